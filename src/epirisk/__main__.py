@@ -1,0 +1,3 @@
+from epirisk.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,114 @@
+"""Checks of users' arguments. Each returns the clean value or raises ``InputError``."""
+
+import difflib
+import math
+import numbers
+import reprlib
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epirisk._errors import InputError
+
+Floats = NDArray[np.float64]
+Rng = int | np.random.Generator | None
+T = TypeVar("T")
+
+
+def brief(value: object) -> str:
+    """Show a user's value in a message, cut short if it is long."""
+    return reprlib.repr(value.item() if isinstance(value, np.generic) else value)
+
+
+def _range_text(low: float, high: float, above: bool) -> str:
+    lower = f"above {low:,.12g}" if above else f"at least {low:,.12g}"
+    bounds = [lower] * (low > -math.inf) + [f"at most {high:,.12g}"] * (high < math.inf)
+    return " and ".join(bounds if high < math.inf else ["finite", *bounds])
+
+
+def floats(
+    name: str, value: object, low: float = -math.inf, high: float = math.inf, *, above: bool = False
+) -> Floats:
+    """Return an array of finite numbers in [low, high], or in (low, high] with ``above``."""
+    try:
+        raw = np.asarray(value)
+        if value is None or raw.dtype.kind not in "biufO":
+            raise TypeError
+        array = raw.astype(np.float64, copy=False)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be numeric, not {brief(value)}") from None
+    good = np.isfinite(array) & (array > low if above else array >= low) & (array <= high)
+    if not good.all():
+        where = np.unravel_index(np.argmin(good), good.shape)
+        place = f" at position {', '.join(map(str, where))}" if where else ""
+        raise InputError(
+            f"{name} must be {_range_text(low, high, above)}, not {array[where]:.12g}{place}"
+        )
+    return array
+
+
+def number(
+    name: str, value: object, low: float = -math.inf, high: float = math.inf, *, above: bool = False
+) -> float:
+    """Return one finite number in [low, high], or in (low, high] with ``above``."""
+    array = floats(name, value, low, high, above=above)
+    if array.ndim:
+        raise InputError(f"{name} must be one number, not {brief(value)}")
+    return float(array)
+
+
+def integer(name: str, value: object, low: int = 0, high: float = math.inf) -> int:
+    """Return a whole number in [low, high]. A float such as 1e6 is accepted."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputError(f"{name} must be a whole number, not {brief(value)}")
+    whole = int(value)
+    if not low <= whole <= high:
+        limit = f" and at most {int(high):,}" if high < math.inf else ""
+        raise InputError(f"{name} must be at least {low:,}{limit}, not {brief(whole)}")
+    return whole
+
+
+def choice(name: str, value: object, options: Iterable[T]) -> T:
+    """Return the option equal to ``value``; otherwise list them and suggest the nearest."""
+    known = list(options)
+    for option in known:
+        if isinstance(value, str | numbers.Number) and option == value:
+            return option
+    near = difflib.get_close_matches(str(value), [str(option) for option in known], n=1)
+    listed = ", ".join(map(repr, known[:20])) + (", ..." if len(known) > 20 else "")
+    hint = f" Did you mean {near[0]!r}?" if near and near[0] != str(value) else ""
+    raise InputError(f"{name} must be one of {listed}, not {brief(value)}.{hint}")
+
+
+def instance(name: str, value: Any, kind: type[T]) -> T:
+    """Return ``value`` if it is of the given class."""
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be of type {kind.__name__}, not {type(value).__name__}")
+    return value
+
+
+def daily(name: str, value: object, days: int, low: float = 0, high: float = math.inf) -> Floats:
+    """Return one value a day, from a constant or from a sequence of exactly ``days`` values."""
+    array = floats(name, value, low, high)
+    if array.ndim == 0:
+        return np.full(days, array)
+    if array.shape != (days,):
+        raise InputError(
+            f"{name} must be one number or one for each of the {days:,} days, "
+            f"but has shape {array.shape}"
+        )
+    return np.ascontiguousarray(array)
+
+
+def seed(rng: object) -> int:
+    """Turn ``rng=`` into the 64-bit seed that results record."""
+    if rng is None or isinstance(
+        rng, np.random.Generator | np.random.SeedSequence | np.random.BitGenerator
+    ):
+        # 53 bits survive any JSON reader.
+        return int(np.random.default_rng(rng).integers(2**53))
+    return integer("rng", rng, 0, 2**64 - 1)

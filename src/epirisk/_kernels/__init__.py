@@ -1,0 +1,1 @@
+"""Compiled kernels. They compute; the Python modules that call them validate and label."""

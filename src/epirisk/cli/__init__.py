@@ -1,0 +1,5 @@
+"""The ``epirisk`` command."""
+
+from epirisk.cli._app import main
+
+__all__ = ["main"]

@@ -1,0 +1,46 @@
+"""What commands share: common options, the summary, and the progress bar."""
+
+import json
+import math
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Annotated
+
+import typer
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the summary.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="Seed of the random numbers.")]
+Threads = Annotated[
+    int | None, typer.Option(metavar="N", help="Threads to use; by default every core.")
+]
+
+
+def _plain(value: object) -> object:
+    """Reduce a value to what strict JSON can hold; NaN and infinity become null."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def report(facts: Mapping[str, object], text: str, as_json: bool) -> None:
+    """Print a command's result: the readable text, or the facts as JSON."""
+    print(json.dumps(_plain(facts), indent=2, default=str) if as_json else text)
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield ``update(done, total)``, which draws a bar when standard error is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(title, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,0 +1,115 @@
+"""Common diseases. Rates are per day."""
+
+from typing import Literal
+
+from epirisk import _checks
+from epirisk.models._flows import Infection, Transition
+from epirisk.models._model import Model
+
+
+def _one_infectious_state(name: str, states: list[str], after: str, gamma: float) -> Model:
+    return Model(
+        states,
+        infections=[Infection("S", "I", by="I")],
+        transitions=[Transition("I", after, _checks.number("gamma", gamma, 0))],
+        observed="S->I",
+        name=name,
+    )
+
+
+def sir(*, gamma: float) -> Model:
+    """Susceptible, infectious, recovered. New infections are the observed cases.
+
+    Args:
+        gamma: γ, the rate of recovery, at least 0.
+    """
+    return _one_infectious_state("SIR", ["S", "I", "R"], "R", gamma)
+
+
+def sis(*, gamma: float) -> Model:
+    """Susceptible, infectious, and susceptible again. New infections are the observed cases.
+
+    Args:
+        gamma: γ, the rate of recovery, at least 0.
+    """
+    return _one_infectious_state("SIS", ["S", "I"], "S", gamma)
+
+
+def seir(*, sigma: float, gamma: float) -> Model:
+    """SIR with a latent state E that does not infect. Onsets are the observed cases.
+
+    Args:
+        sigma: σ, the rate at which the exposed become infectious, at least 0.
+        gamma: γ, the rate of recovery, at least 0.
+    """
+    return Model(
+        ["S", "E", "I", "R"],
+        infections=[Infection("S", "E", by="I")],
+        transitions=[
+            Transition("E", "I", _checks.number("sigma", sigma, 0)),
+            Transition("I", "R", _checks.number("gamma", gamma, 0)),
+        ],
+        observed="E->I",
+        name="SEIR",
+    )
+
+
+def siqr(
+    *,
+    gamma: float,
+    detection: float,
+    immediate_detection: float = 0.0,
+    release: float | None = None,
+) -> Model:
+    """SIR with a quarantined state Q (Isshiki and others). Entries to Q are the observed cases.
+
+    Args:
+        gamma: γ, the rate at which the undetected recover, at least 0.
+        detection: q, the rate at which the infectious are quarantined, at least 0.
+        immediate_detection: q', the share quarantined as soon as they are infected, 0 to 1.
+        release: γ', the rate at which the quarantined recover; by default ``gamma``.
+    """
+    gamma = _checks.number("gamma", gamma, 0)
+    share = _checks.number("immediate_detection", immediate_detection, 0, 1)
+    return Model(
+        ["S", "I", "Q", "R"],
+        infections=[Infection("S", "I", by={"I": 1 - share}), Infection("S", "Q", by={"I": share})],
+        transitions=[
+            Transition("I", "Q", _checks.number("detection", detection, 0)),
+            Transition("I", "R", gamma),
+            Transition(
+                "Q", "R", gamma if release is None else _checks.number("release", release, 0)
+            ),
+        ],
+        observed=["S->Q", "I->Q"],
+        name="SIQR",
+    )
+
+
+_SEIRAH_FLOWS = ("EA", "EI", "AH", "AR", "IH", "HR")
+_SEIRAH_RATES = {
+    "paper": (0.036, 0.164, 0.028, 0.08, 0.95, 0.1),
+    "program": (0.036, 0.164, 0.015, 0.049, 0.3, 0.1),
+}
+
+
+def seirah(*, rates: Literal["paper", "program"] = "paper") -> Model:
+    """COVID-19 as in Deng, Tago and Jin (2021). Entries to H are the observed cases.
+
+    The exposed (E), asymptomatic (A) and symptomatic (I) all infect equally. The confirmed (H)
+    are isolated. Change single rates with :meth:`Model.with_rates`.
+
+    Args:
+        rates: ``"paper"`` for the paper's Table II, ``"program"`` for its authors' program.
+    """
+    values = _SEIRAH_RATES[_checks.choice("rates", rates, _SEIRAH_RATES)]
+    return Model(
+        ["S", "E", "A", "I", "H", "R"],
+        infections=[Infection("S", "E", by=["E", "A", "I"])],
+        transitions=[
+            Transition(ends[0], ends[1], rate)
+            for ends, rate in zip(_SEIRAH_FLOWS, values, strict=True)
+        ],
+        observed=["A->H", "I->H"],
+        name="SEIRAH",
+    )

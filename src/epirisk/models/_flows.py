@@ -1,0 +1,116 @@
+"""The two ways in which people change state: by infection, and by themselves."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from epirisk import _checks
+from epirisk._errors import InputError
+from epirisk.models._frozen import FrozenMap
+
+
+def label(what: str, value: object) -> str:
+    """Return the name of a state or a flow."""
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"{what} must be a name, not {_checks.brief(value)}")
+    return str(value)
+
+
+def labels(what: str, values: object) -> tuple[str, ...]:
+    """Return distinct names, from one name or several."""
+    many = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    names = tuple(label(f"each of {what}", value) for value in many)
+    seen: set[str] = set()
+    for name in names:
+        if name in seen:
+            raise InputError(f"{name!r} appears twice in {what}")
+        seen.add(name)
+    return names
+
+
+def _ends(source: str, target: str, name: str | None) -> dict[str, str]:
+    if label("source", source) == label("target", target):
+        raise InputError(f"a flow must join two different states, not {source!r} to itself")
+    title = f"{source}->{target}" if name is None else label("name", name)
+    return {"source": source, "target": target, "name": title}
+
+
+@dataclass(frozen=True, init=False)
+class Infection:
+    """People in ``source`` move to ``target`` through contact with the infectious.
+
+    Several infections may share a source: their weights add, so two with weights 0.9 and 0.1
+    split the newly infected nine to one.
+
+    Args:
+        source: The susceptible state.
+        target: The state of the newly infected.
+        by: The infectious states, or a mapping from each to its weight (at least 0), which
+            multiplies beta.
+        among: In differential equations, the states whose sum divides the force of infection;
+            by default all. Networks and lattices have explicit contacts and need no divisor.
+        name: The flow's column in results; by default ``"source->target"``.
+    """
+
+    source: str
+    target: str
+    by: Mapping[str, float]
+    among: tuple[str, ...] | None
+    name: str
+
+    def __init__(
+        self,
+        source: str,
+        target: str,
+        *,
+        by: str | Iterable[str] | Mapping[str, float],
+        among: Iterable[str] | None = None,
+        name: str | None = None,
+    ) -> None:
+        vars(self).update(_ends(source, target, name))
+        weights = {
+            state: _checks.number(f"the weight of {state!r} in {self.name}", by[state], 0)
+            if isinstance(by, Mapping)
+            else 1.0
+            for state in labels("by", by)
+        }
+        mixing = None if among is None else labels("among", among)
+        if not weights or mixing == ():
+            raise InputError(f"{'among' if weights else 'by'} of {self.name} names no state")
+        vars(self).update(by=FrozenMap(weights), among=mixing)
+
+
+@dataclass(frozen=True, init=False)
+class Transition:
+    """People in ``source`` move to ``target`` by themselves.
+
+    Args:
+        source: The state that is left.
+        target: The state that is entered.
+        rate: Per person per day, at least 0.
+        capacity: The transition stops while ``target`` holds this many people or more. Networks
+            and lattices look at the count at the start of each step, so it can overshoot by one
+            step's arrivals.
+        name: The flow's column in results; by default ``"source->target"``.
+    """
+
+    source: str
+    target: str
+    rate: float
+    capacity: float | None
+    name: str
+
+    def __init__(
+        self,
+        source: str,
+        target: str,
+        rate: float,
+        *,
+        capacity: float | None = None,
+        name: str | None = None,
+    ) -> None:
+        vars(self).update(_ends(source, target, name))
+        if capacity is not None:
+            capacity = _checks.number(f"the capacity of {self.name}", capacity, 0)
+        vars(self).update(
+            rate=_checks.number(f"the rate of {self.name}", rate, 0), capacity=capacity
+        )

@@ -1,0 +1,85 @@
+"""A disease as plain, immutable data."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from epirisk import _checks
+from epirisk._errors import InputError
+from epirisk.models._flows import Infection, Transition, label, labels
+
+MAX_STATES = 250
+MAX_FLOWS = 1000
+
+Flow = TypeVar("Flow", Infection, Transition)
+
+
+def _flows(what: str, values: object, kind: type[Flow]) -> tuple[Flow, ...]:
+    many = values if isinstance(values, Iterable) else [values]
+    return tuple(_checks.instance(f"each of {what}", value, kind) for value in many)
+
+
+@dataclass(frozen=True, init=False)
+class Model:
+    """States, and the flows between them. The same model runs on every engine.
+
+    Args:
+        states: Up to 250 names. In a simulation, everyone not placed elsewhere starts in the first.
+        infections: Flows caused by contact.
+        transitions: Flows that happen by themselves. With the infections, up to 1,000.
+        observed: Names of the flows that are reported as cases.
+        name: A title for summaries and figures.
+    """
+
+    states: tuple[str, ...]
+    infections: tuple[Infection, ...]
+    transitions: tuple[Transition, ...]
+    observed: tuple[str, ...]
+    name: str
+
+    def __init__(
+        self,
+        states: Iterable[str],
+        *,
+        infections: Iterable[Infection] = (),
+        transitions: Iterable[Transition] = (),
+        observed: str | Iterable[str] = (),
+        name: str = "model",
+    ) -> None:
+        vars(self).update(
+            states=labels("states", states),
+            infections=_flows("infections", infections, Infection),
+            transitions=_flows("transitions", transitions, Transition),
+            observed=labels("observed", observed),
+            name=label("name", name),
+        )
+        _checks.integer("the number of states", len(self.states), 2, MAX_STATES)
+        _checks.integer("the number of flows", len(self.flows), 1, MAX_FLOWS)
+        labels("the flows (tell them apart with name=)", self.flows)
+        for flow in self._all_flows:
+            used = [flow.source, flow.target]
+            if isinstance(flow, Infection):
+                used += [*flow.by, *(flow.among or ())]
+            for state in used:
+                if state not in self.states:
+                    _checks.choice(f"each state in {flow.name}", state, self.states)
+        for reported in self.observed:
+            _checks.choice("observed", reported, self.flows)
+
+    @property
+    def _all_flows(self) -> tuple[Infection | Transition, ...]:
+        return (*self.infections, *self.transitions)
+
+    @property
+    def flows(self) -> tuple[str, ...]:
+        """The names of the infections, then of the transitions."""
+        return tuple(flow.name for flow in self._all_flows)
+
+    def with_rates(self, rates: Mapping[str, float]) -> "Model":
+        """Return a copy with new rates for the named transitions, as in ``{"A->H": 0.1}``."""
+        if not isinstance(rates, Mapping):
+            raise InputError("rates must map the names of transitions to their new rates")
+        for name in rates:
+            _checks.choice("each name in rates", name, [flow.name for flow in self.transitions])
+        changed = [replace(flow, rate=rates.get(flow.name, flow.rate)) for flow in self.transitions]
+        return replace(self, transitions=tuple(changed))

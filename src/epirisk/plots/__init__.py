@@ -1,0 +1,1 @@
+"""Pictures and reports. Results draw themselves through their ``plot`` methods."""

@@ -1,0 +1,1 @@
+"""Stochastic simulation of individuals."""

@@ -1,0 +1,75 @@
+"""The result of a simulation."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from epirisk.models import Model
+from epirisk.models._tables import tables
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """What :func:`simulate` returns. Day 0 is the initial state; day d is the end of day d.
+
+    Attributes:
+        model: The disease that was simulated.
+        seed: Pass it as ``rng=`` to repeat the run.
+    """
+
+    model: Model
+    seed: int
+    _regions: tuple[str, ...] = field(repr=False)
+    _initial: NDArray[np.int64] = field(repr=False)  # [replicate, region, state]
+    _flows: NDArray[np.int64] = field(repr=False)  # [replicate, day from 1, region, flow]
+
+    def _counts(self, initial: NDArray[np.int64], flows: NDArray[np.int64]) -> NDArray[np.int64]:
+        changes = np.concatenate([initial[:, None], flows @ tables(self.model).change], axis=1)
+        return np.cumsum(changes, axis=1, out=changes)
+
+    def _table(
+        self, values: NDArray[np.int64], columns: tuple[str, ...], first: int
+    ) -> pd.DataFrame:
+        replicates, days = np.arange(len(values)), np.arange(values.shape[1]) + first
+        depth = values.ndim - 1
+        index = pd.MultiIndex(
+            levels=[pd.Index(replicates), pd.Index(days), pd.Index(self._regions)][:depth],
+            codes=list(np.indices(values.shape[:-1]).reshape(depth, -1)),
+            names=["replicate", "day", "region"][:depth],
+            verify_integrity=False,
+        )
+        return pd.DataFrame(values.reshape(-1, len(columns)), index=index, columns=list(columns))
+
+    @cached_property
+    def counts(self) -> pd.DataFrame:
+        """People in each state, a column a state, indexed by (replicate, day)."""
+        counts = self._counts(self._initial.sum(axis=1), self._flows.sum(axis=2))
+        return self._table(counts, self.model.states, 0)
+
+    @cached_property
+    def flows(self) -> pd.DataFrame:
+        """People who took each flow during a day, indexed by (replicate, day) from day 1."""
+        return self._table(self._flows.sum(axis=2), self.model.flows, 1)
+
+    @cached_property
+    def counts_by_region(self) -> pd.DataFrame:
+        """``counts`` by region of residence, indexed by (replicate, day, region)."""
+        return self._table(self._counts(self._initial, self._flows), self.model.states, 0)
+
+    @cached_property
+    def flows_by_region(self) -> pd.DataFrame:
+        """``flows`` by region of residence, indexed by (replicate, day, region)."""
+        return self._table(self._flows.copy(), self.model.flows, 1)
+
+    def plot(self, *, states: list[str] | None = None) -> "Figure":
+        """Draw each state's count over time: the median of the replicates, with a 90% band."""
+        from epirisk.plots._curves import plot_run
+
+        return plot_run(self, states)

@@ -1,0 +1,1 @@
+"""Python twins of the kernels, and other code that tests share."""
