@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -37,10 +37,10 @@ class Run:
     def _table(
         self, values: NDArray[np.int64], columns: tuple[str, ...], first: int
     ) -> pd.DataFrame:
-        replicates, days = np.arange(len(values)), np.arange(values.shape[1]) + first
+        levels = [range(len(values)), range(first, first + values.shape[1]), self._regions]
         depth = values.ndim - 1
         index = pd.MultiIndex(
-            levels=[pd.Index(replicates), pd.Index(days), pd.Index(self._regions)][:depth],
+            levels=cast(Any, levels[:depth]),
             codes=list(np.indices(values.shape[:-1]).reshape(depth, -1)),
             names=["replicate", "day", "region"][:depth],
             verify_integrity=False,
