@@ -1,0 +1,1 @@
+epirisk_kernel(_ode batch.cpp spatial.cpp)

@@ -1,0 +1,151 @@
+"""Many parameter sets in one call."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from epirisk import _checks, _resources
+from epirisk._checks import Floats
+from epirisk._errors import InputError
+from epirisk._kernels import _ode
+from epirisk.models import Model
+from epirisk.models._flows import labels
+from epirisk.ode._problem import LARGEST, Method, Problem, check_days, initial_states
+from epirisk.ode._program import compile_model
+from epirisk.ode._trajectory import incidence_flows
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """What :func:`solve_batch` returns. ``batch["S"]`` is one output, as a [set, time] array.
+
+    Attributes:
+        model: The disease that was solved.
+        times: The recorded times, in days.
+    """
+
+    model: Model
+    times: Floats = field(repr=False)
+    _outputs: Mapping[str, Floats] = field(repr=False)
+
+    def __getitem__(self, name: str) -> Floats:
+        return self._outputs[_checks.choice("the output", name, self._outputs)]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A column an output, indexed by (set, time)."""
+        sets = np.arange(len(next(iter(self._outputs.values()))))
+        index = pd.MultiIndex.from_product([sets, self.times], names=["set", "time"])
+        return pd.DataFrame({name: values.ravel() for name, values in self._outputs.items()}, index)
+
+
+def _by_set_and_day(name: str, value: object, days: int) -> Floats:
+    array = _checks.floats(name, value, 0, LARGEST)
+    if array.ndim > 2 or (array.ndim == 2 and array.shape[1] not in (1, days)):
+        raise InputError(
+            f"{name} must be one number, one for each set, or a [set, day] array with "
+            f"{days:,} columns, but has shape {array.shape}"
+        )
+    return array if array.ndim == 2 else array.reshape(-1, 1)
+
+
+def _by_set(name: str, value: object, low: float, high: float) -> Floats:
+    array = _checks.floats(name, value, low, high)
+    if array.ndim > 1:
+        raise InputError(f"{name} must be one number or a list, but has shape {array.shape}")
+    return array.reshape(-1)
+
+
+def _parameters(model: Model, beta: object, rates: object, days: int) -> dict[str, Floats]:
+    infections = model.flows[: len(model.infections)]
+    if not isinstance(beta, Mapping):
+        betas = dict.fromkeys(infections, _by_set_and_day("beta", beta, days))
+    elif set(beta) == set(infections):
+        betas = {name: _by_set_and_day(f"beta of {name}", beta[name], days) for name in infections}
+    else:
+        raise InputError(f"as a mapping, beta must name each infection: {', '.join(infections)}")
+    if not isinstance(rates, Mapping | None):
+        raise InputError("rates must map the names of transitions to their rates")
+    chosen: dict[str, object] = {flow.name: flow.rate for flow in model.transitions}
+    for name, value in (rates or {}).items():
+        chosen[_checks.choice("each name in rates", name, chosen)] = value
+    return betas | {
+        name: _by_set_and_day(f"the rate of {name}", value, days) for name, value in chosen.items()
+    }
+
+
+def _count_sets(arrays: Iterable[tuple[str, Floats]]) -> int:
+    lengths = {len(array): name for name, array in arrays if len(array) != 1}
+    if len(lengths) > 1 or 0 in lengths:
+        listed = ", ".join(f"{name} has {length:,}" for length, name in lengths.items())
+        raise InputError(f"the number of sets must be the same everywhere and above 0: {listed}")
+    return next(iter(lengths), 1)
+
+
+def solve_batch(
+    model: Model,
+    *,
+    beta: ArrayLike | Mapping[str, ArrayLike],
+    initial: Mapping[str, ArrayLike],
+    days: int,
+    dt: float = 0.25,
+    method: Method = "rk4",
+    rates: Mapping[str, ArrayLike] | None = None,
+    keep: str | Iterable[str] | None = None,
+    times: ArrayLike | None = None,
+    threads: int | None = None,
+) -> Batch:
+    """Integrate many parameter sets, across vector lanes and threads, as :func:`solve` would.
+
+    ``beta`` and each rate may be one number, one for each set, or a [set, day] array; a single
+    row is a schedule that all sets share.
+
+    Args:
+        model: The disease.
+        beta: β, infectious contacts per day, at least 0; or a mapping with a β for each infection.
+        initial: People in each state at time 0: one number, or one for each set.
+        days: How long to integrate, 1 to 1,000,000.
+        dt: The step in days, above 0.
+        method: ``"euler"``, ``"heun"`` or ``"rk4"``.
+        rates: Rates that replace the model's, by the name of the transition.
+        keep: The outputs: states, flows, ``"infections"`` or ``"cases"``; by default the states.
+            A flow counts the people who took it since the previous recorded time, or since 0.
+            States that the outputs do not depend on are not computed.
+        times: When to record, rising, from 0 to ``days``; by default every whole day.
+        threads: How many to use; by default every core. The answers do not depend on it.
+    """
+    _checks.instance("model", model, Model)
+    days = check_days(days)
+    parameters = _parameters(model, beta, rates, days)
+    people = initial_states(model, initial, _by_set)
+    sets = _count_sets([*parameters.items(), *zip(model.states, people, strict=True)])
+    record = np.arange(days + 1.0) if times is None else _by_set("times", times, 0, days).copy()
+    if not len(record) or (np.diff(record) <= 0).any():
+        raise InputError(f"times must be one or more rising times, not {_checks.brief(times)}")
+
+    sums = incidence_flows(model) | {name: (flow,) for flow, name in enumerate(model.flows)}
+    names = model.states if keep is None else labels("keep", keep)
+    if not names:
+        raise InputError("keep names no output")
+    for name in names:
+        _checks.choice("each name in keep", name, [*model.states, *sums])
+    states = [name for name in names if name in model.states]
+    tallies = [name for name in names if name not in model.states]
+    program = compile_model(
+        model, tuple(map(model.states.index, states)), tuple(sums[name] for name in tallies)
+    )
+    _resources.require_memory(
+        8.0 * len(names) * sets * len(record), "the batch", "keep fewer outputs or times"
+    )
+    flows = list(parameters.values())
+    problem = Problem(model, program, flows, people, days=days, dt=dt, method=method, record=record)
+    outputs = np.empty((len(names), sets, len(record)))
+    failed = _ode.integrate(problem, outputs, _resources.thread_count(threads))
+    if failed >= 0:
+        raise problem.step_error(f"in set {failed}, a state became negative or not finite")
+    by_name = dict(zip(states + tallies, outputs, strict=True))
+    return Batch(model, record, {name: by_name[name] for name in names})

@@ -1,0 +1,71 @@
+"""What every solution of the equations offers: states, flows and incidence."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from epirisk._checks import Floats
+from epirisk.models import Model
+from epirisk.models._tables import tables
+from epirisk.ode._program import Program, compile_model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def full_program(model: Model, *, spatial: bool = False) -> Program:
+    """Return the program that records every state, every flow and every throttle."""
+    flows = tuple((flow,) for flow in range(len(model.flows)))
+    states = tuple(range(len(model.states)))
+    return compile_model(model, states, flows, throttles=True, spatial=spatial)
+
+
+def incidence_flows(model: Model) -> dict[str, tuple[int, ...]]:
+    """Return the flows that make up new infections and new confirmed cases."""
+    return {
+        "infections": tuple(range(len(model.infections))),
+        "cases": tuple(np.flatnonzero(tables(model).observed).tolist()),
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    model: Model
+    _times: Floats = field(repr=False)
+    _outputs: Floats = field(repr=False)  # [output of full_program, time]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """People in each state at every step: a column a state, indexed by time in days."""
+        states = list(self.model.states)
+        index = pd.Index(self._times, name="time")
+        return pd.DataFrame(self._outputs[: len(states)].T, index=index, columns=states, copy=True)
+
+    @cached_property
+    def flows(self) -> pd.DataFrame:
+        """People who took each flow during a day, indexed by day from 1.
+
+        A step that spans midnight is shared between its days in proportion.
+        """
+        days = np.arange(round(self._times[-1]) + 1)
+        edges = np.union1d(self._times, days)
+        step = np.searchsorted(self._times, edges[1:])
+        share = np.diff(edges) / np.diff(self._times)[step - 1]
+        amounts = self._outputs[len(self.model.states) :][: len(self.model.flows), step] * share
+        daily = np.add.reduceat(amounts, np.searchsorted(edges, days[:-1]), axis=1)
+        return pd.DataFrame(daily.T, pd.Index(days[1:], name="day"), list(self.model.flows))
+
+    @cached_property
+    def incidence(self) -> pd.DataFrame:
+        """New ``infections`` and new ``cases`` (the observed flows), indexed by day from 1."""
+        sums = incidence_flows(self.model).items()
+        return pd.DataFrame({name: self.flows.iloc[:, list(f)].sum(axis=1) for name, f in sums})
+
+    def plot(self, *, states: list[str] | None = None) -> "Figure":
+        """Draw the people in each state, or in those named, above the daily incidence."""
+        from epirisk.plots._equations import plot_trajectory
+
+        return plot_trajectory(self, states)
