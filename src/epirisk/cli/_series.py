@@ -1,0 +1,121 @@
+"""The options of every command that reads a series from a file.
+
+A command takes a ``SeriesFile`` first, and ``reads_series`` replaces it with FILE and options::
+
+    @reads_series
+    def command(file: SeriesFile, cases: Cases, as_json: Json = False) -> None:
+        series = file.counts(cases)
+"""
+
+import functools
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from epirisk._errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+Cases = Annotated[str, _option("COLUMN", "The column of case counts; A+B sums two.")]
+
+
+def pairs(flag: str, items: Sequence[str] | None) -> dict[str, list[str]]:
+    """Gather NAME=VALUE arguments by name."""
+    gathered: dict[str, list[str]] = {}
+    for item in items or ():
+        name, equals, value = item.partition("=")
+        if not equals:
+            raise InputError(f"{flag} takes NAME=VALUE, not {item!r}")
+        gathered.setdefault(name, []).append(value)
+    return gathered
+
+
+@dataclass(frozen=True)
+class SeriesFile:
+    """A file and how to read it. Each field is an argument, named as in ``read_series``."""
+
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A CSV, TSV or Excel file, or tokyo-2020.")
+    ]
+    where: Annotated[
+        list[str] | None, _option("COLUMN=VALUE", "Keep the rows with this value. Repeatable.")
+    ] = None
+    start: Annotated[str | None, _option("DATE", "The first date to use.")] = None
+    end: Annotated[str | None, _option("DATE", "The last date to use.")] = None
+    cumulative: Annotated[
+        bool | None,
+        typer.Option(
+            "--cumulative/--no-cumulative",
+            help="Whether the counts are running totals.",
+            show_default=False,
+        ),
+    ] = None
+    weekly: Annotated[
+        str | None,
+        _option("ending|starting|no", "Counts are totals of weeks that end or start on each date."),
+    ] = None
+    corrections: Annotated[
+        str | None, _option("backdate|zero|missing", "What to do with negative counts.")
+    ] = None
+    repeats: Annotated[
+        str | None,
+        _option("sum|mean|last", "Combine rows of one date. With sum, ratios are averaged."),
+    ] = None
+    missing: Annotated[
+        list[str] | None, _option("TEXT", "A cell that means no value. Repeatable.")
+    ] = None
+    sheet: Annotated[str | None, _option("NAME", "The sheet of a workbook.")] = None
+    date_column: Annotated[
+        list[str] | None, _option("COLUMN", "The dates; or thrice, for year, month and day.")
+    ] = None
+    date_order: Annotated[str | None, _option("dmy|mdy|ymd", "How to read 01/02/20.")] = None
+    decimal: Annotated[str | None, _option(".|,", "The decimal mark.")] = None
+    encoding: Annotated[str | None, _option("NAME", "The text encoding, such as cp1250.")] = None
+
+    def options(self) -> dict[str, Any]:
+        """Return the options that were given, as keywords of ``read_series``."""
+        given = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+        given["where"] = pairs("--where", self.where)
+        return {name: value for name, value in given.items() if value not in (None, [], {})}
+
+    def counts(self, column: str | Sequence[str] | None) -> "pd.Series[float]":
+        """Read a column of counts: none is negative, and weekly totals are marked."""
+        from epirisk.data import read_series
+
+        return read_series(self.file, column, counts=True, **self.options())
+
+    def values(self, column: str) -> "pd.Series[float]":
+        """Read a column of ratios or other measurements, ignoring the options about counts."""
+        from epirisk.data import read_series
+
+        options = self.options()
+        for name in ("cumulative", "weekly", "corrections"):
+            options.pop(name, None)
+        if self.repeats == "sum":
+            options["repeats"] = "mean"
+        return read_series(self.file, column, counts=False, **options)
+
+
+def reads_series(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's first parameter, a ``SeriesFile``, with FILE and the reading options."""
+    file, *shared = inspect.signature(SeriesFile).parameters.values()
+    _, *own = inspect.signature(command).parameters.values()
+    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (file, *own, *shared)]
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        reading = {each.name: arguments.pop(each.name) for each in (file, *shared)}
+        command(SeriesFile(**reading), **arguments)
+
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
+    return wrapper

@@ -1,0 +1,213 @@
+"""Dates as people spell them, read into day numbers since 1970-01-01."""
+
+import datetime as dt
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epirisk._checks import Floats, brief
+from epirisk._errors import InputError
+from epirisk.data._words import Cell, key, option, shown
+
+ORDERS = ("dmy", "mdy", "ymd")
+FIRST_YEAR, LAST_YEAR = 1700, 2200
+MAX_DAYS = 73_050  # 200 years
+
+_EPOCH = dt.date(1970, 1, 1).toordinal()
+_MONTH_NAMES = (  # English, French, German, Spanish, Italian, Portuguese and Dutch.
+    "january janvier januar janner enero gennaio janeiro januari",
+    "february fevrier februar febrero febbraio fevereiro februari",
+    "march mars marz maerz mrz marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juin juni junio giugno junho",
+    "july juillet juli julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october octobre oktober octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december decembre dezember diciembre dicembre dezembro",
+)
+_MONTHS = {
+    name[:length]: month
+    for month, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in range(3, len(name) + 1)
+    if name[:length] != "jui"
+}
+_ERAS = {"令和": 2018, "r": 2018, "平成": 1988, "h": 1988}
+_TIME = re.compile(
+    r"(?:t|,? (?:at )?)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)?"
+    r" ?(?:[a-z]{1,4})? ?(?:[+-]\d\d(?::?\d\d)?)?$"
+)
+_WEEKDAY = re.compile(
+    r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?|[a-z]{2,10}\.?,) (?=.*\d\D+\d|.*[a-z])"
+    r"| ?\(\D{1,9}\)$| (?:mon|tue|wed|thu|fri|sat|sun)[a-z]*$"
+)
+_NUMERIC = re.compile(r"(\d{1,4}) ?[-/. 年년] ?(\d\d?) ?[-/. 月월] ?(\d{1,4})[.日일]?", re.ASCII)
+_ERA = re.compile(r"(令和|平成|r|h) ?(\d\d?|元)[./年](\d\d?)[./月](\d\d?)日?", re.ASCII)
+_WEEK = re.compile(r"(\d{4})[- ]?w(\d\d?)", re.ASCII)
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)", re.ASCII)
+
+
+class Spelling(NamedTuple):
+    """The three numbers of a date, and the orders in which they might be meant."""
+
+    numbers: tuple[int, int, int]
+    orders: tuple[str, ...]  # "week" for an ISO year, week and weekday.
+
+    def day(self, order: str) -> float:
+        """Return the day number, by ``order`` if there is a choice; NaN if no such day exists."""
+        if len(self.orders) == 1:
+            order = self.orders[0]
+        elif order not in self.orders:
+            return np.nan
+        try:
+            if order == "week":
+                date = dt.date.fromisocalendar(*self.numbers)
+            else:
+                year, month, day = (self.numbers[order.index(part)] for part in "ymd")
+                date = dt.date(year + (year < 100) * (2000 if year < 69 else 1900), month, day)
+        except ValueError:
+            return np.nan
+        return date.toordinal() - _EPOCH if FIRST_YEAR <= date.year <= LAST_YEAR else np.nan
+
+
+def _with_month_name(text: str) -> Spelling | None:
+    parts = re.findall(r"[a-z]+|[0-9]+", re.sub(r"(?<=\d)(?:st|nd|rd|th|er)\b", "", text))
+    parts = [part for part in parts if part not in ("de", "of", "del")]
+    digits = [part for part in parts if part.isdigit() and len(part) <= 4]
+    months = [_MONTHS[part] for part in parts if part in _MONTHS]
+    if (len(parts), len(digits), len(months)) != (3, 2, 1):
+        return None
+    year, day = digits if len(digits[0]) == 4 else reversed(digits)
+    return Spelling((int(year), months[0], int(day)), ("ymd",)) if len(year) in (2, 4) else None
+
+
+def spelling(cell: Cell) -> Spelling | None:
+    """Split a date into its numbers, or return None if it is not shaped like one."""
+    text = key(cell).lstrip("'")
+    if not 5 <= len(text) <= 60:
+        return None
+    if not text.isascii():
+        text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text))
+        text = re.sub("[\u2010-\u2015\u2212]", "-", unicodedata.normalize("NFC", text))
+    text = _TIME.sub("", text)
+    if not _NUMERIC.fullmatch(text):
+        text = _WEEKDAY.sub("", text)
+    if found := _NUMERIC.fullmatch(text) or _COMPACT.fullmatch(text):
+        first, middle, last = found.groups()
+        numbers = (int(first), int(middle), int(last))
+        if len(first) == 4 or "年" in text:
+            return Spelling(numbers, ("ymd",)) if len(last) <= 2 else None
+        if len(first) <= 2 and len(last) in (2, 4):
+            return Spelling(numbers, ORDERS if len(last) == 2 else ORDERS[:2])
+        return None
+    if found := _ERA.fullmatch(text):
+        era, year, month, day = found.groups()
+        return Spelling((_ERAS[era] + int(year.replace("元", "1")), int(month), int(day)), ("ymd",))
+    if found := _WEEK.fullmatch(text):
+        return Spelling((int(found[1]), int(found[2]), 7), ("week",))
+    return _with_month_name(text)
+
+
+def is_date(cell: Cell) -> bool:
+    """Say whether a cell is a real date in some order."""
+    parts = spelling(cell)
+    return parts is not None and any(not np.isnan(parts.day(order)) for order in parts.orders)
+
+
+def from_serial(cell: Cell) -> Cell:
+    """Spell out a spreadsheet's day number, if it falls in 1968 to 2064."""
+    text = key(cell)
+    if re.fullmatch(r"[2-5][0-9]{4}([.,][0-9]+)?", text) and int(text[:5]) >= 25_000:
+        return str(dt.date(1899, 12, 30) + dt.timedelta(int(text[:5])))
+    return cell
+
+
+def from_year_week(cell: Cell) -> Cell:
+    """Spell 2020-12, in a column of weeks, as the ISO week it stands for."""
+    return re.sub(r"^([0-9]{4})-s?([0-9]{1,2})$", r"\1-W\2", key(cell))
+
+
+def from_parts(year: Cell, month: Cell, day: Cell) -> str:
+    """Join a date that is split over three cells."""
+    parts = [re.sub(r"(\.0*|[年月日])$", "", key(part)) for part in (year, month, day)]
+    if len(parts[0]) == 2 and parts[0].isdigit():
+        parts[0] = ("20" if parts[0] < "69" else "19") + parts[0]
+    return "-".join(parts) if all(parts) else " ".join(parts).strip()
+
+
+def day_numbers(cells: Sequence[Cell], order: str | None, place: Callable[[int], str]) -> Floats:
+    """Read the dates of one column, in one order for all. What is no date becomes NaN.
+
+    Args:
+        cells: The column's distinct cells.
+        order: The user's choice of order.
+        place: Names where a cell stands, for messages.
+    """
+    parts = [spelling(cell) for cell in cells]
+    open_ = [i for i, part in enumerate(parts) if part and len(part.orders) > 1]
+    readings = {
+        name: np.array([part.day(name) if part else np.nan for part in parts], dtype=float)
+        for name in ([order] if order else ORDERS if open_ else ["ymd"])
+    }
+    failures = {name: int(np.isnan(days[open_]).sum()) for name, days in readings.items()}
+    fitting = [name for name in readings if failures[name] == min(failures.values())]
+    if len(fitting) > 1 and failures[fitting[0]] < len(open_):
+        # Read in the wrong order, 20/03/01 to 20/03/31 would be scattered over thirty years.
+        spans = {name: np.nanmax(readings[name]) - np.nanmin(readings[name]) for name in fitting}
+        fitting = [name for name in fitting if spans[name] <= max(3 * min(spans.values()), 360)]
+    days = readings[fitting[0]]
+    for rival in fitting[1:]:
+        differ = np.flatnonzero(np.abs(days - readings[rival]) > 0)
+        if differ.size:
+            i = differ[0]
+            raise InputError(
+                f"{place(i)}: {shown(cells[i])} could be {iso(days[i])} or "
+                f"{iso(readings[rival][i])}, and no other date settles it; pass "
+                f"{option('date_order', fitting[0])} or {option('date_order', rival)}"
+            )
+    for i in np.flatnonzero(np.isnan(days)).tolist():
+        if part := parts[i]:
+            how = ""
+            if len(part.orders) > 1:
+                how = f" in the order {fitting[0]} of this column (see date_order, --date-order)"
+            raise InputError(
+                f"{place(i)}: {shown(cells[i])} is not a date between the years {FIRST_YEAR} and "
+                f"{LAST_YEAR}{how}"
+            )
+    return days
+
+
+def iso(day: float) -> str:
+    """Spell a day number as 2020-03-01."""
+    return str(np.datetime64(int(day), "D"))
+
+
+def one_date(name: str, value: object) -> pd.Timestamp:
+    """Read a date given as an argument."""
+    if isinstance(value, dt.date | np.datetime64 | str) and not pd.isna(value):
+        parts = spelling(value if isinstance(value, str) else str(value)[:10])
+        days = {parts.day(order) for order in parts.orders} if parts else set()
+        days = {day for day in days if not np.isnan(day)}
+        if len(days) == 1:
+            return pd.Timestamp(iso(days.pop()))
+    raise InputError(f"{name} must be a date such as 2020-03-01, not {brief(value)}")
+
+
+def daily(name: str, days: Floats, values: Floats) -> "pd.Series[float]":
+    """Lay values on distinct days out on a gapless calendar."""
+    first, length = days.min(), int(np.ptp(days)) + 1
+    if length > MAX_DAYS:
+        raise InputError(
+            f"{name} runs from {iso(first)} to {iso(days.max())}, beyond the limit of "
+            f"{MAX_DAYS:,} days (200 years); is a year mistyped?"
+        )
+    filled = np.full(length, np.nan)
+    filled[(days - first).astype(np.intp)] = values
+    return pd.Series(filled, index=pd.date_range(iso(first), periods=length, name="date"))

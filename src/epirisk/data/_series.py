@@ -1,0 +1,130 @@
+"""The one form in which functions take a series."""
+
+import datetime as dt
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epirisk._checks import Floats, brief
+from epirisk._errors import InputError
+from epirisk.data import _counts, _dates
+from epirisk.data._sources import to_cell
+from epirisk.data._words import listing
+
+
+def _holds_dates(values: "pd.Index[int] | pd.Series[float]") -> bool:
+    if isinstance(values.dtype, pd.PeriodDtype) or values.dtype.kind == "M":
+        return True
+    first = next(iter(values.dropna()), None)
+    return isinstance(first, dt.date) or (isinstance(first, str) and _dates.is_date(first))
+
+
+def has_dates(value: object) -> bool:
+    """Say whether a value is a Series indexed by dates."""
+    return isinstance(value, pd.Series) and _holds_dates(value.index)
+
+
+def _one_column(name: str, frame: pd.DataFrame) -> "pd.Series[float]":
+    dated = [i for i in range(frame.shape[1]) if _holds_dates(frame.iloc[:, i])]
+    others = [i for i in range(frame.shape[1]) if i not in dated]
+    numeric = [i for i in others if frame.iloc[:, i].dtype.kind in "iuf"] or others
+    if len(numeric) != 1 or len(dated) > 1:
+        raise InputError(
+            f"{name} must have one column of values, and dates in its index or one column, but "
+            f"has the columns {listing(frame.columns)}; choose with read_series(frame, column)"
+        )
+    column = frame.iloc[:, numeric[0]]
+    return column.set_axis(pd.Index(frame.iloc[:, dated[0]])) if dated else column
+
+
+def _floats(name: str, value: object) -> Floats:
+    try:
+        raw: Any = np.ma.asarray(value)
+        if raw.dtype.kind not in "iufO" or isinstance(value, set | dict):
+            raise TypeError
+        if raw.dtype.kind == "O":
+            if any(isinstance(item, str | bytes | bool) for item in raw.flat):
+                raise TypeError
+            raw = np.ma.masked_where(pd.isna(raw.data), raw).filled(np.nan)
+        values: Floats = np.ma.filled(raw.astype(np.float64), np.nan)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be a series of numbers, not {brief(value)}") from None
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = values[:, 0]
+    if values.ndim != 1 or not 0 < len(values) <= _dates.MAX_DAYS:
+        raise InputError(
+            f"{name} must be one number a day for 1 to {_dates.MAX_DAYS:,} days, but has shape "
+            f"{values.shape}"
+        )
+    return values
+
+
+def _on_calendar(name: str, index: "pd.Index[int]", values: Floats) -> "pd.Series[float]":
+    labels = [to_cell(label) for label in index]
+    days = _dates.day_numbers(labels, None, lambda i: f"{name}, position {i}")
+    if np.isnan(days).any():
+        position = int(np.argmax(np.isnan(days)))
+        raise InputError(f"{name}, position {position}: {brief(labels[position])} is not a date")
+    if (repeated := pd.Index(days).duplicated()).any():
+        raise InputError(
+            f"{name} has {_dates.iso(days[repeated][0])} more than once; add the values up with "
+            'read_series(series, repeats="sum"), or choose rows with its where='
+        )
+    return _dates.daily(name, days, values)
+
+
+def as_series(name: str, value: object, *, counts: bool) -> "pd.Series[float]":
+    """Return floats on a gapless daily DatetimeIndex, or on a RangeIndex if there are no dates.
+
+    A missing day is NaN. ``attrs["period"]``, which is 7 for weekly totals, is kept.
+
+    Args:
+        name: The argument's name, for messages.
+        value: A Series, a DataFrame with one column of values, an array or a list.
+        counts: Refuse negative values, and weekly values that are not marked as totals.
+    """
+    if isinstance(value, str | os.PathLike):
+        raise InputError(f"{name} must be a series, not a path; read the file with read_series")
+    period = getattr(value, "attrs", {}).get("period", 1)
+    if isinstance(value, pd.DataFrame):
+        value = _one_column(name, value)
+    if isinstance(value, pd.Series):
+        values, index = _floats(name, value.to_numpy()), value.index
+        if _holds_dates(index):
+            series = _on_calendar(name, index, values)
+        elif index.dtype.kind in "iuf" and (np.diff(index) == 1).all():
+            series = pd.Series(values)
+        else:
+            raise InputError(
+                f"{name} must be indexed by dates or by consecutive days, not by "
+                f"{listing(index[:5], 4)}; if it has one value a day, pass its .to_numpy()"
+            )
+        series.name = value.name
+    else:
+        series = pd.Series(_floats(name, value))
+    values = series.to_numpy(float)
+    if np.isnan(values).all():
+        raise InputError(f"{name} has no values")
+    if (bad := np.isinf(values) | (counts & (values < 0))).any():
+        position = int(np.argmax(bad))
+        cause = f"{name} is {values[position]:.10g} on {_counts.day_name(series, position)}"
+        if np.isinf(values[position]):
+            raise InputError(f"{cause}; use NaN for a missing day")
+        raise InputError(
+            f"{cause}, but a count cannot be negative. If it is a correction, then to read_series "
+            + _counts.CORRECTION_ADVICE
+        )
+    if period == 7:
+        if (np.diff(np.flatnonzero(~np.isnan(values))) < 7).any():
+            raise InputError(
+                f"{name} is marked as weekly totals, but has values under 7 days apart; if it is "
+                'now daily, delete its attrs["period"]'
+            )
+        series.attrs["period"] = 7
+    elif (
+        counts and has_dates(series) and _counts.spacing(np.where(values == 0, 1, values)) == "week"
+    ):
+        raise InputError(f"{name} has one value a week; to read_series {_counts.WEEKLY_ADVICE}")
+    return series

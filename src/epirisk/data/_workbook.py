@@ -1,0 +1,91 @@
+"""The sheets of a workbook, as rows of cells."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache, partial
+from typing import Any
+
+from epirisk import _checks
+from epirisk._errors import InputError
+from epirisk._files import StrPath
+from epirisk.data._sources import Grid, Row, to_cell
+from epirisk.data._text import open_bytes
+from epirisk.data._words import key, listing
+
+MAX_BYTES = 10**9  # Unpacked; a workbook is held in memory whole.
+MAX_CELLS = 50 * 10**6
+
+_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^<>]*?\br="([A-Z]+)(\d+)"[^<>]*(?<!/)>')
+
+
+def is_workbook(path: StrPath) -> bool:
+    """Tell a workbook by its first bytes, as names often mislead."""
+    with open_bytes(path) as raw:
+        return raw.read(4) in (_ZIP, _OLE)
+
+
+@contextmanager
+def _refusing_damage(path: StrPath) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    except BaseException as error:  # A panic in the Rust reader is not an Exception.
+        raise InputError(
+            f"{path} cannot be read as a workbook ({error}); if it is a zip archive, unpack it"
+        ) from None
+
+
+def _check_extent(path: StrPath, content: bytes) -> None:
+    """Refuse a sheet whose rectangle is too large: the reader would abort in allocating it."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+            raise InputError(f"{path} unpacks to over {MAX_BYTES / 1e9:g} GB; save it as CSV")
+        for name in archive.namelist():
+            if "worksheets/" not in name or not name.endswith(".xml"):
+                continue
+            height, letters = 0, b""
+            for cell in _FILLED_CELL.finditer(archive.read(name)):
+                height = max(height, int(cell[2]))
+                if (len(cell[1]), cell[1]) > (len(letters), letters):
+                    letters = cell[1]
+            width = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(letters)))
+            if height * width > MAX_CELLS:
+                raise InputError(
+                    f"{path} has a sheet that reaches column {letters.decode()} and row "
+                    f"{height:,}, beyond the limit of {MAX_CELLS:,} cells; delete stray cells, "
+                    "or save it as CSV"
+                )
+
+
+def sheet_grids(path: StrPath, sheet: str | int | None) -> list[Grid]:
+    """Return the chosen sheet, or every sheet."""
+    from python_calamine import CalamineWorkbook
+
+    with open_bytes(path) as raw:
+        content = raw.read(MAX_BYTES)
+    with _refusing_damage(path):
+        if content.startswith(_ZIP):
+            _check_extent(path, content)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    names = book.sheet_names
+    if isinstance(sheet, str):
+        names = [name for name in names if key(name) == key(sheet)]
+        if not names:
+            raise InputError(f"{path} has no sheet {sheet!r}, only {listing(book.sheet_names)}")
+    elif sheet is not None:
+        names = [names[_checks.integer("sheet", sheet, 0, len(names) - 1)]]
+
+    @cache
+    def load(name: str) -> list[list[Any]]:
+        with _refusing_damage(path):
+            return book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+
+    def rows(name: str) -> Iterator[Row]:
+        return ([to_cell(value) for value in row] for row in load(name))
+
+    return [Grid(f"{path}, sheet {name!r}", partial(rows, name), sheet=name) for name in names]
