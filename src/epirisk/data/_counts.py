@@ -11,6 +11,9 @@ from epirisk.data._words import option, warn
 CORRECTIONS = ("keep", "backdate", "zero", "missing")
 WEEKLY = ("ending", "starting")
 
+# Early in an outbreak daily counts can rise for days without a fall, but hardly for many weeks.
+RISES_TO_DOUBT, RISES_TO_REFUSE = 9, 45
+
 CUMULATIVE_ADVICE = (
     f"pass {option('cumulative', True)} to take differences, or {option('cumulative', False)} "
     "if these are new cases"

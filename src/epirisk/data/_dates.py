@@ -189,6 +189,11 @@ def iso(day: float) -> str:
     return str(np.datetime64(int(day), "D"))
 
 
+def of_dates(dates: object) -> Floats:
+    """Return the day numbers of a DatetimeIndex, or that of one date."""
+    return np.asarray(dates, dtype="datetime64[D]").astype(np.float64)
+
+
 def one_date(name: str, value: object) -> pd.Timestamp:
     """Read a date given as an argument."""
     if isinstance(value, dt.date | np.datetime64 | str) and not pd.isna(value):
@@ -198,6 +203,14 @@ def one_date(name: str, value: object) -> pd.Timestamp:
         if len(days) == 1:
             return pd.Timestamp(iso(days.pop()))
     raise InputError(f"{name} must be a date such as 2020-03-01, not {brief(value)}")
+
+
+def window(start: object, end: object) -> slice:
+    """Read the first and last dates to keep, either of which may be None."""
+    return slice(
+        None if start is None else one_date("start", start),
+        None if end is None else one_date("end", end),
+    )
 
 
 def daily(name: str, days: Floats, values: Floats) -> "pd.Series[float]":

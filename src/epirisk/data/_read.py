@@ -20,9 +20,6 @@ from epirisk.data._words import Cell, tidy, warn
 
 Place = Callable[[str], str]  # Names the row that a day came from.
 
-# Daily counts can rise this many times without a fall early in an outbreak, but hardly longer.
-_RISES_TO_DOUBT, _RISES_TO_REFUSE = 9, 45
-
 
 def _cells(value: object) -> list[Cell]:
     several = isinstance(value, Iterable) and not isinstance(value, str | bytes)
@@ -102,10 +99,7 @@ def read_series(
             _checks.choice(name, bool(value) if isinstance(value, np.bool_) else value, allowed)
     if not isinstance(where, Mapping | None):
         raise InputError(f"where must map columns to values, not {_checks.brief(where)}")
-    window = slice(
-        None if start is None else _dates.one_date("start", start),
-        None if end is None else _dates.one_date("end", end),
-    )
+    window = _dates.window(start, end)
     side = "ending" if getattr(source, "attrs", {}).get("period") == 7 else None
     if isinstance(source, pd.Series) and has_dates(source):
         source = source.to_frame("value" if source.name is None else source.name)
@@ -183,7 +177,7 @@ def _interpret(
         _check_not_cumulative(series, place, counts)
     inside = _cut(series, window)
     if weekly is None and counts is not False and has_dates(series):
-        spacing = _counts.spacing((inside if inside.count() > 2 else series).to_numpy(float))
+        spacing = _counts.spacing(np.asarray(inside if inside.count() > 2 else series, float))
         if side and (spacing or series.count() < 3):
             weekly = side
         elif spacing == "week" and cumulative:
@@ -204,7 +198,7 @@ def _interpret(
         totals = totals.shift(6 * (weekly == "starting"), freq="D")
     if corrections:
         series = series.copy()
-        series[:] = _counts.corrected(series.to_numpy(float), corrections)
+        series[:] = _counts.corrected(np.asarray(series, float), corrections)
     series = _cut(series, window)
     if cumulative:
         _counts.warn_of_unplaced(totals, series, place)
@@ -226,8 +220,8 @@ def _interpret(
 
 
 def _check_not_cumulative(series: "pd.Series[float]", place: Place, counts: bool | None) -> None:
-    rises = _counts.cumulative_evidence(series.to_numpy(float))
-    if rises < _RISES_TO_DOUBT:
+    rises = _counts.cumulative_evidence(np.asarray(series, float))
+    if rises < _counts.RISES_TO_DOUBT:
         return
     known = series.dropna()
     first, last = _counts.day_name(known, 0), _counts.day_name(known, -1)
@@ -236,7 +230,7 @@ def _check_not_cumulative(series: "pd.Series[float]", place: Place, counts: bool
         f"{known.iloc[0]:,.10g} on {first} to {known.iloc[-1]:,.10g} on {last} and hardly falls; "
         + _counts.CUMULATIVE_ADVICE
     )
-    if counts or rises >= _RISES_TO_REFUSE:
+    if counts or rises >= _counts.RISES_TO_REFUSE:
         raise InputError(message)
     warn(message)
 

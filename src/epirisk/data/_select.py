@@ -43,7 +43,8 @@ def _matching(column: Column, labels: Sequence[Cell]) -> Mask:
     return column.test(lambda cell: _numbers.value(cell, ".") in numbers)
 
 
-def _filter(table: Table, where: Mapping[int, Sequence[Cell]]) -> Mask:
+def filter_rows(table: Table, where: Mapping[int, Sequence[Cell]]) -> Mask:
+    """Mark the rows that have, in each of these columns, one of its labels."""
     chosen, grid = np.ones(len(table), dtype=bool), table.layout.grid
     for position, labels in where.items():
         column, found = table.column(position), np.zeros(len(table), dtype=bool)
@@ -182,7 +183,7 @@ def select(
         names = names if layout.across else names[0].split("+")
     columns = layout.others if layout.across else _value_columns(layout, names, filters)
     table = Table(layout, [*layout.dates, *filters, *columns])
-    chosen, dates = _filter(table, filters), table.dates()
+    chosen, dates = filter_rows(table, filters), table.dates()
     days = _dates.day_numbers(dates.distinct, date_order, dates.first_place)[dates.codes]
     if layout.across:
         cells, width = table.column(*layout.dates), len(days)

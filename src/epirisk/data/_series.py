@@ -104,7 +104,7 @@ def as_series(name: str, value: object, *, counts: bool) -> "pd.Series[float]":
         series.name = value.name
     else:
         series = pd.Series(_floats(name, value))
-    values = series.to_numpy(float)
+    values = np.asarray(series, float)
     if np.isnan(values).all():
         raise InputError(f"{name} has no values")
     if (bad := np.isinf(values) | (counts & (values < 0))).any():

@@ -1,0 +1,92 @@
+"""``epirisk inspect``: show what was understood of a file."""
+
+from typing import Annotated, Any
+
+import typer
+
+from epirisk.cli._output import Json, report
+from epirisk.cli._series import SeriesFile, reads_series
+
+
+def _calendar_lines(dates: dict[str, Any]) -> list[str]:
+    spacing = ", one a week" * dates["weekly"]
+    gaps = [first if first == last else f"{first} to {last}" for first, last in dates["gaps"]]
+    listed = ", ".join(gaps[:4]) + (f" and {len(gaps) - 4:,} more" if len(gaps) > 4 else "")
+    lines = [f"Dates     {dates['first']} to {dates['last']}: {dates['days']:,} dates{spacing}"]
+    if not dates["weekly"]:
+        lines.append(
+            f"Gaps      {dates['missing_days']:,} days: {listed}" if gaps else "Gaps      none"
+        )
+    return lines
+
+
+def _column_text(column: dict[str, Any]) -> str:
+    if column["kind"] == "labels":
+        names = " | ".join(label[:30] or "(empty)" for label in column["values"][:5])
+        return f"labels ({column['distinct']:,}): {names}" + " | ..." * bool(column["distinct"] > 5)
+    if column["kind"] != "numbers":
+        return str(column["kind"])
+    return (
+        f"{column['min']:,.10g} to {column['max']:,.10g}"
+        + f", {column['missing']:,} missing" * bool(column["missing"])
+        + ", looks cumulative" * bool(column["looks_cumulative"])
+    )
+
+
+def _summary(facts: dict[str, Any]) -> str:
+    from rich.cells import cell_len, set_cell_size
+
+    form = f"{facts['encoding']} text, {facts['separator']}-separated"
+    header = f"header in row {facts['header_row']}" if facts["header_row"] else "no header"
+    lines = [
+        f"File      {facts['file']}",
+        f"Format    {'workbook' if facts['sheet'] else form}, {header}",
+        f"Layout    {facts['layout']}, {facts['rows']:,} rows"
+        + f", up to {facts['rows_per_date']:,} a date" * (facts["layout"] == "long")
+        + f", dated by {', '.join(facts['date_columns'])}" * bool(facts["date_columns"]),
+        *(_calendar_lines(facts["dates"]) if facts["dates"] else []),
+        "Columns",
+    ]
+    width = max(cell_len(column["name"]) for column in facts["columns"])
+    for column in facts["columns"]:
+        lines.append(f"  {set_cell_size(column['name'], width)}  {_column_text(column)}")
+    lines += [f"To settle: {problem}" for problem in facts["problems"]]
+    if series := facts.get("series"):
+        lines += ["", f"Series    {series['name']}: total {series['total']:,.10g}"]
+        lines += _calendar_lines(series)
+    # A file's cells must not be able to send commands to the terminal.
+    return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
+
+
+@reads_series
+def command(
+    file: SeriesFile,
+    cases: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Also read these counts as fit would.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Show what is understood of a file: encoding, layout, columns, regions, dates and gaps."""
+    from epirisk.data import _dates, _describe, _table
+
+    options = file.options()
+    where = options.get("where", {})
+    layout = _table.open_layout(
+        file.file,
+        columns=[cases] if cases else [],
+        labels=[label for labels in where.values() for label in labels],
+        sheet=file.sheet,
+        encoding=file.encoding,
+        date_column=file.date_column or (),
+    )
+    facts = _describe.describe(
+        layout, where, _dates.window(file.start, file.end), file.date_order, file.decimal
+    )
+    if cases:
+        series = file.counts(cases).dropna()
+        facts["series"] = {
+            "name": series.name,
+            "total": series.sum(),
+            **_describe.calendar(_dates.of_dates(series.index)),
+        }
+    report(facts, _summary(facts), as_json)
