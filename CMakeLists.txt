@@ -14,7 +14,8 @@ set(KERNELS "${PROJECT_SOURCE_DIR}/src/_kernels")
 
 # Builds epirisk._kernels.<name> from <name>.pyx and the C++ sources listed after the name.
 function(epirisk_kernel name)
-  cython_transpile(${name}.pyx LANGUAGE CXX OUTPUT_VARIABLE glue CYTHON_ARGS -3 -I "${KERNELS}")
+  cython_transpile(${name}.pyx LANGUAGE CXX OUTPUT_VARIABLE glue
+                   CYTHON_ARGS -3 -I "${KERNELS}" --module-name epirisk._kernels.${name})
   python_add_library(${name} MODULE WITH_SOABI "${glue}" ${ARGN})
   target_include_directories(${name} PRIVATE "${KERNELS}")
   target_link_libraries(${name} PRIVATE Threads::Threads)

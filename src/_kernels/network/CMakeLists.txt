@@ -1,0 +1,1 @@
+epirisk_kernel(_network graph.cpp newman_watts.cpp population.cpp disease.cpp marks.cpp scan.cpp run.cpp engine.cpp)

@@ -1,0 +1,261 @@
+# cython: boundscheck=False, wraparound=False, auto_pickle=False
+"""Binds the network engine. Shapes are checked here; meanings are checked by the callers."""
+
+from cython.operator cimport dereference
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy
+from libcpp.memory cimport shared_ptr, unique_ptr
+from libcpp.vector cimport vector
+
+from common.signals cimport interrupted
+from network cimport declarations as cpp
+
+import numpy as np
+
+
+cdef require(bint condition, str what):
+    if not condition:
+        raise ValueError(f"{what} has the wrong shape")
+
+
+cdef const float* optional(const float[::1] values) noexcept:
+    if values is None:
+        return NULL
+    return &values[0]
+
+
+cdef class Graph:
+    cdef shared_ptr[cpp.Graph] graph
+
+    def __init__(
+        self,
+        const int64_t[::1] offsets not None,
+        const uint32_t[::1] targets not None,
+        const float[::1] weights=None,
+    ):
+        require(0 < offsets.shape[0] < 2**32, "offsets")
+        require(weights is None or weights.shape[0] == targets.shape[0], "weights")
+        cdef const float* by_contact = optional(weights)
+        with nogil:
+            self.graph = cpp.Graph.from_rows(
+                <uint32_t>(offsets.shape[0] - 1), &offsets[0], &targets[0], by_contact,
+                targets.shape[0]
+            )
+
+    @property
+    def size(self):
+        return self.graph.get().size()
+
+    @property
+    def contacts(self):
+        return self.graph.get().contacts()
+
+    @property
+    def max_weight(self):
+        return self.graph.get().max_weight()
+
+    @property
+    def nbytes(self):
+        return self.graph.get().bytes()
+
+    def rows(self):
+        rows = (
+            np.empty(self.size + 1, np.int64),
+            np.empty(self.contacts, np.uint32),
+            np.empty(self.contacts, np.float32),
+        )
+        cdef int64_t[::1] offsets = rows[0]
+        cdef uint32_t[::1] targets = rows[1]
+        cdef float[::1] weights = rows[2]
+        with nogil:
+            self.graph.get().to_rows(&offsets[0], &targets[0], &weights[0])
+        return rows
+
+
+def small_worlds(
+    vector[uint32_t] sizes, vector[uint32_t] k, vector[double] p, vector[uint64_t] keys, int threads
+):
+    cdef vector[shared_ptr[cpp.Graph]] built
+    with nogil:
+        built = cpp.small_worlds(sizes, k, p, keys, threads, interrupted)
+    graphs = [Graph.__new__(Graph) for _ in range(built.size())]
+    for i in range(built.size()):
+        (<Graph>graphs[i]).graph = built[i]
+    return graphs
+
+
+cdef class Population:
+    cdef shared_ptr[cpp.Population] population
+    cdef Py_ssize_t regions, layers
+
+    def __cinit__(
+        self, sizes, layers, commuters, bint redrawn, uint64_t key,
+        const float[::1] susceptibility=None, const float[::1] infectiousness=None,
+    ):
+        cdef vector[shared_ptr[cpp.Graph]] graphs
+        self.population.reset(new cpp.Population(sizes))
+        self.population.get().set_commuters(commuters, redrawn, key)
+        self.regions, self.layers = len(sizes), len(layers)
+        for role, frames, frames_per_day in layers:
+            graphs.clear()
+            for frame in frames:
+                require(isinstance(frame, Graph), "a layer")
+                graphs.push_back((<Graph>frame).graph)
+            self.population.get().add_layer(
+                <cpp.Role><int>["everyone", "home", "work"].index(role), graphs, frames_per_day
+            )
+        people = self.population.get().size()
+        require(susceptibility is None or susceptibility.shape[0] == people, "susceptibility")
+        require(infectiousness is None or infectiousness.shape[0] == people, "infectiousness")
+        self.population.get().set_traits(optional(susceptibility), optional(infectiousness))
+
+
+cdef class Batch:
+    cdef cpp.Batch states
+    cdef Engine engine
+
+    def __len__(self):
+        return self.states.size()
+
+    cdef const cpp.State* at(self, Py_ssize_t run) except NULL:
+        if not 0 <= run < <Py_ssize_t>self.states.size():
+            raise IndexError(f"there is no run {run}")
+        return self.states[run].get()
+
+    def take(self, runs):
+        cdef Batch result = Batch.__new__(Batch)
+        cdef Py_ssize_t run
+        result.engine = self.engine
+        for run in np.asarray(runs).tolist():
+            self.at(run)
+            result.states.push_back(self.states[run])
+        return result
+
+    def join(self, Batch other not None):
+        require(other.engine is self.engine, "the batch")
+        cdef Batch result = Batch.__new__(Batch)
+        result.engine, result.states = self.engine, self.states
+        result.states.insert(result.states.end(), other.states.begin(), other.states.end())
+        return result
+
+    def counts(self):
+        result = np.empty((self.states.size(), self.at(0).counts.size()), np.int64)
+        cdef int64_t[:, ::1] counts = result
+        for run in range(counts.shape[0]):
+            memcpy(&counts[run, 0], self.at(run).counts.const_data(), 8 * counts.shape[1])
+        return result
+
+    def members(self, Py_ssize_t run, size_t state):
+        cdef const cpp.State* source = self.at(run)
+        require(state < source.members.size(), "the state")
+        result = np.empty(source.members[state].size(), np.uint32)
+        cdef uint32_t[::1] people = result
+        for i in range(people.shape[0]):
+            people[i] = source.members[state][i].person
+        result.sort()
+        return result
+
+    def marks(self, Py_ssize_t run):
+        cdef const cpp.State* source = self.at(run)
+        result = np.empty(self.engine.population.population.get().size(), np.uint8)
+        cdef uint8_t[::1] marks = result
+        with nogil:
+            self.engine.engine.get().read_marks(dereference(source), &marks[0])
+        return result
+
+
+cdef object event_table(vector[cpp.Event]& events):
+    table = np.empty((events.size(), sizeof(cpp.Event) // 4), np.uint32)
+    cdef uint32_t[:, ::1] view = table
+    if events.size():
+        memcpy(&view[0, 0], events.data(), events.size() * sizeof(cpp.Event))
+    return table
+
+
+cdef cpp.Options options_for(int threads, bint keep, vector[cpp.Event]* events):
+    cdef cpp.Options options
+    options.threads, options.keep, options.events, options.poll = threads, keep, events, interrupted
+    return options
+
+
+cdef class Engine:
+    cdef unique_ptr[cpp.Engine] engine
+    cdef Population population
+    cdef Py_ssize_t flows, transitions
+
+    def __cinit__(
+        self, Population population not None, size_t states, sources, targets, weights, capacities,
+        hazards, bint mark_all, uint32_t steps_per_day,
+    ):
+        cdef unique_ptr[cpp.Disease] disease
+        disease.reset(
+            new cpp.Disease(states, sources, targets, weights, capacities, hazards, mark_all)
+        )
+        self.engine.reset(
+            new cpp.Engine(dereference(disease), population.population, steps_per_day)
+        )
+        self.population, self.flows, self.transitions = population, len(sources), len(capacities)
+
+    cdef Batch successor(self, Batch batch, Py_ssize_t keys):
+        require(batch is None or (batch.engine is self and len(batch) == keys), "the batch")
+        cdef Batch result = Batch.__new__(Batch)
+        result.engine = self
+        return result
+
+    def start(self):
+        cdef Batch result = self.successor(None, 0)
+        with nogil:
+            result.states = self.engine.get().start(interrupted)
+        return result
+
+    def transfer(
+        self, Batch batch not None, const uint64_t[::1] keys not None,
+        const uint64_t[::1] most not None, sources, uint8_t target, people, int threads,
+    ):
+        cdef Batch result = self.successor(batch, keys.shape[0])
+        require(most.shape[0] == keys.shape[0], "most")
+        cdef cpp.Transfer transfer
+        cdef const uint32_t[::1] listed
+        transfer.sources, transfer.to = sources, target
+        if isinstance(people, range):
+            transfer.first, transfer.size = people.start, len(people)
+        elif len(people):
+            listed = people
+            transfer.people, transfer.size = &listed[0], len(people)
+        cdef vector[cpp.Event] events
+        cdef cpp.Options options = options_for(threads, True, &events)
+        with nogil:
+            result.states = self.engine.get().transfer(
+                batch.states, transfer, &most[0], &keys[0], options
+            )
+        return result, event_table(events)
+
+    def advance(
+        self, Batch batch not None, const uint64_t[::1] keys not None,
+        const double[:, :, ::1] beta not None, const double[:, ::1] rates not None,
+        const double[:, ::1] layer_weights not None, const double[::1] commuting not None,
+        const uint32_t[::1] isolated not None, bint keep, bint record, int threads,
+    ):
+        cdef Batch result = self.successor(batch, keys.shape[0])
+        cdef Py_ssize_t runs = keys.shape[0], days = beta.shape[1]
+        cdef Py_ssize_t regions = self.population.regions
+        require(beta.shape[0] in (1, runs) and beta.shape[2] in (1, regions), "beta")
+        require(rates.shape[0] == days and rates.shape[1] == self.transitions, "rates")
+        require(layer_weights.shape[0] == days, "layer_weights")
+        require(layer_weights.shape[1] == self.population.layers, "layer_weights")
+        require(commuting.shape[0] == days, "commuting")
+        cdef cpp.Schedule schedule
+        schedule.days, schedule.beta = days, &beta[0, 0, 0]
+        schedule.beta_by_run, schedule.beta_by_region = beta.shape[0] != 1, beta.shape[2] != 1
+        schedule.rates, schedule.layer_weights = &rates[0, 0], &layer_weights[0, 0]
+        schedule.commuting = &commuting[0]
+        schedule.isolated, schedule.isolated_count = &isolated[0], isolated.shape[0]
+        flows = np.zeros((runs, days, regions, self.flows), np.int64)
+        cdef int64_t[:, :, :, ::1] tally = flows
+        cdef vector[cpp.Event] events
+        cdef cpp.Options options = options_for(threads, keep, &events if record else NULL)
+        with nogil:
+            result.states = self.engine.get().advance(
+                batch.states, schedule, &keys[0], &tally[0, 0, 0, 0], options
+            )
+        return result, flows, event_table(events) if record else None

@@ -1,0 +1,82 @@
+# The C++ interface, as Cython sees it.
+
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libcpp cimport bool
+from libcpp.memory cimport shared_ptr
+from libcpp.vector cimport vector
+
+from common.signals cimport Poll
+
+
+cdef extern from "network/engine.hpp" namespace "epirisk" nogil:
+    cdef cppclass Graph:
+        @staticmethod
+        shared_ptr[Graph] from_rows(
+            uint32_t, const int64_t*, const uint32_t*, const float*, size_t
+        ) except +
+        uint32_t size()
+        uint64_t contacts()
+        float max_weight()
+        size_t bytes()
+        void to_rows(int64_t*, uint32_t*, float*)
+
+    vector[shared_ptr[Graph]] small_worlds(
+        vector[uint32_t], vector[uint32_t], vector[double], vector[uint64_t], int, Poll
+    ) except +
+
+    cdef enum class Role:
+        kEveryone, kHome, kWork
+
+    cdef cppclass Population:
+        Population(vector[uint32_t]) except +
+        void set_commuters(vector[uint32_t], bool, uint64_t) except +
+        void add_layer(Role, vector[shared_ptr[Graph]], uint32_t) except +
+        void set_traits(const float*, const float*) except +
+        uint32_t size()
+
+    cdef cppclass Disease:
+        Disease(
+            size_t, vector[uint8_t], vector[uint8_t], vector[double], vector[double],
+            vector[vector[double]], bool
+        ) except +
+
+    cdef cppclass Member:
+        uint32_t person
+
+    cdef cppclass State:
+        uint64_t day
+        vector[int64_t] counts
+        vector[vector[Member]] members
+
+    ctypedef vector[shared_ptr[const State]] Batch
+
+    cdef cppclass Event:
+        pass
+
+    cdef cppclass Transfer:
+        vector[uint8_t] sources "from"
+        uint8_t to
+        const uint32_t* people
+        uint32_t first, size
+
+    cdef cppclass Schedule:
+        size_t days, isolated_count
+        bool beta_by_run, beta_by_region
+        const double* beta
+        const double* rates
+        const double* layer_weights
+        const double* commuting
+        const uint32_t* isolated
+
+    cdef cppclass Options:
+        int threads
+        bool keep
+        vector[Event]* events
+        Poll poll
+
+    cdef cppclass Engine:
+        Engine(Disease&, shared_ptr[Population], uint32_t) except +
+        Batch start(Poll) except +
+        Batch transfer(Batch&, Transfer&, const uint64_t*, const uint64_t*, Options&) except +
+        Batch advance(Batch&, Schedule&, const uint64_t*, int64_t*, Options&) except +
+        void read_marks(const State&, uint8_t*) except +

@@ -1,0 +1,158 @@
+#include "network/engine.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+
+namespace epirisk {
+namespace {
+
+void require(bool condition, const char* message) {
+  if (!condition) throw std::invalid_argument(message);
+}
+
+bool within(const double* values, size_t count, double most) {
+  return std::all_of(values, values + count, [&](double x) { return x >= 0 && x <= most; });
+}
+
+}  // namespace
+
+class Engine::Loan {
+ public:
+  explicit Loan(Engine& engine) : engine_(engine) {
+    std::lock_guard<std::mutex> lock(engine.mutex_);
+    if (engine.idle_.empty()) {
+      held_.emplace_back(engine.disease_, *engine.population_, engine.steps_per_day_);
+    } else {
+      held_.splice(held_.begin(), engine.idle_, engine.idle_.begin());
+    }
+  }
+  Loan(const Loan&) = delete;
+
+  ~Loan() {
+    std::lock_guard<std::mutex> lock(engine_.mutex_);
+    engine_.idle_.splice(engine_.idle_.begin(), held_);
+  }
+
+  Run& get() { return held_.front(); }
+
+ private:
+  Engine& engine_;
+  std::list<Run> held_;
+};
+
+Engine::Engine(const Disease& disease, std::shared_ptr<Population> population,
+               uint32_t steps_per_day)
+    : disease_(disease), population_(std::move(population)), steps_per_day_(steps_per_day) {
+  require(steps_per_day > 0, "a day needs at least one step");
+}
+
+// Threads take runs in consecutive groups: neighbours in a batch tend to be close relatives,
+// and switching marks between those is cheap.
+template <class Body>
+Batch Engine::for_each(const Batch& batch, const Options& options, Body&& body) {
+  Cancel cancel(options.poll);
+  Batch result(options.keep ? batch.size() : 0);
+  std::vector<std::vector<Event>> events(options.events ? batch.size() : 0);
+  const size_t workers = worker_count(batch.size(), options.threads);
+  const size_t groups = std::min(batch.size(), 8 * workers);
+  // Returned in reverse, so that a worker gets the same Run, warm in its cache, next time.
+  std::list<Loan> loans;
+  std::vector<Run*> runs;
+  for (size_t i = 0; i < workers; ++i) runs.push_back(&loans.emplace_front(*this).get());
+
+  parallel_for(groups, options.threads, cancel, [&](size_t group, size_t worker) {
+    Run& run = *runs[worker];
+    for (size_t i = batch.size() * group / groups; i < batch.size() * (group + 1) / groups; ++i) {
+      run.open(*batch[i], options.keep, options.events ? &events[i] : nullptr);
+      body(run, i, cancel);
+      if (options.keep) result[i] = run.save();
+    }
+  });
+  for (size_t i = 0; i < events.size(); ++i) {
+    for (Event& event : events[i]) event.run = static_cast<uint32_t>(i);
+    options.events->insert(options.events->end(), events[i].begin(), events[i].end());
+    events[i] = {};
+  }
+  return result;
+}
+
+Batch Engine::start(Poll poll) {
+  auto state = std::make_shared<State>();
+  state->counts.resize(disease_.compartments.size());
+  state->members.resize(disease_.compartments.size());
+  state->counts[0] = population_->size();
+  if (!disease_.compartments[0].listed) return {state};
+  Options options;
+  options.poll = poll;
+  return for_each({state}, options,
+                  [](Run& run, size_t, Cancel& cancel) { run.list_everyone(cancel); });
+}
+
+Batch Engine::transfer(const Batch& batch, const Transfer& transfer, const uint64_t* most,
+                       const uint64_t* keys, const Options& options) {
+  const size_t states = disease_.compartments.size(), people = population_->size();
+  require(transfer.to < states, "no such state");
+  for (uint8_t state : transfer.from) {
+    require(state < states && disease_.compartments[state].mark == state,
+            "people cannot be looked up by that state");
+  }
+  require(transfer.people ? std::all_of(transfer.people, transfer.people + transfer.size,
+                                        [&](uint32_t person) { return person < people; })
+                          : uint64_t{transfer.first} + transfer.size <= people,
+          "no such person");
+  return for_each(batch, options, [&](Run& run, size_t i, Cancel& cancel) {
+    run.transfer(transfer, most[i], keys[i], cancel);
+  });
+}
+
+Batch Engine::advance(const Batch& batch, const Schedule& schedule, const uint64_t* keys,
+                      int64_t* tally, const Options& options) {
+  const size_t days = schedule.days, regions = population_->regions.count();
+  const size_t betas = schedule.beta_by_region ? regions : 1;
+  const size_t transitions = disease_.transitions(), layers = population_->layers.size();
+  constexpr double kHuge = 1e100;
+  require(within(schedule.beta, (schedule.beta_by_run ? batch.size() : 1) * days * betas, kHuge) &&
+              within(schedule.rates, days * transitions, kHuge) &&
+              within(schedule.layer_weights, days * layers, kHuge) &&
+              within(schedule.commuting, days, 1),
+          "a value in the schedule is out of range");
+  // Threads that get no run of their own share the steps of a large one.
+  const int threads =
+      options.threads / static_cast<int>(worker_count(batch.size(), options.threads));
+
+  return for_each(batch, options, [&](Run& run, size_t i, Cancel& cancel) {
+    run.isolate(schedule.isolated, schedule.isolated_count);
+    for (size_t day = 0; day < days; ++day) {
+      cancel.check();
+      const Day inputs{schedule.beta + ((schedule.beta_by_run ? i * days : 0) + day) * betas, betas,
+                       schedule.rates + day * transitions, schedule.layer_weights + day * layers,
+                       schedule.commuting[day]};
+      int64_t* const today = tally + (i * days + day) * regions * disease_.flows.size();
+      run.advance(inputs, keys[i], today, threads, cancel);
+    }
+  });
+}
+
+void Engine::read_marks(const State& state, uint8_t* marks) {
+  Loan loan(*this);
+  loan.get().open(state, false, nullptr);
+  std::copy_n(&loan.get().marks()[0], population_->size(), marks);
+}
+
+std::vector<std::shared_ptr<Graph>> small_worlds(const std::vector<uint32_t>& sizes,
+                                                 const std::vector<uint32_t>& k,
+                                                 const std::vector<double>& p,
+                                                 const std::vector<uint64_t>& keys, int threads,
+                                                 Poll poll) {
+  require(k.size() == sizes.size() && p.size() == sizes.size() && keys.size() == sizes.size(),
+          "each graph needs a size, k, p and key");
+  Cancel cancel(poll);
+  std::vector<std::shared_ptr<Graph>> graphs(sizes.size());
+  parallel_for(sizes.size(), threads, cancel, [&](size_t i, size_t) {
+    graphs[i] = Graph::newman_watts(sizes[i], k[i], p[i], keys[i], cancel);
+  });
+  return graphs;
+}
+
+}  // namespace epirisk

@@ -1,0 +1,92 @@
+#include "network/population.hpp"
+
+#include <numeric>
+#include <stdexcept>
+
+namespace epirisk {
+
+Roster::Roster(const Ranges& regions, const std::vector<uint32_t>& commuters, double share,
+               uint64_t key)
+    : regions_(regions) {
+  for (size_t region = 0; region < regions.count(); ++region) {
+    chosen_.append(static_cast<uint32_t>(commuters[region] * share + 0.5));
+    picks_.emplace_back(regions.size(region), draw(key, region + 1));
+  }
+  seats_ = Shuffle(chosen_.total(), draw(key, 0));
+}
+
+Population::Population(const std::vector<uint32_t>& region_sizes) : commuters(region_sizes.size()) {
+  if (region_sizes.empty() || *std::min_element(region_sizes.begin(), region_sizes.end()) == 0 ||
+      std::accumulate(region_sizes.begin(), region_sizes.end(), uint64_t{0}) > kMaxPeople) {
+    throw std::invalid_argument("a region is empty, or there are too many people");
+  }
+  for (uint32_t size : region_sizes) regions.append(size);
+  pool = Roster(regions, commuters, 1, 0);
+}
+
+void Population::set_commuters(const std::vector<uint32_t>& by_region, bool redrawn_daily,
+                               uint64_t key) {
+  bool valid = layers.empty() && by_region.size() == regions.count();
+  for (size_t region = 0; valid && region < by_region.size(); ++region) {
+    valid = by_region[region] <= regions.size(region);
+  }
+  if (!valid) throw std::invalid_argument("the commuters do not fit the regions");
+  commuters = by_region;
+  redrawn = redrawn_daily;
+  pool = Roster(regions, commuters, 1, key);
+}
+
+void Population::add_layer(Role role, const std::vector<std::shared_ptr<Graph>>& graphs,
+                           uint32_t frames_per_day) {
+  Layer layer{role, graphs, frames_per_day};
+  const uint32_t seats = std::accumulate(commuters.begin(), commuters.end(), 0u);
+  bool valid = role == Role::kEveryone
+                   ? !graphs.empty() && frames_per_day > 0
+                   : graphs.size() == (role == Role::kHome ? regions.count() : 1);
+  for (size_t i = 0; valid && i < graphs.size(); ++i) {
+    const uint32_t nodes = role == Role::kHome   ? regions.size(i)
+                           : role == Role::kWork ? seats
+                                                 : size();
+    valid = graphs[i] && graphs[i]->size() == nodes;
+    if (!valid) break;
+    layer.max_degree = std::max(layer.max_degree, graphs[i]->max_degree());
+    layer.weighted = layer.weighted || graphs[i]->weighted();
+    if (graphs[i]->contacts() > 0) {
+      layer.max_weight = std::max<double>(layer.max_weight, graphs[i]->max_weight());
+    }
+  }
+  if (!valid) throw std::invalid_argument("the graphs do not fit the population");
+  layers.push_back(std::move(layer));
+}
+
+void Population::set_traits(const float* relative_susceptibility,
+                            const float* relative_infectiousness) {
+  if (relative_susceptibility) {
+    susceptibility.assign(relative_susceptibility, relative_susceptibility + size());
+  }
+  if (relative_infectiousness) {
+    infectiousness.assign(relative_infectiousness, relative_infectiousness + size());
+  }
+}
+
+uint32_t Population::degree_bound(const Layer& layer, uint32_t person) const {
+  if (layer.role == Role::kHome) {
+    const uint32_t region = regions.find(person);
+    return layer.graphs[region]->degree(person - regions.start(region));
+  }
+  if (layer.role == Role::kWork) {
+    if (redrawn) return layer.max_degree;
+    const uint32_t seat = pool.seat_of(person);
+    return seat == kNobody ? 0 : layer.graphs[0]->degree(seat);
+  }
+  return layer.graphs.size() == 1 ? layer.graphs[0]->degree(person) : layer.max_degree;
+}
+
+void Attendance::set(const Population& population, double ratio, uint64_t key) {
+  key_ = key;
+  limit_ = threshold(population.redrawn ? 1.0 : ratio);
+  pool_ = population.redrawn ? nullptr : &population.pool;
+  if (population.redrawn) today_ = Roster(population.regions, population.commuters, ratio, key);
+}
+
+}  // namespace epirisk

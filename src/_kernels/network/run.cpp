@@ -1,0 +1,257 @@
+#include "network/run.hpp"
+
+#include <algorithm>
+#include <tuple>
+
+namespace epirisk {
+namespace {
+
+constexpr size_t kSlice = 32 * Scanner::kChunk;
+// Fewer members than this take less time to scan than a thread takes to start.
+constexpr size_t kWorthThreads = 4 * kSlice;
+constexpr size_t kAhead = 12;
+
+}  // namespace
+
+Run::Run(const Disease& disease, const Population& population, uint32_t steps_per_day)
+    : disease_(disease),
+      population_(population),
+      marks_(population.size()),
+      now_{disease, population, marks_, steps_per_day},
+      scanners_(1) {
+  now_.odds.resize(population.layers.size() * disease.compartments.size());
+  now_.regional.resize(population.regions.count());
+  for (const Compartment& here : disease.compartments) now_.exits.emplace_back(here.exits.size());
+}
+
+void Run::open(const State& state, bool to_keep, std::vector<Event>* events) {
+  marks_.open(state.version, to_keep);
+  state_ = state;
+  events_ = events;
+  isolate(nullptr, 0);
+  arrivals_.clear();
+  stale_.assign(disease_.compartments.size(), false);
+}
+
+std::shared_ptr<const State> Run::save() {
+  state_.version = marks_.save();
+  return std::make_shared<const State>(state_);
+}
+
+void Run::list_everyone(Cancel& cancel) {
+  for (uint32_t person = 0; person < population_.size(); ++person) {
+    arrivals_.push_back({person, 0, 0});
+    if (arrivals_.size() == kSlice) settle(cancel);
+  }
+  settle(cancel);
+}
+
+void Run::isolate(const uint32_t* sorted_people, size_t count) {
+  now_.isolated = sorted_people;
+  now_.isolated_count = count;
+}
+
+void Run::transfer(const Transfer& transfer, uint64_t most, uint64_t key, Cancel& cancel) {
+  std::array<bool, 256> eligible{};
+  for (uint8_t state : transfer.from) eligible[state] = state != transfer.to;
+  const Shuffle order(transfer.size, key);
+  const uint64_t step = state_.day * now_.steps_per_day;
+  for (uint32_t i = 0; i < transfer.size && most > 0; ++i) {
+    if (i % kSlice == 0) cancel.check();
+    const uint32_t person =
+        transfer.people ? transfer.people[i] : transfer.first + order.forward(i);
+    const uint8_t from = marks_[person];
+    if (!eligible[from]) continue;
+    shift({person, 0, {}}, from, transfer.to, false, step);
+    if (events_)
+      events_->push_back({0, static_cast<uint32_t>(step), person, kNobody, from, kNobody});
+    --most;
+  }
+  settle(cancel);
+}
+
+void Run::advance(const Day& day, uint64_t key, int64_t* tally, int threads, Cancel& cancel) {
+  prepare(day, key);
+  for (uint32_t part = 0; part < now_.steps_per_day; ++part) {
+    now_.step = state_.day * now_.steps_per_day + part;
+    now_.key = draw(key, now_.step);
+    now_.working_hours = 2 * part >= now_.steps_per_day;
+    open_exits(day.rates);
+    scan(threads, cancel);
+    apply(tally, cancel);
+  }
+  ++state_.day;
+}
+
+void Run::prepare(const Day& day, uint64_t key) {
+  const double beta = *std::max_element(day.beta, day.beta + day.betas);
+  now_.thinned = events_ || disease_.contested || !disease_.uniform || day.betas > 1 ||
+                 !population_.susceptibility.empty() || !population_.infectiousness.empty();
+  for (size_t region = 0; region < now_.regional.size(); ++region) {
+    now_.regional[region] = day.betas > 1 && beta > 0 ? day.beta[region] / beta : 1;
+  }
+  Odds* odds = now_.odds.data();
+  for (size_t index = 0; index < population_.layers.size(); ++index) {
+    const Layer& layer = population_.layers[index];
+    now_.thinned = now_.thinned || layer.weighted;
+    const double chance = beta / now_.steps_per_day * day.layer_weights[index] * layer.max_weight;
+    for (const Compartment& here : disease_.compartments) {
+      (odds++)->set(std::min(1.0, chance * here.infectivity), layer.max_degree);
+    }
+  }
+  now_.attendance.set(population_, day.commuting, draw(~key, state_.day));
+}
+
+void Run::open_exits(const double* rates) {
+  auto rate = [&](uint16_t flow) {
+    const size_t transition = flow - disease_.infections;
+    const auto occupied = static_cast<double>(state_.counts[disease_.flows[flow].target]);
+    return occupied < disease_.capacities[transition] ? rates[transition] : 0.0;
+  };
+  for (size_t state = 0; state < disease_.compartments.size(); ++state) {
+    const Compartment& here = disease_.compartments[state];
+    // After a stay of given length, the rates only share out those who leave.
+    double whole = here.stay.empty() ? now_.steps_per_day : 0, sum = 0;
+    if (!here.stay.empty()) {
+      for (uint16_t flow : here.exits) whole += rate(flow);
+    }
+    for (size_t exit = 0; exit < here.exits.size(); ++exit) {
+      sum += rate(here.exits[exit]);
+      now_.exits[state][exit] = sum > 0 ? threshold(std::min(1.0, sum / whole)) : 0;
+    }
+  }
+}
+
+void Run::scan(int threads, Cancel& cancel) {
+  size_t total = 0;
+  for (const std::vector<Member>& members : state_.members) total += members.size();
+  const bool shared = threads > 1 && total >= kWorthThreads;
+  slices_.clear();
+  for (size_t state = 0; state < state_.members.size(); ++state) {
+    const size_t count = state_.members[state].size(), size = shared ? kSlice : count;
+    for (size_t start = 0; start < count; start += size) {
+      slices_.push_back({static_cast<uint8_t>(state), start, std::min(size, count - start)});
+    }
+  }
+  if (shared) scanners_.resize(std::max(scanners_.size(), worker_count(slices_.size(), threads)));
+  for (Scanner& scanner : scanners_) {
+    scanner.hits.clear();
+    scanner.moves.clear();
+  }
+
+  auto scan_slice = [&](size_t index, size_t worker) {
+    Slice& slice = slices_[index];
+    Member* const members = state_.members[slice.state].data() + slice.start;
+    size_t kept = 0;
+    for (size_t done = 0; done < slice.size; done += Scanner::kChunk) {
+      if (done > 0) cancel.check();
+      const size_t count = std::min(Scanner::kChunk, slice.size - done);
+      kept += scanners_[worker].scan(now_, slice.state, members + done, count, members + kept);
+    }
+    slice.size = kept;
+  };
+  if (shared) {
+    parallel_for(slices_.size(), threads, cancel, scan_slice);
+  } else {
+    for (size_t index = 0; index < slices_.size(); ++index) scan_slice(index, 0);
+  }
+  if (!disease_.compartments[0].listed) scanners_[0].sample_background(now_, cancel);
+
+  // Close the gaps that each slice's leavers left.
+  size_t end = 0;
+  for (size_t index = 0; index < slices_.size(); ++index) {
+    const Slice& slice = slices_[index];
+    std::vector<Member>& members = state_.members[slice.state];
+    if (slice.start == 0) end = 0;
+    if (end < slice.start) std::copy_n(&members[slice.start], slice.size, &members[end]);
+    end += slice.size;
+    if (index + 1 == slices_.size() || slices_[index + 1].state != slice.state) members.resize(end);
+  }
+}
+
+// Infections come first: whoever is infected in a step does not also move on in it.
+void Run::apply(int64_t* tally, Cancel& cancel) {
+  auto count = [&](uint32_t person, uint16_t flow, uint32_t infector, uint32_t layer) {
+    ++tally[population_.regions.find(person) * disease_.flows.size() + flow];
+    if (events_) {
+      events_->push_back({0, static_cast<uint32_t>(now_.step), person, infector, flow, layer});
+    }
+  };
+
+  std::vector<Hit>& hits = scanners_[0].hits;
+  for (size_t worker = 1; worker < scanners_.size(); ++worker) {
+    hits.insert(hits.end(), scanners_[worker].hits.begin(), scanners_[worker].hits.end());
+  }
+  if (events_ || disease_.contested) {
+    size_t compared = 0;
+    std::sort(hits.begin(), hits.end(), [&](const Hit& a, const Hit& b) {
+      if (++compared % (64 * kSlice) == 0) cancel.check();
+      return std::tie(a.person, a.priority, a.infector, a.layer, a.flow) <
+             std::tie(b.person, b.priority, b.infector, b.layer, b.flow);
+    });
+  }
+  for (size_t i = 0; i < hits.size(); ++i) {
+    if (i % kSlice == kSlice - 1) cancel.check();
+    if (i + kAhead < hits.size()) prefetch(&marks_[hits[i + kAhead].person]);
+    const Hit& hit = hits[i];
+    const Flow flow = disease_.flows[hit.flow];
+    if (marks_[hit.person] != flow.source) continue;
+    shift({hit.person, 0, {}}, flow.source, flow.target, false, now_.step + 1);
+    count(hit.person, hit.flow, hit.infector, hit.layer);
+  }
+
+  for (const Scanner& scanner : scanners_) {
+    for (size_t i = 0; i < scanner.moves.size(); ++i) {
+      if (i % kSlice == kSlice - 1) cancel.check();
+      const Move& move = scanner.moves[i];
+      const Flow flow = disease_.flows[move.flow];
+      const Compartment& from = disease_.compartments[flow.source];
+      const bool may_be_gone = !from.listed || !from.infections.empty();
+      if (may_be_gone && marks_[move.member.person] != flow.source) continue;
+      shift(move.member, flow.source, flow.target, from.listed, now_.step + 1);
+      count(move.member.person, move.flow, kNobody, kNobody);
+    }
+  }
+  settle(cancel);
+}
+
+// `has_reach` says that the member comes straight from the list of the state it leaves.
+inline void Run::shift(Member member, uint8_t from, uint8_t to, bool has_reach, uint64_t since) {
+  const Compartment& next = disease_.compartments[to];
+  --state_.counts[from];
+  ++state_.counts[to];
+  if (next.mark != disease_.compartments[from].mark) marks_.set(member.person, next.mark);
+  if (!has_reach) stale_[from] = true;
+  if (!next.listed) return;
+  member.since = static_cast<uint16_t>(since);
+  if (has_reach) {
+    state_.members[to].push_back(member);
+  } else {
+    arrivals_.push_back({member.person, member.since, to});
+  }
+}
+
+// Brings the lists up to date with the marks.
+void Run::settle(Cancel& cancel) {
+  for (size_t state = 0; state < stale_.size(); ++state) {
+    if (!stale_[state]) continue;
+    stale_[state] = false;
+    std::vector<Member>& members = state_.members[state];
+    auto gone = [&](const Member& member) { return marks_[member.person] != state; };
+    members.erase(std::remove_if(members.begin(), members.end(), gone), members.end());
+  }
+  const size_t cached = std::min(kCachedLayers, population_.layers.size());
+  for (size_t i = 0; i < arrivals_.size(); ++i) {
+    if (i % kSlice == kSlice - 1) cancel.check();
+    const Arrival arrival = arrivals_[i];
+    Member member{arrival.person, arrival.since, {}};
+    for (size_t layer = 0; layer < cached; ++layer) {
+      const uint32_t degree = population_.degree_bound(population_.layers[layer], member.person);
+      member.reach[layer] = static_cast<uint8_t>(std::min(degree, kBlock + 1));
+    }
+    state_.members[arrival.state].push_back(member);
+  }
+  arrivals_.clear();
+}
+
+}  // namespace epirisk

@@ -1,0 +1,80 @@
+// A run in progress: one thread's working copy of a State, and the half of a step that changes it.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "network/scan.hpp"
+
+namespace epirisk {
+
+// The inputs of one day.
+struct Day {
+  const double* beta;           // [betas]
+  size_t betas;                 // 1, or one a region.
+  const double* rates;          // [transition]
+  const double* layer_weights;  // [layer]
+  double commuting;
+};
+
+// One person changing state. `cause` is the flow, or for a transfer the state that was left.
+struct Event {
+  uint32_t run, step, person, infector, cause, layer;
+};
+
+// Moves people who are in any of the states `from` to the state `to`. It tries `people` in order,
+// or if that is null the range from `first`, in random order.
+struct Transfer {
+  std::vector<uint8_t> from;
+  uint8_t to = 0;
+  const uint32_t* people = nullptr;
+  uint32_t first = 0, size = 0;
+};
+
+class Run {
+ public:
+  Run(const Disease& disease, const Population& population, uint32_t steps_per_day);
+
+  // Only a run opened `to_keep` can be saved. Events are recorded if `events` is not null.
+  void open(const State& state, bool to_keep, std::vector<Event>* events);
+  std::shared_ptr<const State> save();
+
+  void list_everyone(Cancel& cancel);
+  void isolate(const uint32_t* sorted_people, size_t count);
+  void transfer(const Transfer& transfer, uint64_t most, uint64_t key, Cancel& cancel);
+  // Adds the day's flows to `tally`, which is [region, flow].
+  void advance(const Day& day, uint64_t key, int64_t* tally, int threads, Cancel& cancel);
+  const Marks& marks() const { return marks_; }
+
+ private:
+  void prepare(const Day& day, uint64_t key);
+  void open_exits(const double* rates);
+  void scan(int threads, Cancel& cancel);
+  void apply(int64_t* tally, Cancel& cancel);
+  void shift(Member member, uint8_t from, uint8_t to, bool has_reach, uint64_t since);
+  void settle(Cancel& cancel);
+
+  struct Slice {
+    uint8_t state;
+    size_t start, size;
+  };
+  struct Arrival {
+    uint32_t person;
+    uint16_t since;
+    uint8_t state;
+  };
+
+  const Disease& disease_;
+  const Population& population_;
+  Marks marks_;
+  State state_;
+  Conditions now_;
+  std::vector<Scanner> scanners_;
+  std::vector<Slice> slices_;
+  std::vector<Arrival> arrivals_;  // People whose reach is still to be looked up.
+  std::vector<uint8_t> stale_;     // [state]: someone left it other than through its list.
+  std::vector<Event>* events_ = nullptr;
+};
+
+}  // namespace epirisk

@@ -1,0 +1,305 @@
+// Random numbers of a step, with key K:
+//   bits = draw(draw(K, layer), person)   high: starts the choice of contacts
+//                                         low, in layer 0: whether the person moves on
+//   draw(bits, i)                         the i-th contact chosen
+//   draw(~bits, b)                        takes the place of bits in block b > 0; b = 0 picks
+//                                         the exit after a stay of given length
+//   draw(bits ^ kContactKey, contact)     high: whether it infects, and how; low: its priority
+//   draw(~K, block)                       who leaves state 0
+#include "network/scan.hpp"
+
+#include <algorithm>
+
+namespace epirisk {
+namespace {
+
+constexpr uint64_t kContactKey = 0x5555555555555555ULL;
+// Above this probability, tossing a coin for every contact is cheaper than skipping.
+constexpr double kDense = 0.5;
+
+template <class T>
+T* room(std::vector<T>& buffer, size_t size) {
+  if (buffer.size() < size) buffer.resize(2 * size);
+  return buffer.data();
+}
+
+bool is_open(const Conditions& now, size_t layer, uint8_t state) {
+  return layer < now.population.layers.size() &&
+         now.odds[layer * now.disease.compartments.size() + state].probability > 0 &&
+         (now.working_hours || now.population.layers[layer].role != Role::kWork);
+}
+
+const Odds& odds_of(const Conditions& now, size_t layer, uint8_t state) {
+  return now.odds[layer * now.disease.compartments.size() + state];
+}
+
+size_t exit_for(const std::vector<uint64_t>& thresholds, uint32_t bits) {
+  size_t exit = 0;
+  for (size_t i = 0; i + 1 < thresholds.size(); ++i) exit += bits >= thresholds[i];
+  return exit;
+}
+
+}  // namespace
+
+void Odds::set(double chance, uint32_t max_degree) {
+  if (chance == probability) return;
+  probability = chance;
+  none[0] = 1;
+  gate[0] = threshold(1);
+  gate[kBlock + 1] = 0;
+  for (uint32_t size = 1; size <= std::min(kBlock, max_degree); ++size) {
+    none[size] = none[size - 1] * (1 - chance);
+    gate[size] = chance > kDense ? 0 : static_cast<uint64_t>(none[size] * kTwo32);
+  }
+}
+
+size_t Scanner::scan(const Conditions& now, uint8_t state, const Member* members, size_t count,
+                     Member* kept) {
+  for (size_t layer = 1; layer < now.population.layers.size(); ++layer) {
+    if (!is_open(now, layer, state)) continue;
+    const uint64_t* const gate = odds_of(now, layer, state).gate.data();
+    const uint64_t key = draw(now.key, layer);
+    const uint32_t widest = std::min(now.population.layers[layer].max_degree, kBlock + 1);
+    size_t chosen = 0;
+    for (size_t i = 0; i < count; ++i) {
+      const uint32_t reach = layer < kCachedLayers ? members[i].reach[layer] : widest;
+      candidates_[chosen] = members[i].person;
+      chosen += high(draw(key, members[i].person)) >= gate[reach];
+    }
+    spread(now, state, layer, chosen);
+  }
+  const bool timed = !now.disease.compartments[state].stay.empty();
+  if (is_open(now, 0, state)) {
+    return timed ? sift<true, true>(now, state, members, count, kept)
+                 : sift<true, false>(now, state, members, count, kept);
+  }
+  return timed ? sift<false, true>(now, state, members, count, kept)
+               : sift<false, false>(now, state, members, count, kept);
+}
+
+// The one loop that sees every member: a single draw decides both moving on and layer 0.
+template <bool kSpreads, bool kTimed>
+size_t Scanner::sift(const Conditions& now, uint8_t state, const Member* members, size_t count,
+                     Member* kept) {
+  const Compartment& here = now.disease.compartments[state];
+  const std::vector<uint64_t>& exits = now.exits[state];
+  const uint64_t key = draw(now.key, 0), any_exit = exits.empty() ? 0 : exits.back();
+  const uint64_t* const gate = kSpreads ? odds_of(now, 0, state).gate.data() : nullptr;
+  size_t chosen = 0, left = 0;
+  for (size_t i = 0; i < count; ++i) {
+    const Member member = members[i];
+    const uint64_t bits = draw(key, member.person);
+    if constexpr (kSpreads) {
+      candidates_[chosen] = member.person;
+      chosen += high(bits) >= gate[member.reach[0]];
+    }
+    uint64_t limit = any_exit;
+    if constexpr (kTimed) {
+      const size_t spent = static_cast<uint16_t>(now.step - member.since);
+      limit = any_exit ? here.stay[std::min(spent, here.stay.size() - 1)] : 0;
+    }
+    leavers_[left] = member;
+    kept[i - left] = member;
+    left += low(bits) < limit;
+  }
+
+  const size_t before = moves.size();
+  moves.resize(before + left);
+  for (size_t i = 0; i < left; ++i) {
+    size_t exit = 0;
+    if (exits.size() > 1) {
+      const uint64_t bits = draw(key, leavers_[i].person);
+      exit = exit_for(exits, low(kTimed ? draw(~bits, 0) : bits));
+    }
+    moves[before + i] = {leavers_[i], here.exits[exit]};
+  }
+  if constexpr (kSpreads) spread(now, state, 0, chosen);
+  return count - left;
+}
+
+void Scanner::spread(const Conditions& now, uint8_t state, size_t layer, size_t count) {
+  count = locate(now, layer, count);
+  count = choose(odds_of(now, layer, state), count);
+  count = meet(now, now.population.layers[layer].role, count);
+  infect(now, state, layer, count);
+}
+
+// Finds each candidate's place in the layer. Returns the number of spreaders.
+size_t Scanner::locate(const Conditions& now, size_t index, size_t count) {
+  const Layer& layer = now.population.layers[index];
+  const Ranges& regions = now.population.regions;
+  const uint64_t key = draw(now.key, index);
+  const uint64_t frame = now.step * layer.frames_per_day / now.steps_per_day;
+  const Graph* graph = layer.graphs[frame % layer.graphs.size()].get();
+  size_t found = 0;
+  for (size_t i = 0; i < count; ++i) {
+    const uint32_t person = candidates_[i];
+    uint32_t node = person;
+    if (layer.role == Role::kHome) {
+      const uint32_t region = regions.find(person);
+      graph = layer.graphs[region].get();
+      node -= regions.start(region);
+    } else if (layer.role == Role::kWork) {
+      node = now.attendance.seat_of(person);
+      if (node == kNobody) continue;
+    }
+    graph->prefetch_row(node);
+    spreaders_[found++] = {graph, draw(key, person), person, node, 0, 0};
+  }
+  for (size_t i = 0; i < found; ++i) {
+    Spreader& spreader = spreaders_[i];
+    spreader.first = spreader.graph->first(spreader.node);
+    spreader.degree = spreader.graph->degree(spreader.node);
+  }
+  return found;
+}
+
+// Throws a Poisson number of darts at each block of contacts, by multiplying uniform numbers
+// until the product falls to (1 - p)^contacts. Each contact is then hit with probability exactly
+// p, independently, and a larger p only ever adds darts. Returns the number of attempts.
+size_t Scanner::choose(const Odds& odds, size_t count) {
+  size_t attempts = 0, live = 0;
+  if (odds.probability > kDense) {
+    const uint64_t limit = threshold(odds.probability);
+    for (uint32_t i = 0; i < count; ++i) {
+      Attempt* const out = room(attempts_, attempts + spreaders_[i].degree);
+      for (uint32_t contact = 0; contact < spreaders_[i].degree; ++contact) {
+        out[attempts] = {i, contact, 0};
+        attempts += high(draw(spreaders_[i].bits, contact)) < limit;
+      }
+    }
+    return attempts;
+  }
+
+  Block* blocks = room(blocks_, count);
+  auto add = [&](uint32_t spreader, uint64_t bits, uint32_t start) {
+    const uint32_t size = std::min(kBlock, spreaders_[spreader].degree - start);
+    const double product = unit(high(bits)), none = odds.none[size];
+    blocks[live] = {bits, product, none, spreader, start, size};
+    live += product > none;
+  };
+  for (uint32_t i = 0; i < count; ++i) {
+    const Spreader& spreader = spreaders_[i];
+    add(i, spreader.bits, 0);
+    if (spreader.degree <= kBlock) continue;
+    blocks = room(blocks_, live + spreader.degree / kBlock + count);
+    for (uint32_t block = 1; block <= (spreader.degree - 1) / kBlock; ++block) {
+      add(i, draw(~spreader.bits, block), block * kBlock);
+    }
+  }
+  for (uint64_t dart = 0; live > 0; ++dart) {
+    Attempt* const out = room(attempts_, attempts + live);
+    size_t again = 0;
+    for (size_t i = 0; i < live; ++i) {
+      Block block = blocks[i];
+      const uint64_t bits = draw(block.bits, dart);
+      out[attempts++] = {block.spreader, block.start + below_small(low(bits), block.size), 0};
+      block.product *= unit(high(bits));
+      blocks[again] = block;
+      again += block.product > block.none;
+    }
+    live = again;
+  }
+  return attempts;
+}
+
+// Finds who is at the far end of each attempt, and keeps those who are susceptible.
+size_t Scanner::meet(const Conditions& now, Role role, size_t count) {
+  Attempt* const attempts = attempts_.data();
+  for (size_t i = 0; i < count; ++i) {
+    const Spreader& from = spreaders_[attempts[i].spreader];
+    const uint32_t node = from.graph->neighbour(from.node, from.first, attempts[i].contact);
+    attempts[i].person = role == Role::kWork ? node : node + (from.person - from.node);
+  }
+  size_t kept = 0;
+  if (role == Role::kWork) {
+    for (size_t i = 0; i < count; ++i) {
+      attempts[kept] = attempts[i];
+      attempts[kept].person = now.attendance.person_at(attempts[i].person);
+      kept += attempts[kept].person != kNobody;
+    }
+    count = kept;
+    kept = 0;
+  }
+  for (size_t i = 0; i < count; ++i) prefetch(&now.marks[attempts[i].person]);
+  for (size_t i = 0; i < count; ++i) {
+    const Attempt attempt = attempts[i];
+    attempts[kept] = attempt;
+    kept += now.disease.susceptible[now.marks[attempt.person]];
+  }
+  return kept;
+}
+
+// Contacts were chosen with the largest probability that any of them has. Thins them to their own.
+void Scanner::infect(const Conditions& now, uint8_t state, size_t index, size_t count) {
+  const Population& population = now.population;
+  const Layer& layer = population.layers[index];
+  const bool some_away = layer.role == Role::kHome && now.working_hours;
+  auto absent = [&](uint32_t person) {
+    return (some_away && now.attendance.at_work(person)) ||
+           (now.isolated_count > 0 &&
+            std::binary_search(now.isolated, now.isolated + now.isolated_count, person));
+  };
+  for (size_t i = 0; i < count; ++i) {
+    const auto [spreader, contact, person] = attempts_[i];
+    const Spreader& from = spreaders_[spreader];
+    if (absent(from.person) || absent(person)) continue;
+    const std::vector<uint16_t>& ways = now.disease.compartments[now.marks[person]].infections;
+    const auto layer_number = static_cast<uint16_t>(index);
+    if (!now.thinned) {
+      hits.push_back({person, from.person, 0, ways[0], layer_number});
+      continue;
+    }
+    double share = from.graph->weight(from.first, contact) / layer.max_weight;
+    share *= now.regional[population.regions.find(person)];
+    if (!population.susceptibility.empty()) share *= population.susceptibility[person];
+    if (!population.infectiousness.empty()) share *= population.infectiousness[from.person];
+    const uint64_t bits = draw(from.bits ^ kContactKey, contact);
+    const double position = unit(high(bits)) * now.disease.compartments[state].infectivity;
+    double weight = 0;
+    for (uint16_t flow : ways) {
+      weight += now.disease.weight(flow, state);
+      if (position < weight * share) {
+        hits.push_back({person, from.person, low(bits), flow, layer_number});
+        break;
+      }
+    }
+  }
+}
+
+// The same darts as for contacts, at blocks of people as large as the probability allows.
+void Scanner::sample_background(const Conditions& now, Cancel& cancel) {
+  const std::vector<uint64_t>& exits = now.exits[0];
+  if (exits.empty() || exits.back() == 0) return;
+  const uint32_t people = now.population.size();
+  auto leave = [&](uint32_t person, uint32_t position) {
+    if (person >= people || now.marks[person] != 0) return;
+    moves.push_back(
+        {{person, 0, {}}, now.disease.compartments[0].exits[exit_for(exits, position)]});
+  };
+  const uint64_t key = draw(now.key, 0);
+  double none = 1 - static_cast<double>(exits.back()) / kTwo32;
+  const bool dense = 1 - none > kDense;
+  uint32_t size = 1;
+  for (; size < people && none > 0.25; size *= 2) none *= none;
+  for (uint32_t block = 0; block <= (people - 1) / size; ++block) {
+    if (block % kChunk == 0) cancel.check();
+    if (dense) {
+      for (uint32_t person = block * size; person < (block + 1) * size; ++person) {
+        const uint32_t bits = low(draw(key, person));
+        if (bits < exits.back()) leave(person, bits);
+      }
+      continue;
+    }
+    const uint64_t start = draw(~now.key, block);
+    double product = unit(high(start));
+    for (uint64_t dart = 0; product > none; ++dart) {
+      const uint64_t bits = draw(start, dart);
+      const uint32_t person = block * size + below_small(low(bits), size);
+      leave(person, below_small(low(draw(key, person)), static_cast<uint32_t>(exits.back())));
+      product *= unit(high(bits));
+    }
+  }
+}
+
+}  // namespace epirisk

@@ -1,0 +1,99 @@
+// The deciding half of a step: who is infected and who moves on. It changes no marks, so
+// several threads can scan different people at once.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <vector>
+
+#include "network/disease.hpp"
+#include "network/population.hpp"
+#include "network/state.hpp"
+
+namespace epirisk {
+
+// How to choose each of a person's contacts independently with one probability.
+struct Odds {
+  void set(double chance, uint32_t max_degree);
+
+  double probability = 0;
+  std::array<double, kBlock + 1> none;    // [contacts]: the chance that none is chosen.
+  std::array<uint64_t, kBlock + 2> gate;  // [reach]: a draw below this surely chooses none.
+};
+
+// What holds throughout one step of one run.
+struct Conditions {
+  const Disease& disease;
+  const Population& population;
+  const Marks& marks;
+  uint32_t steps_per_day;
+  uint64_t step = 0, key = 0;
+  bool working_hours = false;
+  // Whether a chosen contact may yet be spared, or infections need a priority.
+  bool thinned = false;
+  Attendance attendance{};
+  std::vector<Odds> odds{};                    // [layer, state]
+  std::vector<double> regional{};              // [region]: beta over the largest beta.
+  std::vector<std::vector<uint64_t>> exits{};  // [state, exit]: cumulative thresholds.
+  const uint32_t* isolated = nullptr;          // Sorted. These people meet nobody.
+  size_t isolated_count = 0;
+};
+
+struct Hit {
+  uint32_t person, infector, priority;
+  uint16_t flow, layer;
+};
+
+struct Move {
+  Member member;
+  uint16_t flow;
+};
+
+// One for each thread. Work passes through it in stages, each a short loop without unpredictable
+// branches, so that the processor overlaps the cache misses of many people.
+class Scanner {
+ public:
+  static constexpr size_t kChunk = 512;
+
+  // Decides the step for up to kChunk members of a state. Copies those who stay to `kept`, which
+  // may overlap `members` from below, and returns their number.
+  size_t scan(const Conditions& now, uint8_t state, const Member* members, size_t count,
+              Member* kept);
+  // Decides who leaves state 0, whose members are not listed.
+  void sample_background(const Conditions& now, Cancel& cancel);
+
+  std::vector<Hit> hits;
+  std::vector<Move> moves;
+
+ private:
+  struct Spreader {
+    const Graph* graph;
+    uint64_t bits;
+    uint32_t person, node, first, degree;
+  };
+  struct Block {
+    uint64_t bits;
+    double product, none;
+    uint32_t spreader, start, size;
+  };
+  struct Attempt {
+    uint32_t spreader, contact, person;
+  };
+
+  template <bool kSpreads, bool kTimed>
+  size_t sift(const Conditions& now, uint8_t state, const Member* members, size_t count,
+              Member* kept);
+  void spread(const Conditions& now, uint8_t state, size_t layer, size_t count);
+  size_t locate(const Conditions& now, size_t layer, size_t count);
+  size_t choose(const Odds& odds, size_t count);
+  size_t meet(const Conditions& now, Role role, size_t count);
+  void infect(const Conditions& now, uint8_t state, size_t layer, size_t count);
+
+  std::array<uint32_t, kChunk> candidates_;
+  std::array<Member, kChunk> leavers_;
+  std::array<Spreader, kChunk> spreaders_;
+  std::vector<Block> blocks_;
+  std::vector<Attempt> attempts_;
+};
+
+}  // namespace epirisk

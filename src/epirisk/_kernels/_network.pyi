@@ -1,0 +1,84 @@
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+class Graph:
+    def __init__(
+        self,
+        offsets: NDArray[np.int64],
+        targets: NDArray[np.uint32],
+        weights: NDArray[np.float32] | None = None,
+    ) -> None: ...
+    @property
+    def size(self) -> int: ...
+    @property
+    def contacts(self) -> int: ...
+    @property
+    def max_weight(self) -> float: ...
+    @property
+    def nbytes(self) -> int: ...
+    def rows(self) -> tuple[NDArray[np.int64], NDArray[np.uint32], NDArray[np.float32]]: ...
+
+def small_worlds(
+    sizes: Sequence[int], k: Sequence[int], p: Sequence[float], keys: Sequence[int], threads: int
+) -> list[Graph]: ...
+
+class Population:
+    def __init__(
+        self,
+        sizes: Sequence[int],
+        layers: Sequence[tuple[Literal["everyone", "home", "work"], Sequence[Graph], int]],
+        commuters: Sequence[int],
+        redrawn: bool,
+        key: int,
+        susceptibility: NDArray[np.float32] | None = None,
+        infectiousness: NDArray[np.float32] | None = None,
+    ) -> None: ...
+
+class Batch:
+    def __len__(self) -> int: ...
+    def take(self, runs: ArrayLike) -> Batch: ...
+    def join(self, other: Batch) -> Batch: ...
+    def counts(self) -> NDArray[np.int64]: ...
+    def members(self, run: int, state: int) -> NDArray[np.uint32]: ...
+    def marks(self, run: int) -> NDArray[np.uint8]: ...
+
+class Engine:
+    def __init__(
+        self,
+        population: Population,
+        states: int,
+        sources: Sequence[int],
+        targets: Sequence[int],
+        weights: Sequence[float],
+        capacities: Sequence[float],
+        hazards: Sequence[Sequence[float]],
+        mark_all: bool,
+        steps_per_day: int,
+    ) -> None: ...
+    def start(self) -> Batch: ...
+    def transfer(
+        self,
+        batch: Batch,
+        keys: NDArray[np.uint64],
+        most: NDArray[np.uint64],
+        sources: Sequence[int],
+        target: int,
+        people: range | NDArray[np.uint32],
+        threads: int,
+    ) -> tuple[Batch, NDArray[np.uint32]]: ...
+    def advance(
+        self,
+        batch: Batch,
+        keys: NDArray[np.uint64],
+        beta: NDArray[np.float64],
+        rates: NDArray[np.float64],
+        layer_weights: NDArray[np.float64],
+        commuting: NDArray[np.float64],
+        isolated: NDArray[np.uint32],
+        keep: bool,
+        record: bool,
+        threads: int,
+    ) -> tuple[Batch, NDArray[np.int64], NDArray[np.uint32] | None]: ...
