@@ -6,23 +6,41 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from epirisk._errors import EpiriskWarning, InputError
 
 if _TYPE_CHECKING:
-    from epirisk import models
+    from epirisk import models, ode
+    from epirisk.data import read_series
     from epirisk.models import Infection, Model, Transition
+    from epirisk.populations._metropolis import Metropolis, Region
+    from epirisk.populations._network import Network
+    from epirisk.simulation._run import Run
+    from epirisk.simulation._simulate import simulate
 
 __all__ = [
     "EpiriskWarning",
     "Infection",
     "InputError",
+    "Metropolis",
     "Model",
+    "Network",
+    "Region",
+    "Run",
     "Transition",
     "models",
+    "ode",
+    "read_series",
+    "simulate",
 ]
 
 # Names load on first use, so that importing the package costs almost nothing.
 _HOMES = {
     "Infection": "models",
+    "Metropolis": "populations._metropolis",
     "Model": "models",
+    "Network": "populations._network",
+    "Region": "populations._metropolis",
+    "Run": "simulation._run",
     "Transition": "models",
+    "read_series": "data",
+    "simulate": "simulation._simulate",
 }
 
 if not _TYPE_CHECKING:

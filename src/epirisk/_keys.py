@@ -1,0 +1,39 @@
+"""Keys for the kernels' random numbers. One seed gives unrelated keys for different uses."""
+
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Keys = NDArray[np.uint64]
+
+
+class Use(IntEnum):
+    """Saved fits are replayed from their seed, so these numbers must never change."""
+
+    RUN = 1
+    GRAPH = 2
+    POOL = 3
+    SEEDING = 4
+    IMPORT = 5
+    INTERVENTION = 6
+    PARTICLE = 7
+    BRANCH = 8
+
+
+def draw(key: ArrayLike, index: ArrayLike) -> Keys:
+    """Return output ``index`` of SplitMix64 seeded with ``key``, as the kernels compute it."""
+    position = np.array(index, np.uint64, ndmin=1) + 1
+    z = np.array(key, np.uint64, ndmin=1) + position * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> 27)) * np.uint64(0x94D049BB133111EB)
+    return np.asarray(z ^ (z >> 31), np.uint64)
+
+
+def derive(key: ArrayLike, use: Use, *place: ArrayLike) -> Keys:
+    """Return the keys for a use, at a place such as (day, region). Arguments broadcast."""
+    # Counted from the top, because a run's key is also drawn from with its step numbers.
+    keys = draw(key, 2**64 - 1 - use)
+    for index in place:
+        keys = draw(keys, index)
+    return keys

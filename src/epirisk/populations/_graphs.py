@@ -1,0 +1,94 @@
+"""Compiled graphs from edges and from recipes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epirisk import _checks, _resources
+from epirisk._checks import Floats
+from epirisk._errors import InputError
+from epirisk._kernels import _network
+from epirisk.populations._base import MAX_EDGES, MAX_NEIGHBOURS
+from epirisk.populations._labels import People
+
+MAX_WEIGHT = 1e30  # Weights are kept in single precision.
+Rows = tuple[NDArray[np.int64], NDArray[np.uint32], NDArray[np.float32] | None]
+
+
+def from_pairs(
+    size: int, first: People, second: People, weights: Floats | None, directed: bool
+) -> _network.Graph:
+    """Build a graph. Self-loops are dropped; a repeated pair is one contact whose weights add."""
+    from scipy import sparse
+
+    _check_edges(len(first))
+    _resources.require_memory(
+        20 * size + 64 * len(first), f"a network of {size:,} people", "use a smaller one"
+    )
+    values = np.ones(len(first)) if weights is None else weights
+    useful = (first != second) & (values > 0)
+    matrix = sparse.csr_array((values[useful], (first[useful], second[useful])), (size, size))
+    if not directed:
+        matrix = matrix + matrix.T
+    matrix.sum_duplicates()
+    plain = weights is None or (matrix.data == 1).all()
+    return _network.Graph(
+        matrix.indptr.astype(np.int64),
+        matrix.indices.astype(np.uint32),
+        None if plain else _checks.floats("weights", matrix.data, 0, MAX_WEIGHT).astype(np.float32),
+    )
+
+
+def rows(graph: _network.Graph) -> Rows:
+    """Return the arrays from which ``Graph(*rows)`` rebuilds a graph; no weights if all are 1."""
+    _resources.require_memory(
+        8 * (graph.size + graph.contacts), "listing every contact", "use a smaller network"
+    )
+    offsets, targets, weights = graph.rows()
+    return offsets, targets, None if (weights == 1).all() else weights
+
+
+def _check_edges(count: float) -> None:
+    if count > MAX_EDGES:
+        raise InputError(f"a network can store {MAX_EDGES:,} edges, but this has {count:,.0f}")
+
+
+class SmallWorld(NamedTuple):
+    """The recipe of a Newman-Watts graph."""
+
+    size: int
+    neighbours: int
+    shortcuts: float
+    key: int
+
+    @property
+    def stored_edges(self) -> float:
+        return self.size * min(self.neighbours // 2 * self.shortcuts, self.size / 2)
+
+
+def ring_settings(names: tuple[str, str], neighbours: int, shortcuts: float) -> tuple[int, float]:
+    """Check a small world's k and p, under the names the user gave them."""
+    return (
+        _checks.integer(names[0], neighbours, 0, MAX_NEIGHBOURS),
+        _checks.number(names[1], shortcuts, 0, 1),
+    )
+
+
+def check_room(recipes: Sequence[SmallWorld], what: str, advice: str) -> None:
+    """Refuse graphs that could not be built and simulated."""
+    # A person takes 1 byte of index, 2 while building, and 1 in a run; a shortcut 8, and 20 more
+    # while building.
+    size = sum(4 * recipe.size + 28 * recipe.stored_edges for recipe in recipes)
+    _resources.require_memory(size, what, advice)
+    for recipe in recipes:
+        _check_edges(1.001 * recipe.stored_edges)
+
+
+def small_worlds(recipes: Sequence[SmallWorld], threads: int) -> list[_network.Graph]:
+    """Build the graphs, the largest first so that the threads finish together."""
+    order = sorted(range(len(recipes)), key=lambda i: -recipes[i].stored_edges)
+    sizes, neighbours, shortcuts, keys = ([recipes[i][j] for i in order] for j in range(4))
+    built = _network.small_worlds(sizes, neighbours, shortcuts, keys, threads)  # type: ignore[arg-type]
+    return [graph for _, graph in sorted(zip(order, built, strict=True))]

@@ -1,0 +1,86 @@
+"""Translation between users' names for people and the kernels' numbers."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from epirisk import _checks
+from epirisk._errors import InputError
+
+People = NDArray[np.uint32]
+
+
+def as_index(what: str, values: object) -> "pd.Index[Any]":
+    """Return labels as an index, each keeping its own type. Tuples stay tuples."""
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"{what} must be a list of people, not {_checks.brief(values)}")
+    if isinstance(values, np.ndarray | pd.Series | pd.Index) and not isinstance(
+        values, pd.MultiIndex
+    ):
+        if values.ndim != 1:
+            raise InputError(f"{what} must be a flat list of people, but has shape {values.shape}")
+        index: pd.Index[Any] = pd.Index(np.asarray(values))
+    else:
+        index = pd.Index(list(values), dtype=object, tupleize_cols=False)
+    if index.inferred_type == "boolean":
+        raise InputError(f"{what} must list people, not hold True and False")
+    if index.hasnans:
+        raise InputError(f"{what} has a missing value at position {np.argmax(index.isna())}")
+    if index.dtype == object and index.inferred_type != "string":
+        if not all(map(pd.api.types.is_hashable, index)):
+            raise InputError(f"{what} holds something that cannot name a person, such as a list")
+        return index.infer_objects() if index.inferred_type == "integer" else index
+    return index
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """The people of a population: 0 to size - 1, unless ``names`` says otherwise."""
+
+    size: int
+    names: "pd.Index[Any] | None" = None
+
+    @classmethod
+    def named(cls, what: str, values: object) -> "Labels":
+        names = as_index(what, values)
+        if not names.is_unique:
+            raise InputError(f"{_checks.brief(names[names.duplicated()][0])} is twice in {what}")
+        plain = names.dtype.kind in "iu" and np.array_equal(names, np.arange(len(names)))
+        return cls(len(names), None if plain else names)
+
+    @property
+    def index(self) -> "pd.Index[Any]":
+        return pd.RangeIndex(self.size) if self.names is None else self.names
+
+    def numbers(self, what: str, values: object) -> People:
+        """Return the kernel's number for each label."""
+        wanted = as_index(what, values)
+        if self.names is None and wanted.dtype.kind not in "iu":
+            # Looking other types up in a long range would spell the range out.
+            found = np.array([self._plain_number(label) for label in wanted], np.int64)
+        else:
+            found = self.index.get_indexer(wanted)
+        if (found < 0).any():
+            raise InputError(f"{what}: {self._unknown(wanted[int(np.argmin(found))])}")
+        return found.astype(np.uint32)
+
+    def _plain_number(self, label: object) -> int:
+        if isinstance(label, int | float | np.integer | np.floating) and 0 <= label < self.size:
+            return int(label) if label == int(label) else -1
+        return -1
+
+    def _unknown(self, label: object) -> str:
+        message = f"there is no person {_checks.brief(label)}"
+        text = str(label).strip()
+        digits = text.removeprefix("-").isdecimal() and len(text) < 20
+        other = int(text) if isinstance(label, str) and digits else text
+        if other != label and other in self.index:
+            kind = "text" if isinstance(other, str) else "a number"
+            return f"{message}, but there is {other!r}, which is {kind}"
+        if self.names is None:
+            return f"{message}; people are numbered from 0 to {self.size - 1:,}"
+        return f"{message}; labels look like {_checks.brief(self.names[0])}"

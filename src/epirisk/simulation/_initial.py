@@ -1,0 +1,94 @@
+"""Who starts in which state."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from epirisk import _checks, _keys
+from epirisk._errors import InputError
+from epirisk._kernels._network import Batch
+from epirisk.models import Model
+from epirisk.populations._base import Population
+from epirisk.populations._labels import People
+from epirisk.simulation._engine import Counts, Engine, Events
+
+
+class Placement(NamedTuple):
+    """Puts the given people in a state, or ``size`` at random from a region or from everyone."""
+
+    state: int
+    size: int
+    people: People | None = None
+    region: int | None = None
+
+
+def check_states(model: Model, initial: object) -> Mapping[str, object]:
+    """Return ``initial`` if it maps states of the model to something."""
+    if not isinstance(initial, Mapping):
+        raise InputError(
+            f"initial must map states to people, as in {{'I': 10}}, not {_checks.brief(initial)}"
+        )
+    for state in initial:
+        _checks.choice("each state in initial", state, model.states)
+    return initial
+
+
+def placements(model: Model, population: Population, initial: object) -> list[Placement]:
+    """Check ``initial``. The named come first, then draws by region, then draws from everyone."""
+    result = []
+    names = population._region_names
+    for name, who in check_states(model, initial).items():
+        state, what = model.states.index(name), f"initial[{name!r}]"
+        if isinstance(who, Mapping):
+            for region, count in who.items():
+                number = names.index(_checks.choice(f"each region in {what}", region, names))
+                result.append(Placement(state, _checks.integer(what, count), region=number))
+        elif isinstance(who, Iterable) and getattr(who, "shape", None) != ():
+            people = population._labels.numbers(what, [who] if isinstance(who, str) else who)
+            result.append(Placement(state, len(people), people))
+        else:
+            result.append(Placement(state, _checks.integer(what, np.asarray(who).item())))
+    _check_room(model, population, result)
+    placed = (one for one in result if one.state > 0 and one.size > 0)
+    return sorted(placed, key=lambda one: (one.people is None, one.region is None, one.state))
+
+
+def _check_room(model: Model, population: Population, wanted: list[Placement]) -> None:
+    named = np.concatenate([[], *(one.people for one in wanted if one.people is not None)])
+    people, times = np.unique(named.astype(np.int64), return_counts=True)
+    if (times > 1).any():
+        twice = population._labels.index[people[times.argmax()]]
+        raise InputError(f"person {_checks.brief(twice)} is listed twice in initial")
+    total = sum(one.size for one in wanted)
+    if total > population.size:
+        raise InputError(f"initial places {total:,} people, but there are {population.size:,}")
+    rest = [one for one in wanted if one.state == 0]
+    if rest and (total < population.size or rest[0].region is not None):
+        raise InputError(
+            f"everyone not placed elsewhere starts in {model.states[0]!r}; leave it out of initial"
+        )
+    starts = population._region_starts
+    free = np.diff(starts) - np.diff(np.searchsorted(people, starts))
+    for one in wanted:
+        if one.region is not None:
+            free[one.region] -= one.size
+    if free.min() < 0:
+        name = population._region_names[free.argmin()]
+        raise InputError(f"initial places more people in {name!r} than live there")
+
+
+def place(
+    engine: Engine, wanted: list[Placement], keys: _keys.Keys
+) -> tuple[Batch, Counts, list[tuple[int, Events]]]:
+    """Start a run for each key. Returns them, their counts, and who was put in which state."""
+    batch, counts = engine.start(len(keys))
+    placed = []
+    for one in wanted:
+        people = engine.people_of(one.region) if one.people is None else one.people
+        where = 0 if one.region is None else one.region + 1
+        order = _keys.derive(keys, _keys.Use.SEEDING, one.state, where)
+        batch, change, events = engine.transfer(batch, order, one.size, people, one.state)
+        counts += change
+        placed.append((one.state, events))
+    return batch, counts, placed

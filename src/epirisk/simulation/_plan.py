@@ -1,0 +1,89 @@
+"""The inputs of the network engine over a span of days."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epirisk import _checks
+from epirisk._checks import Floats
+from epirisk._errors import InputError
+from epirisk.models import Model
+from epirisk.models._tables import check_probabilities, daily_rates
+from epirisk.populations._base import Population
+from epirisk.populations._metropolis import Metropolis
+
+MAX_DAYS = 1_000_000
+MAX_STEPS_PER_DAY = 4000
+
+
+@dataclass(frozen=True)
+class Plan:
+    beta: Floats  # [1 or run, day, 1 or region]
+    rates: Floats  # [day, transition]
+    layer_weights: Floats  # [day, layer]
+    commuting: Floats  # [day]
+
+    @property
+    def days(self) -> int:
+        return len(self.commuting)
+
+    def __getitem__(self, days: slice) -> "Plan":
+        return Plan(
+            self.beta[:, days], self.rates[days], self.layer_weights[days], self.commuting[days]
+        )
+
+    def held_at(self, beta: Floats) -> "Plan":
+        """Return the plan with a constant beta, given as [run, 1 or region]."""
+        return replace(self, beta=np.repeat(beta[:, None], self.days, axis=1))
+
+    def check(self, model: Model, population: Population, steps_per_day: int) -> None:
+        """Refuse a plan that needs a probability above 1."""
+        peaks = np.array(list(population._layer_peaks.values()))
+        by_day = self.beta.max(axis=(0, 2)) * (self.layer_weights * peaks).max(axis=1)
+        check_probabilities(model, self.rates, by_day.max(initial=0), steps_per_day)
+
+
+def steps_for(parts: int, steps_per_day: int | None) -> int:
+    """Return the steps in a day that falls into ``parts`` equal parts."""
+    if steps_per_day is None:
+        return parts
+    steps = _checks.integer("steps_per_day", steps_per_day, 1, MAX_STEPS_PER_DAY)
+    if steps % parts:
+        raise InputError(
+            f"steps_per_day must be a multiple of {parts}, the number of parts in this "
+            f"population's day, not {steps}"
+        )
+    return steps
+
+
+def _beta(beta: object, regions: tuple[str, ...], days: int) -> Floats:
+    if not hasattr(beta, "columns") and not isinstance(beta, Mapping):
+        return _checks.daily("beta", beta, days)[None, :, None]
+    given = dict(beta.items())  # type: ignore[attr-defined]
+    for name in given:
+        _checks.choice("each region in beta", name, regions)
+    if missing := [name for name in regions if name not in given]:
+        raise InputError(f"beta has no value for the region {missing[0]!r}")
+    columns = [_checks.daily(f"beta of {name!r}", given[name], days) for name in regions]
+    return np.stack(columns, axis=1)[None]
+
+
+def make_plan(
+    model: Model,
+    population: Population,
+    days: int,
+    beta: object,
+    rates: Mapping[str, ArrayLike] | None = None,
+    commuting: ArrayLike | None = None,
+) -> Plan:
+    """Check users' constant or daily inputs and lay them out by day."""
+    if commuting is not None and not isinstance(population, Metropolis):
+        raise InputError("commuting applies only to a Metropolis")
+    return Plan(
+        beta=_beta(beta, population._region_names, days),
+        rates=daily_rates(model, rates, days),
+        layer_weights=np.ones((days, len(population._layer_peaks))),
+        commuting=_checks.daily("commuting", 1 if commuting is None else commuting, days, 0, 1),
+    )
