@@ -1,0 +1,1 @@
+epirisk_kernel(_automaton automaton.cpp rules.cpp step.cpp)

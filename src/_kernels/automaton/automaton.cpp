@@ -1,0 +1,220 @@
+// Sets up replicates, and shares them or their tiles between threads.
+
+#include "automaton/automaton.hpp"
+
+#include <atomic>
+#include <memory>
+#include <thread>
+#include <utility>
+
+#include "automaton/board.hpp"
+#include "common/random.hpp"
+
+namespace epirisk::automaton {
+namespace {
+
+constexpr size_t kTilesPerTask = 64;
+
+struct Job {
+  const Model& model;
+  const Start& start;
+  Layout layout;
+  std::vector<uint64_t> occupied;  // [word]
+  Cancel cancel;
+};
+
+std::vector<uint64_t> pack_occupied(const Layout& layout, Cancel& cancel) {
+  const Lattice& lattice = layout.lattice;
+  std::vector<uint64_t> plane(layout.words);
+  for (size_t row = 0; row < lattice.height; ++row) {
+    if (row % 64 == 0) cancel.check();
+    for (size_t strip = 0; strip < layout.strips; ++strip) {
+      const size_t columns = layout.columns(strip), cell = row * lattice.width + 64 * strip;
+      uint64_t word = lattice.occupied ? 0 : ~uint64_t{0} >> (64 - columns);
+      for (size_t bit = 0; lattice.occupied && bit < columns; ++bit) {
+        word |= uint64_t{lattice.occupied[cell + bit] != 0} << bit;
+      }
+      plane[layout.word(strip, row)] = word;
+    }
+  }
+  return plane;
+}
+
+// Runs one replicate after another on the same memory, with one or more threads.
+class Runner {
+ public:
+  Runner(Job& job, int threads)
+      : job_(job),
+        layout_(job.layout),
+        board_(job.layout, job.model),
+        tasks_((layout_.tiles() + kTilesPerTask - 1) / kTilesPerTask),
+        scratch_(worker_count(tasks_, threads), Scratch(job.model)) {}
+
+  void run(uint64_t key, int64_t* flows, uint8_t* frames) {
+    key_ = key;
+    flows_ = flows;
+    frames_ = frames;
+    place();
+    summarise_tiles(board_);
+    begin_step(0);
+    for (size_t task = 0; frames && task < tasks_; ++task) {
+      job_.cancel.check();
+      paint(task, 0);
+    }
+    const size_t steps = job_.model.days * job_.model.steps_per_day;
+    if (scratch_.size() > 1) return run_together(steps);
+    for (size_t step = 0; step < steps && !over_; ++step) {
+      for (size_t task = 0; task < tasks_; ++task) {
+        if (tasks_ > 1 || step % 16 == 0) job_.cancel.check();
+        work(step, task, 0);
+      }
+      end_step(step);
+    }
+  }
+
+ private:
+  // Threads stay for the whole run, since starting them takes as long as a tenth of a step.
+  // They take tasks in order and wait only for earlier tasks, so any number of them will finish.
+  void run_together(size_t steps) {
+    std::atomic<size_t> taken{0}, done{0}, current{0};
+    const int threads = static_cast<int>(scratch_.size());
+    parallel_for(threads, threads, job_.cancel, [&](size_t, size_t worker) {
+      for (size_t ticket = taken++; ticket / tasks_ < steps; ticket = taken++) {
+        const size_t step = ticket / tasks_;
+        for (job_.cancel.check(); current < step; job_.cancel.check()) std::this_thread::yield();
+        if (current > step) return;
+        work(step, ticket % tasks_, worker);
+        if (++done == (step + 1) * tasks_) {
+          end_step(step);
+          current = over_ ? steps : step + 1;
+        }
+      }
+    });
+  }
+
+  // Moves a cell out of the first state, unless it is empty or has been placed already.
+  bool put(size_t cell, size_t state) {
+    const size_t row = cell / layout_.lattice.width, column = cell % layout_.lattice.width;
+    const size_t word = layout_.word(column / 64, row);
+    const uint64_t bit = board_.states[word] & (uint64_t{1} << (column % 64));
+    board_.states[word] ^= bit;
+    board_.states[state * layout_.words + word] |= bit;
+    return bit;
+  }
+
+  void place() {
+    const Start& start = job_.start;
+    const auto rest = std::copy(job_.occupied.begin(), job_.occupied.end(), board_.states.begin());
+    std::fill(rest, board_.states.end(), 0);
+    std::fill(board_.flags[0].begin(), board_.flags[0].end(), 0);
+    std::fill(board_.groups[0].begin(), board_.groups[0].end(), 0);
+    board_.counts.assign(start.counts, start.counts + job_.model.states);
+    for (size_t index = 0; index < start.given; ++index) {
+      if (index % 65536 == 0) job_.cancel.check();
+      put(start.cells[index], start.states[index]);
+    }
+    const auto cells = static_cast<uint32_t>(layout_.lattice.height * layout_.lattice.width);
+    const uint64_t key = draw(key_, 0);
+    uint64_t attempt = 0;
+    for (size_t state = 1; state < job_.model.states; ++state) {
+      for (int64_t left = start.random[state]; left > 0; ++attempt) {
+        if (attempt % 65536 == 0) job_.cancel.check();
+        left -= put(below(draw(key, attempt), cells), state);
+      }
+    }
+  }
+
+  void begin_step(size_t step) {
+    std::swap(board_.groups[0], board_.groups[1]);
+    std::swap(board_.flags[0], board_.flags[1]);
+    const Rules& rules = board_.rules;
+    const size_t height = layout_.lattice.height;
+    bool alive = frames_;
+    for (size_t state : rules.restless) alive |= board_.counts[state] > 0;
+    for (size_t group = 0; group < rules.groups.size(); ++group) {
+      for (size_t state : rules.groups[group]) alive |= board_.counts[state] > 0;
+      for (size_t strip = 0; layout_.lattice.wrap && strip < layout_.strips; ++strip) {
+        uint64_t* rows = &board_.groups[0][group * layout_.words + layout_.word(strip, 0)];
+        rows[-1] = rows[height - 1];
+        rows[height] = rows[0];
+      }
+    }
+    over_ = !alive;
+    const size_t day = step / job_.model.steps_per_day;
+    if (day < job_.model.days) board_.rules.update(day, board_.counts);
+  }
+
+  void work(size_t step, size_t task, size_t worker) {
+    const size_t first = task * kTilesPerTask, per_day = job_.model.steps_per_day;
+    step_tiles(board_, scratch_[worker], first, std::min(first + kTilesPerTask, layout_.tiles()),
+               draw(key_, step + 1));
+    if (frames_ && (step + 1) % per_day == 0) paint(task, (step + 1) / per_day);
+  }
+
+  void end_step(size_t step) {
+    const Model& model = job_.model;
+    const size_t count = model.infections + model.transitions;
+    for (Scratch& scratch : scratch_) {
+      for (size_t flow = 0; flow < count; ++flow) {
+        const int64_t people = std::exchange(scratch.flows()[flow], 0);
+        flows_[step / model.steps_per_day * count + flow] += people;
+        board_.counts[model.source[flow]] -= people;
+        board_.counts[model.target[flow]] += people;
+      }
+    }
+    begin_step(step + 1);
+  }
+
+  void paint(size_t task, size_t day) const {
+    const size_t height = layout_.lattice.height, width = layout_.lattice.width;
+    const size_t last = std::min((task + 1) * kTilesPerTask, layout_.tiles());
+    for (size_t tile = task * kTilesPerTask; tile < last; ++tile) {
+      const size_t strip = tile / layout_.tiles_down;
+      const size_t top = tile % layout_.tiles_down * Layout::kTileRows;
+      for (size_t row = top; row < std::min(top + Layout::kTileRows, height); ++row) {
+        uint8_t* cells = frames_ + (day * height + row) * width + 64 * strip;
+        const auto fill = [&](uint64_t bits, size_t value) {
+          for (; bits; bits &= bits - 1) cells[lowest_bit(bits)] = static_cast<uint8_t>(value);
+        };
+        const size_t word = layout_.word(strip, row), columns = layout_.columns(strip);
+        std::fill_n(cells, columns, uint8_t{0});
+        fill(~job_.occupied[word] & (~uint64_t{0} >> (64 - columns)), kEmpty);
+        for (size_t state = 1; state < job_.model.states; ++state) {
+          fill(board_.states[state * layout_.words + word], state);
+        }
+      }
+    }
+  }
+
+  Job& job_;
+  const Layout& layout_;
+  Board board_;
+  size_t tasks_;
+  std::vector<Scratch> scratch_;  // [worker]
+  uint64_t key_ = 0;
+  int64_t* flows_ = nullptr;
+  uint8_t* frames_ = nullptr;
+  bool over_ = false;  // Nothing can change any more, and no frames are wanted.
+};
+
+}  // namespace
+
+void simulate(const Model& model, const Lattice& lattice, const Start& start, size_t replicates,
+              const uint64_t* keys, int64_t* flows, uint8_t* frames, int threads, Poll poll) {
+  Job job{model, start, Layout(lattice), {}, Cancel(poll)};
+  job.occupied = pack_occupied(job.layout, job.cancel);
+  // Threads share a replicate only if the grid is large, where a board each would cost memory.
+  const size_t tasks = job.layout.tiles() / kTilesPerTask;
+  const bool together = tasks >= 4 * static_cast<size_t>(threads) || (replicates == 1 && tasks > 3);
+  const int outer = together ? 1 : threads;
+  std::vector<std::unique_ptr<Runner>> runners(worker_count(replicates, outer));
+  parallel_for(replicates, outer, job.cancel, [&](size_t replicate, size_t worker) {
+    if (!runners[worker]) runners[worker] = std::make_unique<Runner>(job, together ? threads : 1);
+    const size_t cells = lattice.height * lattice.width;
+    runners[worker]->run(keys[replicate],
+                         flows + replicate * model.days * (model.infections + model.transitions),
+                         frames ? frames + replicate * (model.days + 1) * cells : nullptr);
+  });
+}
+
+}  // namespace epirisk::automaton

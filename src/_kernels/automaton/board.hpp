@@ -1,0 +1,103 @@
+// The state of one replicate, as planes of bits.
+#pragma once
+
+#include <vector>
+
+#include "automaton/rules.hpp"
+#include "common/cpu.hpp"
+
+namespace epirisk::automaton {
+
+// The grid is cut into strips 64 cells wide. A word is one row of a strip, and a strip's words
+// are consecutive, so a vector holds a few rows and the rows above and below are one word away.
+struct Layout {
+  static constexpr size_t kTileRows = 16;
+  static constexpr size_t kMargin = 4;  // Words before and after each strip: one vector.
+
+  explicit Layout(const Lattice& grid)
+      : lattice(grid),
+        strips((grid.width + 63) / 64),
+        tiles_down((grid.height + kTileRows - 1) / kTileRows),
+        stride(tiles_down * kTileRows + 2 * kMargin),
+        words((strips + 1) * stride) {}
+
+  size_t word(size_t strip, size_t row) const { return strip * stride + kMargin + row; }
+  size_t tiles() const { return strips * tiles_down; }
+  size_t columns(size_t strip) const {
+    return strip + 1 < strips ? 64 : lattice.width - 64 * strip;
+  }
+
+  // Beyond a closed border lies strip number `strips`, which stays empty.
+  size_t left(size_t strip) const { return strip ? strip - 1 : strips - lattice.wrap; }
+  size_t right(size_t strip) const { return strip + 1 == strips && lattice.wrap ? 0 : strip + 1; }
+
+  Lattice lattice;
+  size_t strips, tiles_down, stride, words;
+};
+
+enum TileFlag : uint8_t { kInfectious = 1, kRestless = 2 };
+
+struct Board {
+  Board(const Layout& shape, const Model& model)
+      : layout(shape), rules(model), states(model.states * shape.words), counts(model.states) {
+    for (int side : {0, 1}) {
+      groups[side].resize(rules.groups.size() * layout.words);
+      flags[side].resize(layout.tiles() + layout.tiles_down);
+    }
+  }
+
+  const Layout& layout;
+  Rules rules;
+  std::vector<uint64_t> states;  // [state, word]
+  // A step reads side 0 and writes side 1, and then they are swapped.
+  std::vector<uint64_t> groups[2];  // [group, word]
+  std::vector<uint8_t> flags[2];    // [strip, tile]: TileFlags
+  std::vector<int64_t> counts;      // [state]
+};
+
+// What one thread writes during a step, on cache lines of its own.
+class Scratch {
+ public:
+  static constexpr size_t kLanes = 4;  // The most words in a vector.
+
+  explicit Scratch(const Model& model)
+      : flows_(model.infections + model.transitions),
+        // For each state: arrivals, candidates, and a mask for each number of contacts.
+        lines_((10 * model.states * kLanes + flows_) / 8 + 2) {}
+
+  uint64_t* flows() { return reinterpret_cast<uint64_t*>(lines_.data()); }
+  uint64_t* vectors() { return flows() + (flows_ / 8 + 1) * 8; }
+
+ private:
+  struct alignas(64) Line {
+    uint64_t words[8];
+  };
+  size_t flows_;
+  std::vector<Line> lines_;
+};
+
+// Advances tiles first..last-1 by one step, and adds who moved to scratch.flows().
+void step_tiles(Board& board, Scratch& scratch, size_t first, size_t last, uint64_t key);
+
+// Fills side 1 from the states, as a step would, for a board that was just set up.
+void summarise_tiles(Board& board);
+
+EPIRISK_INLINE int count_bits(uint64_t word) {
+#ifdef __GNUC__
+  return __builtin_popcountll(word);
+#else
+  word -= (word >> 1) & 0x5555555555555555;
+  word = (word & 0x3333333333333333) + ((word >> 2) & 0x3333333333333333);
+  return static_cast<int>((((word + (word >> 4)) & 0x0F0F0F0F0F0F0F0F) * 0x0101010101010101) >> 56);
+#endif
+}
+
+EPIRISK_INLINE int lowest_bit(uint64_t word) {
+#ifdef __GNUC__
+  return __builtin_ctzll(word);
+#else
+  return count_bits(~word & (word - 1));
+#endif
+}
+
+}  // namespace epirisk::automaton

@@ -1,0 +1,139 @@
+"""Pictures and animations of grids."""
+
+import base64
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from io import BytesIO
+from pathlib import Path
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgba_array
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.patches import Patch
+from numpy.typing import NDArray
+from PIL import Image
+
+from epirisk import _checks
+from epirisk._checks import Floats
+from epirisk._errors import InputError
+from epirisk._files import StrPath, replacing
+from epirisk.plots import _style
+
+Bytes = NDArray[np.uint8]
+
+_MAX_PANELS, _MAX_FRAMES, _MAX_PIXELS = 24, 500, 1024
+_EMPTY = 255
+
+
+@dataclass(frozen=True)
+class Animation:
+    """An animated GIF, which shows itself in a notebook."""
+
+    _gif: bytes = field(repr=False)
+
+    def save(self, path: StrPath) -> None:
+        """Write the GIF file."""
+        if Path(path).suffix.lower() != ".gif":
+            raise InputError(f"an animation's file name must end in .gif, not {Path(path).name!r}")
+        with replacing(path) as scratch:
+            scratch.write_bytes(self._gif)
+
+    def _repr_html_(self) -> str:
+        data = base64.b64encode(self._gif).decode()
+        return f'<img alt="The epidemic on a grid, day by day" src="data:image/gif;base64,{data}">'
+
+
+def _chosen_days(days: int | Sequence[int] | None, last: int) -> list[int]:
+    if days is None:
+        return sorted({round(last * part / 3) for part in range(4)})
+    chosen = [
+        _checks.integer("each of days", day, 0, last) for day in _checks.floats("days", days).flat
+    ]
+    _checks.integer("the number of days to draw", len(chosen), 1, _MAX_PANELS)
+    return chosen
+
+
+def _size(panels: int, shape: tuple[int, ...], side: float = 2.2) -> tuple[float, float]:
+    height = side * min(max(shape[0] / shape[1], 0.4), 2) + 0.3
+    return side * min(panels, 4) + 1, height * math.ceil(panels / 4)
+
+
+def _panels(figure: Figure, days: list[int]) -> list[Axes]:
+    rows, columns = math.ceil(len(days) / 4), min(len(days), 4)
+    panels = [figure.add_subplot(rows, columns, place + 1) for place in range(len(days))]
+    for axes, day in zip(panels, days, strict=True):
+        axes.set(title=f"Day {day}", xticks=[], yticks=[])
+        axes.spines[:].set(visible=True, color=_style.GREY)
+    return panels
+
+
+def _colours(count: int) -> Bytes:
+    """Return [cell value, RGB]: the colours of the curves, with the first state paler."""
+    table = np.ones((_EMPTY + 1, 3))
+    many = mpl.colormaps["turbo"](np.linspace(0.1, 0.95, count))
+    table[:count] = (to_rgba_array(_style.PALETTE) if count <= 8 else many)[:count, :3]
+    table[0] += 0.7 * (1 - table[0])
+    return np.rint(255 * table).astype(np.uint8)
+
+
+def _picture(cells: Bytes, colours: Bytes) -> Bytes:
+    stride = math.ceil(max(cells.shape) / _MAX_PIXELS)
+    return colours[cells[::stride, ::stride]]
+
+
+def _draw_cells(figure: Figure, film: Bytes, states: Sequence[str], days: list[int]) -> AxesImage:
+    colours = _colours(len(states))
+    for axes, day in zip(_panels(figure, days), days, strict=True):
+        image = axes.imshow(_picture(film[day], colours), interpolation="nearest")
+    names = dict(enumerate(states)) | ({_EMPTY: "Empty"} if (film[0] == _EMPTY).any() else {})
+    keys = [Patch(facecolor=tuple(colours[value] / 255), edgecolor=_style.GREY) for value in names]
+    figure.legend(keys, list(names.values()), loc="outside right center")
+    return image
+
+
+def plot_cells(film: Bytes, states: Sequence[str], days: int | Sequence[int] | None) -> Figure:
+    """Draw [day, row, column] states on some days."""
+    chosen = _chosen_days(days, len(film) - 1)
+    with _style.figure(*_size(len(chosen), film.shape[1:])) as figure:
+        _draw_cells(figure, film, states, chosen)
+    return figure
+
+
+def animate_cells(film: Bytes, states: Sequence[str], fps: float) -> Animation:
+    """Animate [day, row, column] states."""
+    days = np.linspace(0, len(film) - 1, min(len(film), _MAX_FRAMES + 1)).round().astype(int)
+    colours = _colours(len(states))
+    with _style.figure(*_size(1, film.shape[1:], side=4)) as figure:
+        image = _draw_cells(figure, film, states, [0])
+    canvas = FigureCanvasAgg(figure)
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+
+    def render(day: int) -> Image.Image:
+        image.set_data(_picture(film[day], colours))
+        figure.axes[0].set_title(f"Day {day}", loc="left", fontsize=11)
+        pixels, size = canvas.print_to_buffer()  # type: ignore[no-untyped-call]
+        return Image.frombytes("RGBA", size, pixels).convert("RGB")
+
+    # The legend puts every colour in the first frame, so its palette serves them all.
+    first, gif = render(0).quantize(), BytesIO()
+    rest = (render(day).quantize(palette=first, dither=Image.Dither.NONE) for day in days[1:])
+    first.save(gif, "GIF", save_all=True, append_images=rest, duration=1000 / fps, loop=0)
+    return Animation(gif.getvalue())
+
+
+def plot_maps(maps: Floats, label: str, days: int | Sequence[int] | None) -> Figure:
+    """Draw [day, row, column] amounts on some days, on one colour scale."""
+    chosen = _chosen_days(days, len(maps) - 1)
+    top = maps[chosen].max() or 1
+    with _style.figure(*_size(len(chosen), maps.shape[1:])) as figure:
+        panels = _panels(figure, chosen)
+        for axes, day in zip(panels, chosen, strict=True):
+            image = axes.imshow(maps[day], cmap="magma_r", vmin=0, vmax=top)
+        figure.colorbar(image, ax=panels, label=label, shrink=0.85)
+    return figure

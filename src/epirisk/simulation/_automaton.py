@@ -1,0 +1,111 @@
+"""Runs a model on a lattice."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epirisk import _checks, _keys, _resources
+from epirisk._checks import Floats
+from epirisk._errors import InputError
+from epirisk._kernels import _automaton
+from epirisk.models import Model
+from epirisk.models._tables import tables
+from epirisk.populations._lattice import Cells, Lattice
+from epirisk.simulation._automaton_run import LatticeRun
+
+
+class Seeds(NamedTuple):
+    cells: Cells  # Those given, as row * width + column.
+    states: NDArray[np.uint8]  # Theirs.
+    random: NDArray[np.int64]  # [state]: how many more to place at random
+    counts: NDArray[np.int64]  # [state]: the resulting totals
+
+
+def _given_cells(what: str, value: Iterable[object], lattice: Lattice) -> Cells:
+    if isinstance(value, np.ndarray) and value.dtype == bool and value.shape == lattice.shape:
+        value = np.argwhere(value)
+    if isinstance(value, str | Mapping):
+        raise InputError(f"{what} must be a number or a list of cells, not {_checks.brief(value)}")
+    pairs = _checks.floats(what, value if isinstance(value, np.ndarray) else list(value))
+    if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2 or (pairs % 1).any()):
+        raise InputError(
+            f"{what} must list cells as whole (row, column) pairs, as in [(2, 3)], "
+            f"not {_checks.brief(value)}"
+        )
+    pairs = pairs.reshape(-1, 2)
+    outside = ((pairs < 0) | (pairs >= lattice.shape)).any(axis=1)
+    if outside.any():
+        row, column = pairs[outside][0]
+        raise InputError(
+            f"cell ({row:.12g}, {column:.12g}) in {what} is outside the lattice of {lattice.shape}"
+        )
+    rows, columns = pairs.astype(np.int64).T
+    if not (occupied := lattice.occupied[rows, columns]).all():
+        first = occupied.argmin()
+        raise InputError(f"cell ({rows[first]}, {columns[first]}) in {what} is empty")
+    return np.asarray(rows * lattice.shape[1] + columns)
+
+
+def _seeds(model: Model, lattice: Lattice, initial: Mapping[str, object]) -> Seeds:
+    given = [np.empty(0, np.int64)] * len(model.states)
+    random = np.zeros(len(model.states), np.int64)
+    for name, who in initial.items():
+        state, what = model.states.index(name), f"initial[{name!r}]"
+        if isinstance(who, Iterable) and getattr(who, "shape", None) != ():
+            given[state] = _given_cells(what, who, lattice)
+        else:
+            random[state] = _checks.integer(what, np.asarray(who).item(), 0, lattice.size)
+    cells, lengths = np.concatenate(given), [len(some) for some in given]
+    ordered = np.sort(cells)
+    if len(twice := ordered[1:][np.diff(ordered) == 0]):
+        raise InputError(
+            f"cell {divmod(int(twice[0]), lattice.shape[1])} is listed twice in initial"
+        )
+    counts = random + lengths
+    rest = lattice.size - counts.sum()
+    if rest < 0:
+        raise InputError(f"initial places {counts.sum():,} people, but there are {lattice.size:,}")
+    if model.states[0] in initial and (rest or (lengths[0] and random.any())):
+        raise InputError(
+            f"everyone not placed elsewhere starts in {model.states[0]!r}; leave it out of initial"
+        )
+    counts[0] += rest
+    return Seeds(cells, np.repeat(np.arange(len(given), dtype=np.uint8), lengths), random, counts)
+
+
+def run_lattice(
+    model: Model,
+    lattice: Lattice,
+    *,
+    beta: Floats,
+    rates: Floats,
+    steps_per_day: int,
+    initial: Mapping[str, object],
+    replicates: int,
+    frames: bool,
+    seed: int,
+    threads: int,
+) -> LatticeRun:
+    """Simulate with [day] ``beta`` and [day, transition] ``rates``, both already checked."""
+    seeds, table, days = _seeds(model, lattice, initial), tables(model), len(beta)
+    rows, columns = lattice.shape
+    planes = 1 + len(model.states) + 2 * np.count_nonzero(table.weights.any(axis=0))
+    boards = 8.0 * planes * (rows + 24) * (columns // 64 + 2)
+    _resources.require_memory(boards, "this lattice", "use a smaller one")
+    shape = replicates, days + 1, rows, columns
+    _resources.require_memory(
+        boards + frames * np.prod(shape, dtype=float),
+        "keeping the frames",
+        "use fewer days, replicates or cells, or no frames",
+    )
+    pictures = np.empty(shape, np.uint8) if frames else None
+    flows = np.zeros((replicates, days, len(model.flows)), np.int64)
+    keys = _keys.derive(seed, _keys.Use.RUN, np.arange(replicates))
+    beta, rates = (np.ascontiguousarray(daily, np.float64) for daily in (beta, rates))
+    _automaton.simulate(
+        table, beta, rates, steps_per_day, lattice, seeds, keys, flows, pictures, threads
+    )
+    start = np.tile(seeds.counts, (replicates, 1, 1))
+    return LatticeRun(model, seed, ("all",), start, flows[:, :, None], pictures)

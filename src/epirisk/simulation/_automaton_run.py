@@ -1,0 +1,52 @@
+"""The result of a simulation on a lattice."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epirisk import _checks
+from epirisk._errors import InputError
+from epirisk.simulation._run import Run
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from epirisk.plots._grids import Animation
+
+
+@dataclass(frozen=True, eq=False)
+class LatticeRun(Run):
+    """A :class:`Run` on a :class:`Lattice`. With ``frames=True``, it holds every day's grid."""
+
+    _frames: NDArray[np.uint8] | None = field(repr=False)
+
+    @property
+    def frames(self) -> NDArray[np.uint8]:
+        """[replicate, day, row, column]: a position in ``model.states``, or 255 where empty."""
+        if self._frames is None:
+            raise InputError("this run kept no frames; simulate with frames=True")
+        return self._frames
+
+    def _film(self, replicate: int) -> NDArray[np.uint8]:
+        return self.frames[_checks.integer("replicate", replicate, 0, len(self.frames) - 1), ...]
+
+    def plot_grid(self, *, days: int | Sequence[int] | None = None, replicate: int = 0) -> "Figure":
+        """Draw one replicate's grid on up to 24 days; by default four, from first to last."""
+        from epirisk.plots._grids import plot_cells
+
+        return plot_cells(self._film(replicate), self.model.states, days)
+
+    def animate(self, *, replicate: int = 0, fps: float = 10) -> "Animation":
+        """Return a GIF of one replicate. A notebook shows it, and ``.save(path)`` writes it.
+
+        Args:
+            replicate: Which one to show.
+            fps: Days shown each second, 0.1 to 50. Beyond 500 days, some are skipped.
+        """
+        from epirisk.plots._grids import animate_cells
+
+        fps = _checks.number("fps", fps, 0.1, 50)
+        return animate_cells(self._film(replicate), self.model.states, fps)
