@@ -1,0 +1,20 @@
+"""Small models that can be solved exactly. Numeric arguments broadcast as NumPy's do."""
+
+from epirisk.theory._community import Community
+from epirisk.theory._equilibrium import Equilibrium
+from epirisk.theory._free_riders import FreeRiders
+from epirisk.theory._isolation import Isolation
+from epirisk.theory._lockdown import Lockdown
+from epirisk.theory._reactions import ReactionNetwork, Subnetwork
+from epirisk.theory._shopping import Shopping
+
+__all__ = [
+    "Community",
+    "Equilibrium",
+    "FreeRiders",
+    "Isolation",
+    "Lockdown",
+    "ReactionNetwork",
+    "Shopping",
+    "Subnetwork",
+]
