@@ -55,6 +55,10 @@ cdef class Graph:
         return self.graph.get().max_weight()
 
     @property
+    def total_weight(self):
+        return self.graph.get().total_weight()
+
+    @property
     def nbytes(self):
         return self.graph.get().bytes()
 

@@ -6,6 +6,7 @@
 #include <cstdlib>
 #include <memory>
 #include <new>
+#include <vector>
 
 #ifdef __linux__
 #include <sys/mman.h>
@@ -42,9 +43,18 @@ class Buffer {
   std::unique_ptr<T, Free> data_;
 };
 
+// Appends an item made of the given fields. GCC's push_back({...}) assembles it on the stack and
+// reads it back whole, which stalls the processor for longer than a simulated event takes.
+template <class Item, class... Fields>
+void append(std::vector<Item>& items, Fields... fields) {
+  items.emplace_back() = Item{fields...};
+}
+
 inline void prefetch([[maybe_unused]] const void* address) {
 #ifdef __GNUC__
   __builtin_prefetch(address);
+  // Without this, GCC takes a function that only prefetches for one that does nothing.
+  __asm__ volatile("");
 #endif
 }
 

@@ -17,6 +17,7 @@ cdef extern from "network/engine.hpp" namespace "epirisk" nogil:
         uint32_t size()
         uint64_t contacts()
         float max_weight()
+        double total_weight()
         size_t bytes()
         void to_rows(int64_t*, uint32_t*, float*)
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <stdexcept>
 #include <vector>
 
@@ -35,6 +36,11 @@ std::shared_ptr<Graph> Graph::from_rows(uint32_t size, const int64_t* offsets,
     graph->max_weight_ = *std::max_element(weights, weights + stored);
   }
   return graph;
+}
+
+double Graph::total_weight() const {
+  return weights_ ? std::accumulate(&weights_[0], &weights_[first(size_)], 0.0)
+                  : static_cast<double>(contacts());
 }
 
 size_t Graph::bytes() const {

@@ -29,6 +29,7 @@ class Graph {
   float max_weight() const { return max_weight_; }
   bool weighted() const { return static_cast<bool>(weights_); }
   uint64_t contacts() const { return uint64_t{size_} * ring_degree_ + first(size_); }
+  double total_weight() const;
   size_t bytes() const;
   // Fills size + 1 offsets and contacts() targets and weights.
   void to_rows(int64_t* offsets, uint32_t* targets, float* weights) const;

@@ -38,7 +38,7 @@ class Marks {
 
   void set(uint32_t person, uint8_t mark) {
     if (unsaved_.size() < most_unsaved_) {
-      unsaved_.push_back({person, static_cast<uint8_t>(marks_[person] ^ mark)});
+      append(unsaved_, person, static_cast<uint8_t>(marks_[person] ^ mark));
     } else {
       lost_ = true;
     }

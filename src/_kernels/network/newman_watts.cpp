@@ -9,7 +9,7 @@
 namespace epirisk {
 namespace {
 
-constexpr size_t kChunk = 4096;
+constexpr size_t kStretch = 4096;
 constexpr size_t kAhead = 16;
 
 struct Shortcut {
@@ -49,12 +49,12 @@ class PairSet {
 std::vector<Shortcut> toss(uint32_t size, uint32_t half, double p, uint64_t key, Cancel& cancel) {
   const uint64_t edges = uint64_t{size} * half, limit = threshold(p);
   std::vector<Shortcut> shortcuts;
-  shortcuts.reserve(static_cast<size_t>(static_cast<double>(edges) * p * 1.01) + kChunk);
-  uint64_t winners[kChunk + 1];
-  for (uint64_t start = 0; start < edges && limit > 0; start += kChunk) {
+  shortcuts.reserve(static_cast<size_t>(static_cast<double>(edges) * p * 1.01) + kStretch);
+  uint64_t winners[kStretch + 1];
+  for (uint64_t start = 0; start < edges && limit > 0; start += kStretch) {
     cancel.check();
     size_t count = 0;
-    for (uint64_t edge = start, end = std::min(edges, start + kChunk); edge < end; edge += 2) {
+    for (uint64_t edge = start, end = std::min(edges, start + kStretch); edge < end; edge += 2) {
       const uint64_t bits = draw(key, edge / 2);
       winners[count] = edge;
       count += low(bits) < limit;
@@ -62,7 +62,7 @@ std::vector<Shortcut> toss(uint32_t size, uint32_t half, double p, uint64_t key,
       count += (high(bits) < limit) & (edge + 1 < edges);
     }
     for (size_t i = 0; i < count; ++i) {
-      shortcuts.push_back({static_cast<uint32_t>(winners[i] / half), 0});
+      append(shortcuts, static_cast<uint32_t>(winners[i] / half), 0u);
     }
     if (2 * shortcuts.size() > kMaxStored) throw std::invalid_argument("too many shortcuts");
   }
@@ -83,7 +83,7 @@ void aim(std::vector<Shortcut>& shortcuts, Buffer<uint16_t>& counts, uint32_t si
   PairSet taken(shortcuts.size());
   size_t kept = 0;
   for (size_t i = 0; i < shortcuts.size(); ++i) {
-    if (i % kChunk == 0) cancel.check();
+    if (i % kStretch == 0) cancel.check();
     if (i + kAhead < shortcuts.size()) {
       taken.prefetch_slot(shortcuts[i + kAhead]);
       prefetch(&counts[shortcuts[i + kAhead].to]);
@@ -120,7 +120,7 @@ std::shared_ptr<Graph> Graph::newman_watts(uint32_t size, uint32_t k, double p, 
   graph->index(&counts[0]);
   graph->targets_ = Buffer<uint32_t>(2 * shortcuts.size());
   for (size_t i = 0; i < shortcuts.size(); ++i) {
-    if (i % kChunk == 0) cancel.check();
+    if (i % kStretch == 0) cancel.check();
     if (i + 2 * kAhead < shortcuts.size()) {
       graph->prefetch_row(shortcuts[i + 2 * kAhead].to);
       prefetch(&counts[shortcuts[i + 2 * kAhead].to]);

@@ -15,6 +15,11 @@ Roster::Roster(const Ranges& regions, const std::vector<uint32_t>& commuters, do
   seats_ = Shuffle(chosen_.total(), draw(key, 0));
 }
 
+void Roster::tabulate() {
+  for (Shuffle& pick : picks_) pick.tabulate();
+  seats_.tabulate();
+}
+
 Population::Population(const std::vector<uint32_t>& region_sizes) : commuters(region_sizes.size()) {
   if (region_sizes.empty() || *std::min_element(region_sizes.begin(), region_sizes.end()) == 0 ||
       std::accumulate(region_sizes.begin(), region_sizes.end(), uint64_t{0}) > kMaxPeople) {
@@ -34,6 +39,7 @@ void Population::set_commuters(const std::vector<uint32_t>& by_region, bool redr
   commuters = by_region;
   redrawn = redrawn_daily;
   pool = Roster(regions, commuters, 1, key);
+  if (!redrawn && pool.taken_seats() > 0) pool.tabulate();
 }
 
 void Population::add_layer(Role role, const std::vector<std::shared_ptr<Graph>>& graphs,
@@ -69,17 +75,30 @@ void Population::set_traits(const float* relative_susceptibility,
   }
 }
 
-uint32_t Population::degree_bound(const Layer& layer, uint32_t person) const {
-  if (layer.role == Role::kHome) {
-    const uint32_t region = regions.find(person);
-    return layer.graphs[region]->degree(person - regions.start(region));
+void Population::degree_bounds(const Layer& layer, const uint32_t* people, size_t count,
+                               uint32_t* bounds) const {
+  const bool changes = layer.role == Role::kWork
+                           ? redrawn
+                           : layer.role == Role::kEveryone && layer.graphs.size() > 1;
+  std::fill_n(bounds, count, changes ? layer.max_degree : 0);
+  if (changes) return;
+
+  struct Place {
+    uint32_t index, node, graph;
+  } places[kChunk];
+  for (uint32_t i = 0; i < count; ++i) {
+    const uint32_t region = layer.role == Role::kHome ? regions.find(people[i]) : 0;
+    places[i] = {i, people[i] - regions.start(region), region};
   }
   if (layer.role == Role::kWork) {
-    if (redrawn) return layer.max_degree;
-    const uint32_t seat = pool.seat_of(person);
-    return seat == kNobody ? 0 : layer.graphs[0]->degree(seat);
+    for (size_t i = 0; i < count; ++i) places[i].node = pool.rank_of(places[i].node);
+    count = keep_if(places, count, [](Place place) { return place.node != kNobody; });
+    for (size_t i = 0; i < count; ++i) places[i].node = pool.seat_of(places[i].node);
   }
-  return layer.graphs.size() == 1 ? layer.graphs[0]->degree(person) : layer.max_degree;
+  for (size_t i = 0; i < count; ++i) layer.graphs[places[i].graph]->prefetch_row(places[i].node);
+  for (size_t i = 0; i < count; ++i) {
+    bounds[places[i].index] = layer.graphs[places[i].graph]->degree(places[i].node);
+  }
 }
 
 void Attendance::set(const Population& population, double ratio, uint64_t key) {

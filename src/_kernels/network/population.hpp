@@ -12,6 +12,21 @@
 namespace epirisk {
 
 constexpr uint32_t kNobody = 0xFFFFFFFF;
+// People pass through the engine's loops this many at a time.
+constexpr size_t kChunk = 512;
+
+// Keeps, in order, the items for which `test` is true, without a branch. `test` may change them.
+template <class Item, class Test>
+size_t keep_if(Item* items, size_t count, Test test) {
+  size_t kept = 0;
+  for (size_t i = 0; i < count; ++i) {
+    Item item = items[i];
+    const bool wanted = test(item);
+    items[kept] = item;
+    kept += wanted;
+  }
+  return kept;
+}
 
 // Consecutive ranges of numbers, such as the people of each region.
 class Ranges {
@@ -26,7 +41,7 @@ class Ranges {
   uint32_t find(uint32_t value) const {
     size_t range = 0;
     for (size_t span = count(); span > 1; span -= span / 2) {
-      range += starts_[range + span / 2] <= value ? span / 2 : 0;
+      range += span / 2 * (starts_[range + span / 2] <= value);
     }
     return static_cast<uint32_t>(range);
   }
@@ -42,26 +57,24 @@ class Roster {
   // Draws `share` of each region's commuters at random, and seats them at random from seat 0.
   Roster(const Ranges& regions, const std::vector<uint32_t>& commuters, double share, uint64_t key);
 
-  bool includes(uint32_t person) const { return rank(person) != kNobody; }
+  void tabulate();
 
-  uint32_t seat_of(uint32_t person) const {
-    const uint32_t position = rank(person);
-    return position == kNobody ? kNobody : seats_.forward(position);
+  // Commuters are ranked region by region; a rank leads to a seat. kNobody for anyone else.
+  uint32_t rank_of(uint32_t person) const {
+    const uint32_t region = regions_.find(person);
+    const uint32_t pick = picks_[region].forward(person - regions_.start(region));
+    return (chosen_.start(region) + pick) | (0u - (pick >= chosen_.size(region)));
   }
+  uint32_t seat_of(uint32_t rank) const { return seats_.forward(rank); }
 
-  uint32_t person_at(uint32_t seat) const {
-    if (seat >= chosen_.total()) return kNobody;
-    const uint32_t position = seats_.backward(seat), region = chosen_.find(position);
-    return regions_.start(region) + picks_[region].backward(position - chosen_.start(region));
+  uint32_t taken_seats() const { return chosen_.total(); }
+  uint32_t rank_at(uint32_t seat) const { return seats_.backward(seat); }
+  uint32_t person_ranked(uint32_t rank) const {
+    const uint32_t region = chosen_.find(rank);
+    return regions_.start(region) + picks_[region].backward(rank - chosen_.start(region));
   }
 
  private:
-  uint32_t rank(uint32_t person) const {
-    const uint32_t region = regions_.find(person);
-    const uint32_t pick = picks_[region].forward(person - regions_.start(region));
-    return pick < chosen_.size(region) ? chosen_.start(region) + pick : kNobody;
-  }
-
   Ranges regions_, chosen_;
   std::vector<Shuffle> picks_;
   Shuffle seats_;
@@ -91,8 +104,9 @@ struct Population {
   void set_traits(const float* susceptibility, const float* infectiousness);
 
   uint32_t size() const { return regions.total(); }
-  // At least the person's degree in a layer, on any day.
-  uint32_t degree_bound(const Layer& layer, uint32_t person) const;
+  // Gives at least each person's degree in a layer on any day, for up to kChunk people.
+  void degree_bounds(const Layer& layer, const uint32_t* people, size_t count,
+                     uint32_t* bounds) const;
 
   Ranges regions;
   std::vector<Layer> layers;
@@ -107,19 +121,11 @@ class Attendance {
  public:
   void set(const Population& population, double ratio, uint64_t key);
 
-  bool at_work(uint32_t person) const { return turns_up(person) && roster().includes(person); }
-  uint32_t seat_of(uint32_t person) const {
-    return turns_up(person) ? roster().seat_of(person) : kNobody;
-  }
-  uint32_t person_at(uint32_t seat) const {
-    const uint32_t person = roster().person_at(seat);
-    return turns_up(person) ? person : kNobody;
-  }
+  // Someone is at work who is on the roster and turns up.
+  const Roster& roster() const { return pool_ ? *pool_ : today_; }
+  bool turns_up(uint32_t person) const { return low(draw(key_, person)) < limit_; }
 
  private:
-  bool turns_up(uint32_t person) const { return low(draw(key_, person)) < limit_; }
-  const Roster& roster() const { return pool_ ? *pool_ : today_; }
-
   const Roster* pool_ = nullptr;
   Roster today_;
   uint64_t key_ = 0, limit_ = 0;

@@ -6,7 +6,7 @@
 namespace epirisk {
 namespace {
 
-constexpr size_t kSlice = 32 * Scanner::kChunk;
+constexpr size_t kSlice = 32 * kChunk;
 // Fewer members than this take less time to scan than a thread takes to start.
 constexpr size_t kWorthThreads = 4 * kSlice;
 constexpr size_t kAhead = 12;
@@ -143,9 +143,9 @@ void Run::scan(int threads, Cancel& cancel) {
     Slice& slice = slices_[index];
     Member* const members = state_.members[slice.state].data() + slice.start;
     size_t kept = 0;
-    for (size_t done = 0; done < slice.size; done += Scanner::kChunk) {
+    for (size_t done = 0; done < slice.size; done += kChunk) {
       if (done > 0) cancel.check();
-      const size_t count = std::min(Scanner::kChunk, slice.size - done);
+      const size_t count = std::min(kChunk, slice.size - done);
       kept += scanners_[worker].scan(now_, slice.state, members + done, count, members + kept);
     }
     slice.size = kept;
@@ -216,18 +216,18 @@ void Run::apply(int64_t* tally, Cancel& cancel) {
 }
 
 // `has_reach` says that the member comes straight from the list of the state it leaves.
-inline void Run::shift(Member member, uint8_t from, uint8_t to, bool has_reach, uint64_t since) {
+inline void Run::shift(const Member& member, uint8_t from, uint8_t to, bool has_reach,
+                       uint64_t since) {
   const Compartment& next = disease_.compartments[to];
   --state_.counts[from];
   ++state_.counts[to];
   if (next.mark != disease_.compartments[from].mark) marks_.set(member.person, next.mark);
   if (!has_reach) stale_[from] = true;
   if (!next.listed) return;
-  member.since = static_cast<uint16_t>(since);
   if (has_reach) {
-    state_.members[to].push_back(member);
+    state_.members[to].emplace_back(member).since = static_cast<uint16_t>(since);
   } else {
-    arrivals_.push_back({member.person, member.since, to});
+    append(arrivals_, member.person, static_cast<uint16_t>(since), to);
   }
 }
 
@@ -241,15 +241,23 @@ void Run::settle(Cancel& cancel) {
     members.erase(std::remove_if(members.begin(), members.end(), gone), members.end());
   }
   const size_t cached = std::min(kCachedLayers, population_.layers.size());
-  for (size_t i = 0; i < arrivals_.size(); ++i) {
-    if (i % kSlice == kSlice - 1) cancel.check();
-    const Arrival arrival = arrivals_[i];
-    Member member{arrival.person, arrival.since, {}};
+  for (size_t start = 0; start < arrivals_.size(); start += kChunk) {
+    if (start > 0) cancel.check();
+    const size_t count = std::min(kChunk, arrivals_.size() - start);
+    uint32_t people[kChunk], bounds[kCachedLayers][kChunk];
+    for (size_t i = 0; i < count; ++i) people[i] = arrivals_[start + i].person;
     for (size_t layer = 0; layer < cached; ++layer) {
-      const uint32_t degree = population_.degree_bound(population_.layers[layer], member.person);
-      member.reach[layer] = static_cast<uint8_t>(std::min(degree, kBlock + 1));
+      population_.degree_bounds(population_.layers[layer], people, count, bounds[layer]);
     }
-    state_.members[arrival.state].push_back(member);
+    for (size_t i = 0; i < count; ++i) {
+      const Arrival arrival = arrivals_[start + i];
+      Member& member = state_.members[arrival.state].emplace_back();
+      member.person = arrival.person;
+      member.since = arrival.since;
+      for (size_t layer = 0; layer < cached; ++layer) {
+        member.reach[layer] = static_cast<uint8_t>(std::min(bounds[layer][i], kBlock + 1));
+      }
+    }
   }
   arrivals_.clear();
 }

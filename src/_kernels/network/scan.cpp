@@ -68,6 +68,10 @@ size_t Scanner::scan(const Conditions& now, uint8_t state, const Member* members
     }
     spread(now, state, layer, chosen);
   }
+  if (!is_open(now, 0, state) && kept == members &&
+      (now.exits[state].empty() || now.exits[state].back() == 0)) {
+    return count;
+  }
   const bool timed = !now.disease.compartments[state].stay.empty();
   if (is_open(now, 0, state)) {
     return timed ? sift<true, true>(now, state, members, count, kept)
@@ -121,6 +125,7 @@ void Scanner::spread(const Conditions& now, uint8_t state, size_t layer, size_t 
   count = locate(now, layer, count);
   count = choose(odds_of(now, layer, state), count);
   count = meet(now, now.population.layers[layer].role, count);
+  count = drop_absent(now, now.population.layers[layer].role, count);
   infect(now, state, layer, count);
 }
 
@@ -131,27 +136,30 @@ size_t Scanner::locate(const Conditions& now, size_t index, size_t count) {
   const uint64_t key = draw(now.key, index);
   const uint64_t frame = now.step * layer.frames_per_day / now.steps_per_day;
   const Graph* graph = layer.graphs[frame % layer.graphs.size()].get();
-  size_t found = 0;
+  Spreader* const spreaders = spreaders_.data();
+  if (layer.role == Role::kWork) {
+    count = keep_if(candidates_.data(), count,
+                    [&](uint32_t person) { return now.attendance.turns_up(person); });
+  }
   for (size_t i = 0; i < count; ++i) {
     const uint32_t person = candidates_[i];
-    uint32_t node = person;
-    if (layer.role == Role::kHome) {
-      const uint32_t region = regions.find(person);
-      graph = layer.graphs[region].get();
-      node -= regions.start(region);
-    } else if (layer.role == Role::kWork) {
-      node = now.attendance.seat_of(person);
-      if (node == kNobody) continue;
-    }
-    graph->prefetch_row(node);
-    spreaders_[found++] = {graph, draw(key, person), person, node, 0, 0};
+    const uint32_t region = layer.role == Role::kHome ? regions.find(person) : 0;
+    if (layer.role == Role::kHome) graph = layer.graphs[region].get();
+    spreaders[i] = {graph, draw(key, person), person, person - regions.start(region), 0, 0};
   }
-  for (size_t i = 0; i < found; ++i) {
-    Spreader& spreader = spreaders_[i];
+  if (layer.role == Role::kWork) {
+    const Roster& roster = now.attendance.roster();
+    for (size_t i = 0; i < count; ++i) spreaders[i].node = roster.rank_of(spreaders[i].person);
+    count = keep_if(spreaders, count, [](const Spreader& one) { return one.node != kNobody; });
+    for (size_t i = 0; i < count; ++i) spreaders[i].node = roster.seat_of(spreaders[i].node);
+  }
+  for (size_t i = 0; i < count; ++i) spreaders[i].graph->prefetch_row(spreaders[i].node);
+  for (size_t i = 0; i < count; ++i) {
+    Spreader& spreader = spreaders[i];
     spreader.first = spreader.graph->first(spreader.node);
     spreader.degree = spreader.graph->degree(spreader.node);
   }
-  return found;
+  return count;
 }
 
 // Throws a Poisson number of darts at each block of contacts, by multiplying uniform numbers
@@ -211,43 +219,55 @@ size_t Scanner::meet(const Conditions& now, Role role, size_t count) {
     const uint32_t node = from.graph->neighbour(from.node, from.first, attempts[i].contact);
     attempts[i].person = role == Role::kWork ? node : node + (from.person - from.node);
   }
-  size_t kept = 0;
   if (role == Role::kWork) {
-    for (size_t i = 0; i < count; ++i) {
-      attempts[kept] = attempts[i];
-      attempts[kept].person = now.attendance.person_at(attempts[i].person);
-      kept += attempts[kept].person != kNobody;
-    }
-    count = kept;
-    kept = 0;
+    const Roster& roster = now.attendance.roster();
+    count =
+        keep_if(attempts, count, [&](Attempt one) { return one.person < roster.taken_seats(); });
+    for (size_t i = 0; i < count; ++i) attempts[i].person = roster.rank_at(attempts[i].person);
+    for (size_t i = 0; i < count; ++i)
+      attempts[i].person = roster.person_ranked(attempts[i].person);
+    count =
+        keep_if(attempts, count, [&](Attempt one) { return now.attendance.turns_up(one.person); });
   }
-  for (size_t i = 0; i < count; ++i) prefetch(&now.marks[attempts[i].person]);
-  for (size_t i = 0; i < count; ++i) {
-    const Attempt attempt = attempts[i];
-    attempts[kept] = attempt;
-    kept += now.disease.susceptible[now.marks[attempt.person]];
+  const uint8_t* const marks = &now.marks[0];
+  const uint8_t* const susceptible = now.disease.susceptible.data();
+  for (size_t i = 0; i < count; ++i) prefetch(&marks[attempts[i].person]);
+  return keep_if(attempts, count, [&](Attempt one) { return susceptible[marks[one.person]]; });
+}
+
+// A contact needs both ends present.
+size_t Scanner::drop_absent(const Conditions& now, Role role, size_t count) {
+  auto drop = [&](auto absent) {
+    count = keep_if(attempts_.data(), count, [&](Attempt one) { return !absent(one.person); });
+    count = keep_if(attempts_.data(), count,
+                    [&](Attempt one) { return !absent(spreaders_[one.spreader].person); });
+  };
+  if (role == Role::kHome && now.working_hours) {
+    const Roster& roster = now.attendance.roster();
+    drop([&](uint32_t person) {
+      const bool on_roster = roster.rank_of(person) != kNobody;
+      return on_roster & now.attendance.turns_up(person);
+    });
   }
-  return kept;
+  if (now.isolated_count > 0) {
+    drop([&](uint32_t person) {
+      return std::binary_search(now.isolated, now.isolated + now.isolated_count, person);
+    });
+  }
+  return count;
 }
 
 // Contacts were chosen with the largest probability that any of them has. Thins them to their own.
 void Scanner::infect(const Conditions& now, uint8_t state, size_t index, size_t count) {
   const Population& population = now.population;
   const Layer& layer = population.layers[index];
-  const bool some_away = layer.role == Role::kHome && now.working_hours;
-  auto absent = [&](uint32_t person) {
-    return (some_away && now.attendance.at_work(person)) ||
-           (now.isolated_count > 0 &&
-            std::binary_search(now.isolated, now.isolated + now.isolated_count, person));
-  };
   for (size_t i = 0; i < count; ++i) {
     const auto [spreader, contact, person] = attempts_[i];
     const Spreader& from = spreaders_[spreader];
-    if (absent(from.person) || absent(person)) continue;
     const std::vector<uint16_t>& ways = now.disease.compartments[now.marks[person]].infections;
     const auto layer_number = static_cast<uint16_t>(index);
     if (!now.thinned) {
-      hits.push_back({person, from.person, 0, ways[0], layer_number});
+      append(hits, person, from.person, 0u, ways[0], layer_number);
       continue;
     }
     double share = from.graph->weight(from.first, contact) / layer.max_weight;
@@ -260,7 +280,7 @@ void Scanner::infect(const Conditions& now, uint8_t state, size_t index, size_t 
     for (uint16_t flow : ways) {
       weight += now.disease.weight(flow, state);
       if (position < weight * share) {
-        hits.push_back({person, from.person, low(bits), flow, layer_number});
+        append(hits, person, from.person, low(bits), flow, layer_number);
         break;
       }
     }

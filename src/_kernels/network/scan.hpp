@@ -53,8 +53,6 @@ struct Move {
 // branches, so that the processor overlaps the cache misses of many people.
 class Scanner {
  public:
-  static constexpr size_t kChunk = 512;
-
   // Decides the step for up to kChunk members of a state. Copies those who stay to `kept`, which
   // may overlap `members` from below, and returns their number.
   size_t scan(const Conditions& now, uint8_t state, const Member* members, size_t count,
@@ -87,6 +85,7 @@ class Scanner {
   size_t locate(const Conditions& now, size_t layer, size_t count);
   size_t choose(const Odds& odds, size_t count);
   size_t meet(const Conditions& now, Role role, size_t count);
+  size_t drop_absent(const Conditions& now, Role role, size_t count);
   void infect(const Conditions& now, uint8_t state, size_t layer, size_t count);
 
   std::array<uint32_t, kChunk> candidates_;

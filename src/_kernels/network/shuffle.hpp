@@ -1,8 +1,10 @@
-// A random permutation of 0..size-1 that is computed, never stored.
+// A random permutation of 0..size-1 that is computed, not stored.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <vector>
 
 #include "common/random.hpp"
 
@@ -19,38 +21,59 @@ class Shuffle {
         side_(static_cast<uint32_t>(std::ceil(std::sqrt(static_cast<double>(size))))),
         rounds_(size < 4096 ? 16 : 4) {}  // A small square mixes slowly.
 
-  uint32_t forward(uint32_t value) const {
-    do {
-      uint32_t row = value / side_, column = value % side_;
-      for (uint32_t round = 0; round < rounds_; round += 2) {
-        row = wrap(row + shift(round, column));
-        column = wrap(column + shift(round + 1, row));
-      }
-      value = row * side_ + column;
-    } while (value >= size_);
-    return value;
+  // Stores the rounds' shifts, about 8 * sqrt(size) bytes, for a permutation that is used often.
+  void tabulate() {
+    std::vector<uint16_t> table;
+    for (uint32_t i = 0; i < rounds_ * side_; ++i) {
+      table.push_back(static_cast<uint16_t>(computed(i / side_, i % side_)));
+    }
+    table_ = std::move(table);
   }
 
-  uint32_t backward(uint32_t value) const {
-    do {
-      uint32_t row = value / side_, column = value % side_;
-      for (uint32_t round = rounds_; round > 0; round -= 2) {
-        column = wrap(column + side_ - shift(round - 1, row));
-        row = wrap(row + side_ - shift(round - 2, column));
-      }
-      value = row * side_ + column;
-    } while (value >= size_);
-    return value;
-  }
+  uint32_t forward(uint32_t value) const { return walk<true>(value); }
+  uint32_t backward(uint32_t value) const { return walk<false>(value); }
 
  private:
-  uint32_t shift(uint32_t round, uint32_t other) const {
+  template <bool kForward>
+  uint32_t walk(uint32_t value) const {
+    if (rounds_ != 4 || table_.empty()) return walk_computed<kForward>(value);
+    return walk<kForward>(value, 4, [&](uint32_t round, uint32_t other) -> uint32_t {
+      return table_[round * side_ + other];
+    });
+  }
+
+  template <bool kForward>
+  uint32_t walk_computed(uint32_t value) const {
+    return walk<kForward>(value, rounds_,
+                          [&](uint32_t round, uint32_t other) { return computed(round, other); });
+  }
+
+  template <bool kForward, class Shift>
+  uint32_t walk(uint32_t value, uint32_t rounds, Shift shift) const {
+    do {
+      uint32_t row = value / side_, column = value % side_;
+      for (uint32_t done = 0; done < rounds; done += 2) {
+        if constexpr (kForward) {
+          row = wrap(row + shift(done, column));
+          column = wrap(column + shift(done + 1, row));
+        } else {
+          column = wrap(column + side_ - shift(rounds - done - 1, row));
+          row = wrap(row + side_ - shift(rounds - done - 2, column));
+        }
+      }
+      value = row * side_ + column;
+    } while (value >= size_);
+    return value;
+  }
+
+  uint32_t computed(uint32_t round, uint32_t other) const {
     return below_small(high(draw(key_, round << 16 | other)), side_);
   }
-  uint32_t wrap(uint32_t value) const { return value >= side_ ? value - side_ : value; }
+  uint32_t wrap(uint32_t value) const { return std::min(value, value - side_); }
 
   uint64_t key_ = 0;
   uint32_t size_ = 0, side_ = 1, rounds_ = 0;
+  std::vector<uint16_t> table_;
 };
 
 }  // namespace epirisk
