@@ -64,6 +64,12 @@ def daily_rates(model: Model, rates: Mapping[str, ArrayLike] | None, days: int) 
     return table
 
 
+def contact_peak(model: Model) -> float:
+    """Return the largest total weight with which one state infects another."""
+    table = tables(model)
+    return float(((table.change.T < 0)[:, : len(model.infections)] @ table.weights).max())
+
+
 def check_probabilities(
     model: Model, rates: Floats, beta: float, steps_per_day: int, contact_weight: float = 1.0
 ) -> None:
@@ -74,7 +80,7 @@ def check_probabilities(
     table, infections = tables(model), len(model.infections)
     leaving = table.change.T < 0  # [state, flow]
     exits = (rates @ leaving[:, infections:].T).max(axis=0, initial=0)
-    per_contact = (leaving[:, :infections] @ table.weights).max() * beta * contact_weight
+    per_contact = contact_peak(model) * beta * contact_weight
     for what, per_day in (
         (f"the rates of leaving {model.states[exits.argmax()]!r} add up to", exits.max()),
         ("beta times the weights of a contact reaches", per_contact),

@@ -39,6 +39,11 @@ class Population(ABC):
     def _layer_peaks(self) -> dict[str, float]:
         """The name of each layer of contacts, with the largest weight in it."""
 
+    @property
+    @abstractmethod
+    def _mean_contacts(self) -> float:
+        """Roughly the total weight of an average person's contacts at any moment."""
+
     @abstractmethod
     def _kernel(self, threads: int) -> _network.Population:
         """Return the compiled structure, building it if need be."""

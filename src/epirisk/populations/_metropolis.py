@@ -219,6 +219,16 @@ class Metropolis(Population):
         *homes, work = (own._graph.max_weight if own else 1.0 for own in self._own)
         return {"home": max(homes), "work": work}
 
+    @property
+    def _mean_contacts(self) -> float:
+        rings = [self._home] * len(self._sizes) + [self._work]
+        *homes, work = (
+            own._mean_contacts if own else k // 2 * 2 * (1 + p)
+            for own, (k, p) in zip(self._own, rings, strict=True)
+        )
+        away = sum(self._pool) / self.size / 2
+        return (1 - away) * float(np.average(homes, weights=self._sizes)) + away * work
+
     def _kernel(self, threads: int) -> _network.Population:
         *homes, work = self._built(threads)
         return _network.Population(

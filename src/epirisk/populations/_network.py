@@ -185,5 +185,9 @@ class Network(Population):
     def _layer_peaks(self) -> dict[str, float]:
         return {"contacts": self._graph.max_weight}
 
+    @property
+    def _mean_contacts(self) -> float:
+        return self._graph.total_weight / self.size
+
     def _kernel(self, threads: int) -> _network.Population:
         return _network.Population([self.size], [("everyone", [self._graph], 1)], [0], False, 0)

@@ -1,0 +1,22 @@
+"""A model as JSON values, for saved results."""
+
+from typing import Any
+
+from epirisk.models._flows import Infection, Transition
+from epirisk.models._model import Model
+
+
+def to_record(model: Model) -> dict[str, Any]:
+    return {
+        **vars(model),
+        "infections": [{**vars(flow), "by": dict(flow.by)} for flow in model.infections],
+        "transitions": [dict(vars(flow)) for flow in model.transitions],
+    }
+
+
+def from_record(record: dict[str, Any]) -> Model:
+    parts = {
+        "infections": [Infection(**flow) for flow in record["infections"]],
+        "transitions": [Transition(**flow) for flow in record["transitions"]],
+    }
+    return Model(**record | parts)
