@@ -21,11 +21,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def _option(metavar: str, text: str) -> Any:
+def option(metavar: str, text: str) -> Any:
+    """Declare an option that takes a value."""
     return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
-Cases = Annotated[str, _option("COLUMN", "The column of case counts; A+B sums two.")]
+Cases = Annotated[str, option("COLUMN", "The column of case counts; A+B sums two.")]
 
 
 def pairs(flag: str, items: Sequence[str] | None) -> dict[str, list[str]]:
@@ -47,10 +48,10 @@ class SeriesFile:
         str, typer.Argument(metavar="FILE", help="A CSV, TSV or Excel file, or tokyo-2020.")
     ]
     where: Annotated[
-        list[str] | None, _option("COLUMN=VALUE", "Keep the rows with this value. Repeatable.")
+        list[str] | None, option("COLUMN=VALUE", "Keep the rows with this value. Repeatable.")
     ] = None
-    start: Annotated[str | None, _option("DATE", "The first date to use.")] = None
-    end: Annotated[str | None, _option("DATE", "The last date to use.")] = None
+    start: Annotated[str | None, option("DATE", "The first date to use.")] = None
+    end: Annotated[str | None, option("DATE", "The last date to use.")] = None
     cumulative: Annotated[
         bool | None,
         typer.Option(
@@ -61,25 +62,25 @@ class SeriesFile:
     ] = None
     weekly: Annotated[
         str | None,
-        _option("ending|starting|no", "Counts are totals of weeks that end or start on each date."),
+        option("ending|starting|no", "Counts are totals of weeks that end or start on each date."),
     ] = None
     corrections: Annotated[
-        str | None, _option("backdate|zero|missing", "What to do with negative counts.")
+        str | None, option("backdate|zero|missing", "What to do with negative counts.")
     ] = None
     repeats: Annotated[
         str | None,
-        _option("sum|mean|last", "Combine rows of one date. With sum, ratios are averaged."),
+        option("sum|mean|last", "Combine rows of one date. With sum, ratios are averaged."),
     ] = None
     missing: Annotated[
-        list[str] | None, _option("TEXT", "A cell that means no value. Repeatable.")
+        list[str] | None, option("TEXT", "A cell that means no value. Repeatable.")
     ] = None
-    sheet: Annotated[str | None, _option("NAME", "The sheet of a workbook.")] = None
+    sheet: Annotated[str | None, option("NAME", "The sheet of a workbook.")] = None
     date_column: Annotated[
-        list[str] | None, _option("COLUMN", "The dates; or thrice, for year, month and day.")
+        list[str] | None, option("COLUMN", "The dates; or thrice, for year, month and day.")
     ] = None
-    date_order: Annotated[str | None, _option("dmy|mdy|ymd", "How to read 01/02/20.")] = None
-    decimal: Annotated[str | None, _option(".|,", "The decimal mark.")] = None
-    encoding: Annotated[str | None, _option("NAME", "The text encoding, such as cp1250.")] = None
+    date_order: Annotated[str | None, option("dmy|mdy|ymd", "How to read 01/02/20.")] = None
+    decimal: Annotated[str | None, option(".|,", "The decimal mark.")] = None
+    encoding: Annotated[str | None, option("NAME", "The text encoding, such as cp1250.")] = None
 
     def options(self) -> dict[str, Any]:
         """Return the options that were given, as keywords of ``read_series``."""

@@ -11,6 +11,7 @@ import pandas as pd
 
 from epirisk._checks import Floats, brief
 from epirisk._errors import InputError
+from epirisk.data._numbers import is_number, value
 from epirisk.data._words import Cell, key, option, shown
 
 ORDERS = ("dmy", "mdy", "ymd")
@@ -136,7 +137,10 @@ def from_year_week(cell: Cell) -> Cell:
 
 def from_parts(year: Cell, month: Cell, day: Cell) -> str:
     """Join a date that is split over three cells."""
-    parts = [re.sub(r"(\.0*|[年月日])$", "", key(part)) for part in (year, month, day)]
+    parts = [key(part).rstrip("年月日") for part in (year, month, day)]
+    parts = [
+        part if part.isdigit() or not is_number(part) else key(value(part, ".")) for part in parts
+    ]
     if len(parts[0]) == 2 and parts[0].isdigit():
         parts[0] = ("20" if parts[0] < "69" else "19") + parts[0]
     return "-".join(parts) if all(parts) else " ".join(parts).strip()
@@ -194,15 +198,15 @@ def of_dates(dates: object) -> Floats:
     return np.asarray(dates, dtype="datetime64[D]").astype(np.float64)
 
 
-def one_date(name: str, value: object) -> pd.Timestamp:
+def one_date(name: str, given: object) -> pd.Timestamp:
     """Read a date given as an argument."""
-    if isinstance(value, dt.date | np.datetime64 | str) and not pd.isna(value):
-        parts = spelling(value if isinstance(value, str) else str(value)[:10])
+    if isinstance(given, dt.date | np.datetime64 | str) and not pd.isna(given):
+        parts = spelling(given if isinstance(given, str) else str(given)[:10])
         days = {parts.day(order) for order in parts.orders} if parts else set()
         days = {day for day in days if not np.isnan(day)}
         if len(days) == 1:
             return pd.Timestamp(iso(days.pop()))
-    raise InputError(f"{name} must be a date such as 2020-03-01, not {brief(value)}")
+    raise InputError(f"{name} must be a date such as 2020-03-01, not {brief(given)}")
 
 
 def window(start: object, end: object) -> slice:
@@ -221,6 +225,8 @@ def daily(name: str, days: Floats, values: Floats) -> "pd.Series[float]":
             f"{name} runs from {iso(first)} to {iso(days.max())}, beyond the limit of "
             f"{MAX_DAYS:,} days (200 years); is a year mistyped?"
         )
+    if not (is_date(iso(first)) and is_date(iso(days.max()))):
+        raise InputError(f"{name} has dates outside the years {FIRST_YEAR} to {LAST_YEAR}")
     filled = np.full(length, np.nan)
     filled[(days - first).astype(np.intp)] = values
     return pd.Series(filled, index=pd.date_range(iso(first), periods=length, name="date"))

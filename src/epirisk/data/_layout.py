@@ -4,11 +4,11 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import islice
+from itertools import islice, pairwise
 
 from epirisk._errors import InputError
 from epirisk.data import _dates
-from epirisk.data._numbers import is_missing, is_number
+from epirisk.data._numbers import is_number
 from epirisk.data._sources import SAMPLE_ROWS, Grid, Row
 from epirisk.data._words import Cell, key, listing, nearest, option, tidy
 
@@ -87,7 +87,8 @@ def date_reader(names: Sequence[str], columns: Sequence[int]) -> Callable[..., C
     return _dates.from_serial if _DATE_NAME.search(name) else lambda cell: cell
 
 
-def _cells(row: Row, columns: Sequence[int]) -> list[Cell]:
+def cells_at(row: Row, columns: Sequence[int]) -> list[Cell]:
+    """Return some cells of a row, which may be too short to have them all."""
     return [row[i] if i < len(row) else "" for i in columns]
 
 
@@ -109,7 +110,7 @@ def _header_above(rows: Sequence[Row], dated: Sequence[int], wanted: set[str]) -
     width = max(len(rows[i]) for i in dated)
 
     def merit(i: int) -> tuple[int, ...]:
-        filled = [key(cell) for cell in _cells(rows[i], sorted(used)) if tidy(cell)]
+        filled = [key(cell) for cell in cells_at(rows[i], sorted(used)) if tidy(cell)]
         return (
             len(filled),
             not wanted.isdisjoint(filled),
@@ -130,10 +131,8 @@ def _by_content(grid: Grid, rows: Sequence[Row], wanted: set[str]) -> Layout | N
     for i, row in enumerate(rows):
         found = [j for j, cell in enumerate(row) if is_date(cell)]
         if len(found) >= 3 and not (grid.framed and i):
-            below = next((later for later in rows[i + 1 :] if any(map(tidy, later))), [])
-            under = _cells(below, found)
-            numeric = all(map(is_number, (cell for cell in under if not is_missing(cell))))
-            if below and numeric and not any(map(is_date, under)) and len(down) < 3:
+            under = [cell for later in rows[i + 1 : i + 11] for cell in cells_at(later, found)]
+            if any(map(is_number, under)) and not any(map(is_date, under)) and len(down) < 3:
                 return _layout(grid, rows, i, found, across=True)
         for j in found:
             down.setdefault(j, []).append(i)
@@ -150,7 +149,7 @@ def _by_content(grid: Grid, rows: Sequence[Row], wanted: set[str]) -> Layout | N
     layout = _layout(grid, rows, header, columns)
     named = [j for j in columns if _DATE_NAME.fullmatch(key(layout.names[j]))]
     ends = [j for j in columns if week_side(layout.names[j]) == "ending"]
-    same = all(len({key(cell)[:10] for cell in _cells(rows[i], columns)}) == 1 for i in most)
+    same = all(len({key(cell)[:10] for cell in cells_at(rows[i], columns)}) == 1 for i in most)
     chosen = columns[:1] if same else named or ends or columns
     if len(chosen) > 1:
         names = [layout.names[j] for j in columns]
@@ -185,7 +184,7 @@ def _by_name(grid: Grid, rows: Sequence[Row], date_column: Sequence[str]) -> Lay
             options += [[j] for j, k in enumerate(keys) if _DATE_NAME.fullmatch(k) or "week" in k]
         for columns in options:
             read = date_reader(names, columns)
-            dates = [_dates.is_date(read(*_cells(later, columns))) for later in rows[i + 1 :]]
+            dates = [_dates.is_date(read(*cells_at(later, columns))) for later in rows[i + 1 :]]
             if sum(dates) > (0 if date_column else len(dates) // 3):
                 return _layout(grid, rows, i, columns)
     return None
@@ -202,13 +201,26 @@ def _find_layout(grid: Grid, wanted: set[str], date_column: Sequence[str]) -> La
     found = _by_content(grid, rows, wanted)
     if found and (found.across or _dated_share(found) > 0.5):
         return found
-    return _by_name(grid, rows, ()) or found
+    return _by_name(grid, rows, ()) or found or _by_serials(grid, rows)
+
+
+def _by_serials(grid: Grid, rows: Sequence[Row]) -> Layout | None:
+    """Find a header of a spreadsheet's day numbers, which rise evenly by a day or a week."""
+    for i, row in enumerate(rows[:1] if grid.framed else rows[:-1]):
+        found = [j for j, cell in enumerate(row) if _dates.from_serial(cell) != cell]
+        steps = {int(key(row[b])[:5]) - int(key(row[a])[:5]) for a, b in pairwise(found)}
+        if len(found) >= 5 and steps in ({1}, {7}):
+            spelled = [*rows[:i], [_dates.from_serial(cell) for cell in row], *rows[i + 1 :]]
+            return _layout(grid, spelled, i, found, across=True)
+    return None
 
 
 def _dated_share(layout: Layout) -> float:
     read = date_reader(layout.names, layout.dates)
     rows = [row for row in layout.sample if any(map(tidy, row))]
-    return sum(_dates.is_date(read(*_cells(row, layout.dates))) for row in rows) / (len(rows) or 1)
+    return sum(_dates.is_date(read(*cells_at(row, layout.dates))) for row in rows) / (
+        len(rows) or 1
+    )
 
 
 def choose_layout(

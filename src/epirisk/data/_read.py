@@ -196,12 +196,12 @@ def _interpret(
     if period == 7:
         series = _on_week_ends(series, window, weekly == "starting", place)
         totals = totals.shift(6 * (weekly == "starting"), freq="D")
+    if cumulative:
+        _counts.warn_of_unplaced(totals, series.loc[window], place)
     if corrections:
         series = series.copy()
         series[:] = _counts.corrected(np.asarray(series, float), corrections)
     series = _cut(series, window)
-    if cumulative:
-        _counts.warn_of_unplaced(totals, series, place)
     if corrections is None and (counts or cumulative) and (series < 0).any():
         position = int(np.argmax(series < 0))
         day = _counts.day_name(series, position)

@@ -19,6 +19,7 @@ Mask = NDArray[np.bool_]
 
 REPEATS = ("sum", "mean", "last")
 _TOTAL = re.compile(r"\b(total\w*|sum\w*|gesamt|insgesamt|totaal|average|mean)\b|[合総累]計|^計$")
+_NOTE = re.compile(r"# |#$|[*※注]|source|note|updated|quelle|fuente|fonte|出典")
 
 
 @dataclass(frozen=True)
@@ -122,8 +123,8 @@ def _values(
 
 def _check_undated(table: Table, dates: Column, stray: Mask) -> None:
     """Rows with a value and no date are totals or notes, or else they must not vanish unsaid."""
-    stray = stray & ~dates.test(lambda cell: _TOTAL.search(key(cell)) or key(cell)[:1] == "#")
-    garbled = stray & dates.test(lambda cell: re.search(r"\d", key(cell)))
+    stray = stray & ~dates.test(lambda cell: _TOTAL.search(key(cell)) or _NOTE.match(key(cell)))
+    garbled = stray & dates.test(lambda cell: re.match(r"\W*\d|.*\d[-/.]\d", key(cell)))
     if garbled.any():
         row = int(np.argmax(garbled))
         raise InputError(
@@ -186,6 +187,12 @@ def select(
     chosen, dates = filter_rows(table, filters), table.dates()
     days = _dates.day_numbers(dates.distinct, date_order, dates.first_place)[dates.codes]
     if layout.across:
+        for i in layout.others:
+            if layout.dates[0] < i < layout.dates[-1] and layout.names[i][0].isdigit():
+                warn(
+                    f"{layout.grid.name}: {layout.names[i]!r} in the header is not a date, "
+                    "so its column is left out"
+                )
         cells, width = table.column(*layout.dates), len(days)
         chosen = _labelled(table, names, chosen, bool(filters))
         chosen = chosen & cells.test(_numbers.is_number).reshape(-1, width).any(axis=1)

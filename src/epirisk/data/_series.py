@@ -26,26 +26,34 @@ def has_dates(value: object) -> bool:
     return isinstance(value, pd.Series) and _holds_dates(value.index)
 
 
+def columns_of(frame: pd.DataFrame) -> list[tuple[Any, Any]]:
+    """Return a DataFrame's columns with their names, indexed by its one column of dates if any."""
+    columns = list(frame.items())
+    dated = [i for i, (_, column) in enumerate(columns) if _holds_dates(column)]
+    if len(dated) != 1:
+        return columns
+    dates = pd.Index(columns.pop(dated[0])[1])
+    return [(name, column.set_axis(dates)) for name, column in columns]
+
+
 def _one_column(name: str, frame: pd.DataFrame) -> "pd.Series[float]":
-    dated = [i for i in range(frame.shape[1]) if _holds_dates(frame.iloc[:, i])]
-    others = [i for i in range(frame.shape[1]) if i not in dated]
-    numeric = [i for i in others if frame.iloc[:, i].dtype.kind in "iuf"] or others
-    if len(numeric) != 1 or len(dated) > 1:
+    columns: list[pd.Series[float]] = [column for _, column in columns_of(frame)]
+    numeric = [column for column in columns if column.dtype.kind in "iuf"] or columns
+    if len(numeric) != 1 or any(map(_holds_dates, columns)):
         raise InputError(
             f"{name} must have one column of values, and dates in its index or one column, but "
             f"has the columns {listing(frame.columns)}; choose with read_series(frame, column)"
         )
-    column = frame.iloc[:, numeric[0]]
-    return column.set_axis(pd.Index(frame.iloc[:, dated[0]])) if dated else column
+    return numeric[0]
 
 
 def _floats(name: str, value: object) -> Floats:
     try:
         raw: Any = np.ma.asarray(value)
-        if raw.dtype.kind not in "iufO" or isinstance(value, set | dict):
+        if raw.dtype.kind not in "biufO" or isinstance(value, set | dict):
             raise TypeError
         if raw.dtype.kind == "O":
-            if any(isinstance(item, str | bytes | bool) for item in raw.flat):
+            if any(isinstance(item, str | bytes) for item in raw.flat):
                 raise TypeError
             raw = np.ma.masked_where(pd.isna(raw.data), raw).filled(np.nan)
         values: Floats = np.ma.filled(raw.astype(np.float64), np.nan)
@@ -62,11 +70,14 @@ def _floats(name: str, value: object) -> Floats:
 
 
 def _on_calendar(name: str, index: "pd.Index[int]", values: Floats) -> "pd.Series[float]":
-    labels = [to_cell(label) for label in index]
-    days = _dates.day_numbers(labels, None, lambda i: f"{name}, position {i}")
+    if isinstance(index, pd.DatetimeIndex) and not index.hasnans:
+        days = _dates.of_dates(index.tz_localize(None))
+    else:
+        labels = [to_cell(label) for label in index]
+        days = _dates.day_numbers(labels, None, lambda i: f"{name}, position {i}")
     if np.isnan(days).any():
         position = int(np.argmax(np.isnan(days)))
-        raise InputError(f"{name}, position {position}: {brief(labels[position])} is not a date")
+        raise InputError(f"{name}, position {position}: {brief(index[position])} is not a date")
     if (repeated := pd.Index(days).duplicated()).any():
         raise InputError(
             f"{name} has {_dates.iso(days[repeated][0])} more than once; add the values up with "

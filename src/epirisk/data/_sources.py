@@ -62,8 +62,10 @@ def text_grids(text: Text) -> list[Grid]:
         head = "".join(islice(lines, SAMPLE_ROWS))
     if not head.strip():
         raise InputError(f"{text.path} is empty")
-    if re.match(r'\s*(<[!?a-zA-Z]|[\[{]\s*[\[{"])', head):
+    if re.match(r'\s*(<[!?]|<html|<table|[\[{]\s*[\[{"])', head, re.IGNORECASE):
         raise InputError(f"{text.path} holds HTML, XML or JSON, not a table; save it as CSV")
+    if "\n" not in head.strip():
+        raise InputError(f"{text.path} has only one line, but a header and rows are needed")
     declared = re.match(r'"?sep=([^"\n])"?\W*\n', head)
     separators = [declared[1]] if declared else [mark for mark in SEPARATORS if mark in head]
     return [

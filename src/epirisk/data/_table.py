@@ -16,10 +16,10 @@ from epirisk._checks import Floats
 from epirisk._errors import InputError
 from epirisk._files import StrPath
 from epirisk.data import _dates, _numbers, _workbook
-from epirisk.data._layout import Layout, choose_layout, date_reader
+from epirisk.data._layout import Layout, cells_at, choose_layout, date_reader
 from epirisk.data._sources import SEPARATORS, Row, frame_grid, text_grids
 from epirisk.data._text import open_text
-from epirisk.data._words import Cell, tidy
+from epirisk.data._words import Cell, tidy, warn
 
 Positions = NDArray[np.intp]
 
@@ -80,6 +80,9 @@ class Table:
         self.layout = layout
         self._slots = {column: slot for slot, column in enumerate(sorted(set(columns)))}
         width, used = len(layout.names), len(self._slots)
+        self._blank: Row = [""] * width
+        named = [i for i, name in enumerate(layout.names) if name != f"#{i + 1}"]
+        self._least_width = 1 + max(named, default=width - 1)
         pick = itemgetter(*self._slots)
         codes: dict[Cell, int] = defaultdict(count().__next__)
         rows = islice(layout.grid.rows(), layout.header_row, None)
@@ -101,23 +104,30 @@ class Table:
     def __len__(self) -> int:
         return len(self._codes)
 
+    def _is_data(self, row: Row) -> bool:
+        """Tell a row of data from a note."""
+        layout = self.layout
+        if tidy(row[0]).startswith("#") or not any(map(_numbers.is_number, row)):
+            return False
+        if layout.across:
+            return sum(map(_numbers.is_number, row)) > len(layout.dates) / 2
+        date = date_reader(layout.names, layout.dates)(*cells_at(row, layout.dates))
+        return _dates.is_date(date) or any(map(_dates.is_date, row))
+
     def _to_width(self, row: Row, position: int) -> Row:
-        width = len(self.layout.names)
-        if any(map(tidy, row[width:])):
-            # Notes may run on; in a row of data, an extra cell shifts values to the wrong column.
-            if self.layout.across:
-                is_data = sum(map(_numbers.is_number, row)) > width / 2
-            else:
-                read = date_reader(self.layout.names, self.layout.dates)
-                dates = [row[i] for i in self.layout.dates]
-                is_data = _dates.is_date(read(*dates)) or any(map(_dates.is_date, row))
-            if is_data and not tidy(row[0]).startswith("#"):
+        """Pad a row. In a row of data, a cell too many or too few shifts the values after it."""
+        width = len(self._blank)
+        if not row:
+            return self._blank
+        long, short = any(map(tidy, row[width:])), len(row) < self._least_width
+        if (long or short) and self._is_data(row):
+            fault = f"{self.place(position)} has {len(row)} cells, but the header has {width}"
+            if long:
                 mark = SEPARATORS.get(self.layout.grid.separator or "", "separator")
-                raise InputError(
-                    f"{self.place(position)} has {len(row)} cells, but the header has {width}; "
-                    f"put quotes round any cell that holds a {mark}"
-                )
-        return [*row, *[""] * (width - len(row))]
+                raise InputError(f"{fault}; put quotes round any cell that holds a {mark}")
+            warn(f"{fault}; in rows like it, the last cells are taken to be the missing ones")
+            self._least_width = 0  # Once is enough.
+        return [*row, *self._blank[len(row) :]]
 
     def row_name(self, position: int) -> str:
         """Name a row as the user would find it."""

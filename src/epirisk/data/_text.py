@@ -39,6 +39,16 @@ _FOREIGN = {
     b"\xfd7zXZ": "an xz archive; unpack it first",
     b"BZh91AY": "a bzip2 archive; unpack it first",
 }
+_STRAY_BYTES = "epirisk.stray_bytes"
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    """Read the odd byte in a UTF-8 file as Windows would have typed it."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_STRAY_BYTES, _as_western)
 
 
 @contextmanager
@@ -110,10 +120,14 @@ class Text:
 
     path: StrPath
     encoding: str
+    errors: str
 
     def lines(self) -> Generator[str]:
         """Yield the lines, each ending in a plain newline (but perhaps the last)."""
-        with open_bytes(self.path) as raw, io.TextIOWrapper(raw, self.encoding) as stream:
+        with (
+            open_bytes(self.path) as raw,
+            io.TextIOWrapper(raw, self.encoding, self.errors) as stream,
+        ):
             try:
                 while block := stream.read(_BLOCK // 16):
                     rest = stream.readline(MAX_LINE_LENGTH)
@@ -147,17 +161,18 @@ def open_text(path: StrPath, encoding: str | None = None, expected: Sequence[str
         if encoding is None or head.startswith(tuple(_MARKS)):
             encoding = _declared(path, head)
         raw.seek(0)
-        decoder = codecs.getincrementaldecoder("utf-8")()
-        size, lines, is_utf8, sample = 0, 0, True, b""
+        size, lines, well_formed, ill_formed, sample = 0, 0, 0, 0, b""
         while block := raw.read(_BLOCK) + raw.readline(_BLOCK):
             size, lines = size + len(block), lines + (block.count(b"\n") or block.count(b"\r"))
             _check_size(path, size, lines)
             if encoding is not None or block.isascii():
                 continue
-            try:
-                decoder.decode(block)
-            except UnicodeError:
-                is_utf8 = False
-            if not is_utf8 and len(sample) < _BLOCK:
+            text = block.decode(errors="replace")
+            faults = text.count("\ufffd") - block.count("\ufffd".encode())
+            well_formed += len(text) - len(text.encode("ascii", "ignore")) - faults
+            ill_formed += faults
+            if faults and len(sample) < _BLOCK:
                 sample += b"\n".join(x for x in block.splitlines() if not x.isascii()) + b"\n"
-    return Text(path, encoding or ("utf-8" if is_utf8 else _code_page(sample, expected)))
+    if encoding is None and ill_formed > well_formed:
+        encoding = _code_page(sample, expected)
+    return Text(path, encoding or "utf-8", "strict" if encoding else _STRAY_BYTES)

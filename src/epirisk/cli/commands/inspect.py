@@ -2,10 +2,8 @@
 
 from typing import Annotated, Any
 
-import typer
-
 from epirisk.cli._output import Json, report
-from epirisk.cli._series import SeriesFile, reads_series
+from epirisk.cli._series import SeriesFile, option, reads_series
 
 
 def _calendar_lines(dates: dict[str, Any]) -> list[str]:
@@ -61,9 +59,7 @@ def _summary(facts: dict[str, Any]) -> str:
 @reads_series
 def command(
     file: SeriesFile,
-    cases: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="Also read these counts as fit would.")
-    ] = None,
+    cases: Annotated[str | None, option("COLUMN", "Also read these counts as fit would.")] = None,
     as_json: Json = False,
 ) -> None:
     """Show what is understood of a file: encoding, layout, columns, regions, dates and gaps."""

@@ -1,0 +1,217 @@
+"""The lag at which activity correlates best with cases."""
+
+import datetime as dt
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from epirisk import _checks, _resources
+from epirisk._checks import Floats, Rng
+from epirisk._errors import InputError
+from epirisk.data._series import as_series, has_dates
+from epirisk.data._words import warn
+from epirisk.lag import _align
+from epirisk.lag._correlation import Pairs, batches
+from epirisk.lag._noise import imitate
+from epirisk.lag._windows import Window, checked_windows
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MIN_POINTS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """What :func:`scan` returns.
+
+    Attributes:
+        best_lag: The lag with the largest r, in days.
+        best_r: Pearson's r at that lag.
+        points: The pairs of values behind ``best_r``.
+        interval: The lowest and highest lag of the bootstrap interval for ``best_lag``.
+        p_value: The chance that unrelated activity, as autocorrelated as this, would reach
+            ``best_r`` at any of the lags searched.
+        critical_r: The best r that such activity exceeds with chance ``1 - confidence``.
+        confidence: The level of ``interval``, ``critical_r`` and the band in ``table``.
+        table: By lag: ``r``, its bootstrap band ``lower`` and ``upper``, and ``points``.
+        series: By date: the ``activity`` and the ``target`` that were compared.
+        windows: The first and last day of each window of cases.
+        smoothing: As given.
+        target: As given.
+        seed: Pass it as ``rng=`` to repeat the interval and the test.
+    """
+
+    best_lag: int
+    best_r: float
+    points: int
+    interval: tuple[int, int]
+    p_value: float
+    critical_r: float
+    confidence: float
+    table: pd.DataFrame = field(repr=False)
+    series: pd.DataFrame = field(repr=False)
+    windows: list[Window] = field(repr=False)
+    smoothing: str
+    target: str
+    seed: int
+
+    def plot(self) -> "Figure":
+        """Draw both series, and r against lag."""
+        from epirisk.plots._lag import plot_scan
+
+        return plot_scan(self)
+
+
+def _smoother(
+    name: str, series: "pd.Series[float]", smoothing: str, week_end: int
+) -> Callable[[Floats], Floats]:
+    weekly = _align.is_weekly(series)
+    if smoothing == "raw":
+        if weekly:
+            raise InputError(f"{name} holds weekly totals, so smoothing must be 'weekly' or '7day'")
+        return lambda values: values
+    kept = (np.arange(len(series)) % 7 == week_end) | (smoothing == "7day")
+    return lambda values: np.where(kept, _align.trailing_mean(values, weekly), np.nan)
+
+
+def _week_end(activity: "pd.Series[float]", cases: "pd.Series[float]") -> int:
+    """Return the position, modulo 7, of Sundays, or of the days on which weekly totals end."""
+    for series in (cases, activity):
+        if _align.is_weekly(series):
+            return int(np.argmax(series.notna())) % 7
+    return 6 - cases.index[0].day_of_week if has_dates(cases) else 6
+
+
+def _chance_peaks(
+    activity: Floats,
+    smooth: Callable[[Floats], Floats],
+    pairs: Pairs,
+    replicates: int,
+    generator: np.random.Generator,
+) -> Floats:
+    """Repeat the whole search on imitations of the activity, and return each one's best r."""
+    known = np.flatnonzero(~np.isnan(activity))
+    noise, correlate, peaks = imitate(activity[known], known, generator), pairs.against(), []
+    for count in batches(replicates, len(activity)):
+        imitations = np.full((count, len(activity)), np.nan)
+        imitations[:, known] = noise.sample(count, generator)
+        peaks.append(np.nan_to_num(correlate(smooth(imitations)), nan=-1).max(axis=1))
+    return np.concatenate(peaks)
+
+
+def scan(
+    activity: pd.DataFrame | ArrayLike,
+    cases: pd.DataFrame | ArrayLike,
+    *,
+    max_lag: int = 60,
+    smoothing: Literal["raw", "weekly", "7day"] = "7day",
+    windows: Sequence[tuple[str | dt.date | int, str | dt.date | int]]
+    | Literal["rising"]
+    | None = None,
+    target: Literal["level", "growth"] = "level",
+    confidence: float = 0.95,
+    replicates: int = 999,
+    rng: Rng = None,
+) -> Scan:
+    """Correlate cases with activity 0 to ``max_lag`` days earlier, and find the largest r.
+
+    A missing day drops only the pairs that need it. It warns if the best lag is at the edge of
+    the lags searched.
+
+    Args:
+        activity: Mobility, crowds or the like, in any unit.
+        cases: Daily counts, weekly totals, or another outcome such as a fit's ``rt``.
+        max_lag: The longest lag, in days, from 1 to 365.
+        smoothing: ``"7day"`` for trailing means; ``"weekly"`` for Monday-to-Sunday means, at
+            lags of whole weeks; or ``"raw"``. A mean needs all its seven days.
+        windows: The (first, last) dates of cases to pool, or day numbers for series without
+            dates; ``"rising"`` for those of :func:`rising_windows`; by default every day.
+        target: The ``"level"`` of cases, or their ``"growth"``: log(m_t / m_{t−7}) of the
+            trailing 7-day mean m.
+        confidence: The level of the interval, from 0.5 to 0.999.
+        replicates: Draws for the bootstrap, and again for the test, from 99 to 100,000.
+        rng: The seed or generator for those draws. The best lag and r do not depend on it.
+    """
+    max_lag = _checks.integer("max_lag", max_lag, 1, _align.MAX_LAG)
+    smoothing = _checks.choice("smoothing", smoothing, ("raw", "weekly", "7day"))
+    target = _checks.choice("target", target, ("level", "growth"))
+    confidence = _checks.number("confidence", confidence, 0.5, 0.999)
+    replicates = _checks.integer("replicates", replicates, 99, 100_000)
+    seed = _checks.seed(rng)
+    given = {
+        "activity": as_series("activity", activity, counts=False),
+        "cases": as_series("cases", cases, counts=target == "growth"),
+    }
+    exposure, outcome = _align.on_one_calendar(given)
+    chosen = checked_windows(windows, given["cases"])
+
+    _resources.require_memory(80 * len(outcome) * max_lag, "the scan", "lower max_lag")
+    week_end = _week_end(exposure, outcome)
+    smooth = _smoother("activity", exposure, smoothing, week_end)
+    raw = np.asarray(exposure, float)
+    x = smooth(raw / np.nanmax(np.abs(raw)))
+    case_smoothing = "7day" if (smoothing, target) == ("raw", "growth") else smoothing
+    y = _smoother("cases", outcome, case_smoothing, week_end)(np.asarray(outcome, float))
+    y = _align.growth(y) if target == "growth" else y
+
+    inside = pd.Series(False, outcome.index)
+    for start, end in chosen:
+        inside.loc[start:end] = True
+    days = np.flatnonzero(inside & ~np.isnan(y))
+    points = (~np.isnan(_align.lagged(x, max_lag)[days])).sum(axis=0)
+    if points.max() < MIN_POINTS:
+        raise InputError(
+            f"too little overlap: with {smoothing} smoothing, no lag up to {max_lag} has more than "
+            f"{points.max()} pairs of values, and {MIN_POINTS} are needed ({_align.spans(given)})"
+        )
+    # A lag with few pairs would win by chance.
+    lags = np.flatnonzero(points >= max(MIN_POINTS, points.max() / 2))
+    r = Pairs(x, y, days, lags).weighted(np.ones(len(days)))
+    lags, r = lags[~np.isnan(r)], r[~np.isnan(r)]
+    if not lags.size or np.ptp(y[days]) <= 1e-12 * np.abs(y[days]).max() or np.nanstd(x) < 1e-12:
+        raise InputError(
+            f"activity or the {target} of cases is constant over the days compared, so they have "
+            "no correlation"
+        )
+    best, pairs = int(np.argmax(r)), Pairs(x, y, days, lags)
+    if best in (0, len(lags) - 1):
+        advice = (
+            "cases may lead activity, or share its trend"
+            if lags[best] == 0
+            else "try a longer max_lag"
+        )
+        if lags[best] and (best == 0 or lags[best] + 7 <= max_lag):
+            advice = "other lags have too few pairs of values"
+        warn(
+            f"the best lag, {lags[best]} days, is at the edge of the {lags[0]} to {lags[-1]} "
+            f"searched, so it may not be a peak; {advice}"
+        )
+
+    generator, tails = np.random.default_rng(seed), [(1 - confidence) / 2, (1 + confidence) / 2]
+    resampled = pairs.resampled(best, replicates, generator)
+    winners = lags[np.nan_to_num(resampled, nan=-2).argmax(axis=1)]
+    low, high = np.quantile(winners, tails, method="inverted_cdf")
+    lower, upper = np.nanquantile(resampled, tails, axis=0)
+    peaks = _chance_peaks(raw, smooth, pairs, replicates, generator)
+    table = pd.DataFrame({"r": r, "lower": lower, "upper": upper}, index=lags)
+    listed = pd.Index(np.flatnonzero((points > 0) | (smoothing != "weekly")), name="lag")
+    return Scan(
+        best_lag=int(lags[best]),
+        best_r=float(r[best]),
+        points=int(points[lags[best]]),
+        interval=(int(min(low, lags[best])), int(max(high, lags[best]))),
+        p_value=float((1 + (peaks >= r[best]).sum()) / (1 + replicates)),
+        critical_r=float(np.quantile(peaks, confidence)),
+        confidence=confidence,
+        table=table.reindex(listed).assign(points=points[listed]),
+        series=pd.DataFrame({"activity": x, "target": y}, index=outcome.index),
+        windows=chosen,
+        smoothing=smoothing,
+        target=target,
+        seed=seed,
+    )

@@ -1,0 +1,82 @@
+"""The stretches of days that a scan uses."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from epirisk import _checks
+from epirisk._errors import InputError
+from epirisk.data._dates import one_date
+from epirisk.data._series import as_series, has_dates
+from epirisk.lag._align import is_weekly, trailing_mean
+
+Window = tuple[Any, Any]  # The first and last dates, or day numbers if the series has no dates.
+
+
+def rising_windows(
+    cases: pd.DataFrame | ArrayLike, *, min_days: int = 21, min_rise: float = 2.0
+) -> list[Window]:
+    """Find the stretches, each from a trough to a peak, over which cases rise.
+
+    Cases are smoothed by a centred 7-day mean and then a centred 15-day mean. A rise ends at its
+    peak once they have fallen by a fifth, so a brief dip does not split it.
+
+    Args:
+        cases: Daily counts or weekly totals.
+        min_days: The shortest stretch to keep, in days.
+        min_rise: The least ratio of peak to trough, at least 1. The rise must also be beyond
+            counting noise.
+
+    Returns:
+        The first and last date of each stretch, or day numbers if ``cases`` has no dates.
+    """
+    series = as_series("cases", cases, counts=True)
+    min_days = _checks.integer("min_days", min_days, 1)
+    min_rise = _checks.number("min_rise", min_rise, 1)
+    means = pd.Series(trailing_mean(np.asarray(series, float), is_weekly(series))).shift(-3)
+    smooth = means.rolling(15, center=True, min_periods=1).mean().clip(lower=0).dropna()
+    level, days = np.asarray(smooth, float), series.index[smooth.index]
+    rises, trough, peak = [], 0, 0
+    for day in range(len(level)):
+        if level[day] > level[peak]:
+            peak = day
+        elif level[day] < 0.8 * level[peak] or level[day] <= level[trough]:
+            rises.append((trough, peak))
+            trough = peak = day
+    rises += [(trough, peak)] * bool(len(level))
+    return [
+        (days[trough], days[peak])
+        for trough, peak in rises
+        if smooth.index[peak] - smooth.index[trough] + 1 >= min_days
+        and level[peak] >= min_rise * level[trough]
+        # The root of a Poisson count has standard deviation 1/2: this is about four of the change.
+        and np.sqrt(15 * level[peak]) - np.sqrt(15 * level[trough]) > 3
+    ]
+
+
+def checked_windows(windows: object, cases: "pd.Series[float]") -> list[Window]:
+    """Turn the ``windows`` argument of a scan into pairs of labels of ``cases``."""
+    if windows is None:
+        return [(cases.first_valid_index(), cases.last_valid_index())]
+    if isinstance(windows, str):
+        _checks.choice("windows", windows, ["rising"])
+        if found := rising_windows(cases):
+            return found
+        raise InputError("cases never double over a rise of three weeks or more; give the windows")
+    try:
+        pairs = [(start, end) for start, end in windows]  # type: ignore[attr-defined]
+    except (TypeError, ValueError):
+        pairs = []
+    if not pairs:
+        raise InputError(f"windows must be a list of (start, end), not {_checks.brief(windows)}")
+    read = one_date if has_dates(cases) else _checks.integer
+    checked: list[Window] = [
+        (read("a window's start", start), read("a window's end", end)) for start, end in pairs
+    ]
+    for (start, end), given in zip(checked, pairs, strict=True):
+        if not cases.loc[start:end].count():
+            cause = "ends before it starts" if end < start else "holds no cases"
+            raise InputError(f"the window from {given[0]} to {given[1]} {cause}")
+    return checked
