@@ -156,7 +156,7 @@ class Runner {
     const size_t count = model.infections + model.transitions;
     for (Scratch& scratch : scratch_) {
       for (size_t flow = 0; flow < count; ++flow) {
-        const int64_t people = std::exchange(scratch.flows()[flow], 0);
+        const int64_t people = std::exchange(scratch.flows[flow].people, 0);
         flows_[step / model.steps_per_day * count + flow] += people;
         board_.counts[model.source[flow]] -= people;
         board_.counts[model.target[flow]] += people;

@@ -39,7 +39,10 @@ enum TileFlag : uint8_t { kInfectious = 1, kRestless = 2 };
 
 struct Board {
   Board(const Layout& shape, const Model& model)
-      : layout(shape), rules(model), states(model.states * shape.words), counts(model.states) {
+      : layout(shape),
+        rules(model, shape.lattice.diagonals ? 8 : 4),
+        states(model.states * shape.words),
+        counts(model.states) {
     for (int side : {0, 1}) {
       groups[side].resize(rules.groups.size() * layout.words);
       flags[side].resize(layout.tiles() + layout.tiles_down);
@@ -55,28 +58,35 @@ struct Board {
   std::vector<int64_t> counts;      // [state]
 };
 
-// What one thread writes during a step, on cache lines of its own.
-class Scratch {
- public:
-  static constexpr size_t kLanes = 4;  // The most words in a vector.
-
-  explicit Scratch(const Model& model)
-      : flows_(model.infections + model.transitions),
-        // For each state: arrivals, candidates, and a mask for each number of contacts.
-        lines_((10 * model.states * kLanes + flows_) / 8 + 2) {}
-
-  uint64_t* flows() { return reinterpret_cast<uint64_t*>(lines_.data()); }
-  uint64_t* vectors() { return flows() + (flows_ / 8 + 1) * 8; }
-
- private:
-  struct alignas(64) Line {
-    uint64_t words[8];
-  };
-  size_t flows_;
-  std::vector<Line> lines_;
+// A bit for each cell of a tile.
+struct alignas(64) Tile {
+  uint64_t words[Layout::kTileRows];
 };
 
-// Advances tiles first..last-1 by one step, and adds who moved to scratch.flows().
+// The cells of a tile that take a trial.
+struct Entry {
+  Tile all;
+  Tile by_contacts[8];
+  const Trial* trial;
+};
+
+// What one thread writes during a step, on cache lines of its own.
+struct Scratch {
+  struct alignas(64) Count {
+    int64_t people;
+  };
+
+  explicit Scratch(const Model& model)
+      : flows(model.infections + model.transitions),
+        arrivals(model.states),
+        entries(model.states) {}
+
+  std::vector<Count> flows;
+  std::vector<Tile> arrivals;  // [state]
+  std::vector<Entry> entries;
+};
+
+// Advances tiles first..last-1 by one step, and adds who moved to scratch.flows.
 void step_tiles(Board& board, Scratch& scratch, size_t first, size_t last, uint64_t key);
 
 // Fills side 1 from the states, as a step would, for a board that was just set up.

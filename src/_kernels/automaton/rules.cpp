@@ -28,10 +28,11 @@ std::vector<std::vector<size_t>> group_infectious(const Model& model) {
 
 }  // namespace
 
-Rules::Rules(const Model& described)
+Rules::Rules(const Model& described, int neighbours)
     : model(described),
       groups(group_infectious(described)),
-      rates(described.infections + described.transitions) {
+      rates(described.infections + described.transitions),
+      neighbours_(neighbours) {
   for (size_t state = 0; state < model.states; ++state) {
     std::vector<size_t> infections, exits;
     for (size_t flow = 0; flow < rates.size(); ++flow) {
@@ -76,9 +77,13 @@ void Rules::set_limits(Trial& trial, double beta) const {
   trial.probability = probability;
   trial.possible = threshold(1 - (1 - probability)) > 0;
   double escape = 1;
-  for (uint32_t& limit : trial.limits) {
+  trial.limit_bits = {};
+  for (int contacts = 0; contacts < (trial.group == kLeaving ? 1 : neighbours_); ++contacts) {
     escape *= 1 - probability;
-    limit = static_cast<uint32_t>(threshold(1 - escape) - 1);
+    const uint64_t limit = threshold(1 - escape) - 1;
+    for (int level = 0; level < 32; ++level) {
+      trial.limit_bits[level] |= (limit >> (31 - level) & 1) << contacts;
+    }
   }
 }
 

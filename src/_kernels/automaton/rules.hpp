@@ -18,15 +18,16 @@ struct Trial {
   // The split between infections depends on who the neighbours are.
   bool contested;
 
-  // These follow the day's rates. A 32-bit number succeeds if it is at most limits[contacts - 1].
+  // These follow the day's rates. A 32-bit number succeeds if it is at most the limit for the
+  // cell's number of contacts. Bit c of limit_bits[level] is that bit, from the top, for c + 1.
   bool possible;
-  std::array<uint32_t, 8> limits;
+  std::array<uint8_t, 32> limit_bits;
   double probability;
 };
 
 class Rules {
  public:
-  explicit Rules(const Model& model);
+  Rules(const Model& model, int neighbours);
 
   // Sets the chances for a step of `day` that starts with the given people in each state.
   void update(size_t day, const std::vector<int64_t>& counts);
@@ -46,6 +47,8 @@ class Rules {
 
  private:
   void set_limits(Trial& trial, double beta) const;
+
+  int neighbours_;
 };
 
 }  // namespace epirisk::automaton

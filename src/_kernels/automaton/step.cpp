@@ -1,7 +1,7 @@
-// One step of the automaton, for all the cells of a vector at once.
+// One step of the automaton, for all the cells of a tile at once.
 //
-// Each cell compares a 32-bit random number with its own limit. The numbers are held one bit a
-// word and compared from the top, so most vectors are decided after 8 bits of each.
+// Each cell compares a 32-bit random number with its own limit. The numbers are made and compared
+// one bit at a time from the top, so a tile of 1,024 cells is decided after about 10 bits of each.
 
 #include <cstring>
 
@@ -10,19 +10,6 @@
 
 namespace epirisk::automaton {
 namespace {
-
-// For each byte, its bits from the top as words of all ones or all zeros.
-struct Spread {
-  constexpr Spread() : bits() {
-    for (int byte = 0; byte < 256; ++byte) {
-      for (int level = 0; level < 8; ++level) {
-        bits[byte][level] = (byte >> (7 - level)) & 1 ? ~uint64_t{0} : 0;
-      }
-    }
-  }
-  alignas(64) uint64_t bits[256][8];
-};
-constexpr Spread kSpread;
 
 template <class Words>
 EPIRISK_INLINE void load(Words& to, const uint64_t* from) {
@@ -123,31 +110,34 @@ size_t choose_flow(const Board& board, const Trial& trial, const Surroundings& a
   return trial.flows[index];
 }
 
-// Writes the groups of the cells in one vector, and gathers what their tile's flags need.
+// Writes the groups of one tile to side 1, and returns its flags.
 template <class Words>
-EPIRISK_INLINE void summarise(Board& board, size_t word, Words& infectious, Words& restless) {
+EPIRISK_INLINE uint8_t summarise(Board& board, size_t word) {
+  constexpr size_t kLanes = sizeof(Words) / 8, kCount = Layout::kTileRows / kLanes;
   const size_t plane = board.layout.words;
   const uint64_t* states = board.states.data() + word;
   uint64_t* out = board.groups[1].data() + word;
-  Words people;
+  Words people, infectious{}, restless{};
   for (const std::vector<size_t>& group : board.rules.groups) {
-    Words members{};
+    Words members[kCount] = {};
     for (size_t state : group) {
-      load(people, states + state * plane);
-      members |= people;
+      for (size_t k = 0; k < kCount; ++k) {
+        load(people, states + state * plane + k * kLanes);
+        members[k] |= people;
+      }
     }
-    store(out, members);
+    for (size_t k = 0; k < kCount; ++k) {
+      store(out + k * kLanes, members[k]);
+      infectious |= members[k];
+    }
     out += plane;
-    infectious |= members;
   }
   for (size_t state : board.rules.restless) {
-    load(people, states + state * plane);
-    restless |= people;
+    for (size_t k = 0; k < kCount; ++k) {
+      load(people, states + state * plane + k * kLanes);
+      restless |= people;
+    }
   }
-}
-
-template <class Words>
-EPIRISK_INLINE uint8_t tile_flags(const Words& infectious, const Words& restless) {
   return (any(infectious) ? kInfectious : 0) | (any(restless) ? kRestless : 0);
 }
 
@@ -170,139 +160,148 @@ template <size_t Bytes>
 class Stepper {
  public:
   using Words = Vector<uint64_t, Bytes>;
-  static constexpr size_t kLanes = sizeof(Words) / 8;
 
-  EPIRISK_INLINE Stepper(Board& board, Scratch& scratch, uint64_t key)
-      : board_(board),
-        plane_(board.layout.words),
-        states_(board.rules.model.states),
-        key_(key),
-        flows_(scratch.flows()),
-        arrivals_(reinterpret_cast<Words*>(scratch.vectors())),
-        candidates_(arrivals_ + states_),
-        masks_(candidates_ + states_) {}
+  Stepper(Board& board, Scratch& scratch, uint64_t key)
+      : board_(board), scratch_(scratch), plane_(board.layout.words), key_(key) {}
 
+  // Advances the tile that begins at `word`.
   EPIRISK_INLINE void advance(const Surroundings& around, size_t word) {
     uint64_t* const cells = board_.states.data() + word;
-    bool changed = false;
+    Entry* const entries = scratch_.entries.data();
     size_t number = 0;
     for (const std::vector<Trial>& round : board_.rules.rounds) {
       ++number;
-      const Trial* entered[256];
-      size_t trials = 0, masks = 0;
-      Words open{};
+      Entry* end = entries;
       for (const Trial& trial : round) {
-        Words people;
-        load(people, cells + trial.state * plane_);
-        if (!trial.possible || !enter(trial, around, word, people, masks)) continue;
-        open |= people;
-        candidates_[trials] = people;
-        entered[trials++] = &trial;
+        if (trial.possible && enter(trial, around, word, *end)) ++end;
       }
-      if (!trials) continue;
-      Words won;
-      decide(draw(key_, number), word, masks, open, won);
-      for (size_t index = 0; index < trials; ++index) {
-        move(*entered[index], around, word, won & candidates_[index]);
+      if (end == entries) continue;
+      Words won[kCount];
+      decide(draw(key_, number), word, entries, end, won);
+      for (Entry* entry = entries; entry != end; ++entry) {
+        for (size_t k = 0; k < kCount; ++k) vectors(entry->all)[k] &= won[k];
+        move(*entry->trial, around, word, entry->all);
       }
-      changed = true;
     }
-    for (size_t state = 0; changed && state < states_; ++state) {
-      Words people;
-      load(people, cells + state * plane_);
-      store(cells + state * plane_, people | arrivals_[state]);
-      arrivals_[state] = Words{};
+    // Arrivals wait until now, so that nobody moves twice.
+    for (size_t state = 0; state < scratch_.arrivals.size(); ++state) {
+      Words* arrivals = vectors(scratch_.arrivals[state]);
+      uint64_t* here = cells + state * plane_;
+      for (size_t k = 0; k < kCount; ++k) {
+        Words people;
+        load(people, here + k * kLanes);
+        store(here + k * kLanes, people | arrivals[k]);
+        arrivals[k] = Words{};
+      }
     }
   }
 
  private:
-  // Narrows `people` to those who take the trial, and lists them by their limit.
+  static constexpr size_t kLanes = sizeof(Words) / 8, kCount = Layout::kTileRows / kLanes;
+
+  static EPIRISK_INLINE Words* vectors(Tile& tile) { return reinterpret_cast<Words*>(tile.words); }
+
+  // Finds who takes the trial, by their number of contacts. Returns whether anybody does.
   EPIRISK_INLINE bool enter(const Trial& trial, const Surroundings& around, size_t word,
-                            Words& people, size_t& masks) {
-    if (!any(people)) return false;
-    if (trial.group == kLeaving) {
-      limits_[masks] = trial.limits[0];
-      masks_[masks++] = people;
-      return true;
+                            Entry& entry) const {
+    const uint64_t* cells = board_.states.data() + trial.state * plane_ + word;
+    Words people, found{};
+    entry.trial = &trial;
+    for (size_t k = 0; k < kCount; ++k) {
+      load(people, cells + k * kLanes);
+      vectors(entry.all)[k] = vectors(entry.by_contacts[0])[k] = people;
+      found |= people;
     }
-    Words digits[4];
-    around.count(&board_.groups[0][trial.group * plane_ + word], digits);
-    people &= digits[0] | digits[1] | digits[2] | digits[3];
-    if (!any(people)) return false;
-    for (int contacts = 1; contacts < 8; ++contacts) {
-      masks_[masks + contacts - 1] = people & (contacts & 4 ? digits[2] : ~digits[2]) &
-                                     (contacts & 2 ? digits[1] : ~digits[1]) &
-                                     (contacts & 1 ? digits[0] : ~digits[0]);
+    if (!any(found)) return false;
+    if (trial.group == kLeaving) return true;
+
+    const uint64_t* infectious = board_.groups[0].data() + trial.group * plane_ + word;
+    found = Words{};
+    for (size_t k = 0; k < kCount; ++k) {
+      Words digits[4];
+      around.count(infectious + k * kLanes, digits);
+      people = vectors(entry.all)[k] & (digits[0] | digits[1] | digits[2] | digits[3]);
+      found |= vectors(entry.all)[k] = people;
+      for (int contacts = 1; contacts < 8; ++contacts) {
+        vectors(entry.by_contacts[contacts - 1])[k] =
+            people & (contacts & 4 ? digits[2] : ~digits[2]) &
+            (contacts & 2 ? digits[1] : ~digits[1]) & (contacts & 1 ? digits[0] : ~digits[0]);
+      }
+      vectors(entry.by_contacts[7])[k] = people & digits[3];
     }
-    masks_[masks + 7] = people & digits[3];
-    std::memcpy(limits_ + masks, trial.limits.data(), sizeof trial.limits);
-    masks += around.diagonals ? 8 : 4;
-    return true;
+    return any(found);
   }
 
-  // Bit `level` of the cells' numbers, from the top, is draw(key, 32 * word + level).
-  EPIRISK_INLINE void decide(uint64_t key, size_t word, size_t masks, Words& tied, Words& won) {
-    constexpr uint64_t kGamma = 0x9E3779B97F4A7C15;
-    constexpr uint64_t kOffsets[4] = {0, 32 * kGamma, 64 * kGamma, 96 * kGamma};
-    Words counter;
+  // Bit `level` of the numbers of a word's cells, from the top, is draw(key, 32 * word + level).
+  static EPIRISK_INLINE void decide(uint64_t key, size_t word, Entry* entries, Entry* end,
+                                    Words* won) {
+    constexpr uint64_t kGamma = 0x9E3779B97F4A7C15, kNextWord = 32 * kGamma;
+    constexpr uint64_t kOffsets[4] = {0, kNextWord, 2 * kNextWord, 3 * kNextWord};
+    Words counter, tied[kCount] = {};
     load(counter, kOffsets);
-    counter += key + 32 * word * kGamma;
-    won = Words{};
-    for (int shift = 24; shift >= 0; shift -= 8) {
-      Words limit[8] = {};
-      for (size_t mask = 0; mask < masks; ++mask) {
-        const uint64_t* bits = kSpread.bits[(limits_[mask] >> shift) & 255];
-        for (int level = 0; level < 8; ++level) limit[level] |= masks_[mask] & bits[level];
+    counter += key + word * kNextWord;
+    for (size_t k = 0; k < kCount; ++k) won[k] = Words{};
+    for (Entry* entry = entries; entry != end; ++entry) {
+      for (size_t k = 0; k < kCount; ++k) tied[k] |= vectors(entry->all)[k];
+    }
+    for (int level = 0; level < 32; ++level) {
+      Words limit[kCount] = {}, undecided{};
+      for (Entry* entry = entries; entry != end; ++entry) {
+        for (unsigned bits = entry->trial->limit_bits[level]; bits; bits &= bits - 1) {
+          const Words* cells = vectors(entry->by_contacts[lowest_bit(bits)]);
+          for (size_t k = 0; k < kCount; ++k) limit[k] |= cells[k];
+        }
       }
-      for (int level = 0; level < 8; ++level) {
-        counter += kGamma;  // From here, draw() in every lane.
-        Words random = (counter ^ (counter >> 30)) * 0xBF58476D1CE4E5B9;
+      counter += kGamma;
+      for (size_t k = 0; k < kCount; ++k) {
+        Words random = counter + k * kLanes * kNextWord;  // From here, draw() in every lane.
+        random = (random ^ (random >> 30)) * 0xBF58476D1CE4E5B9;
         random = (random ^ (random >> 27)) * 0x94D049BB133111EB;
         random ^= random >> 31;
-        const Words settled = tied & (random ^ limit[level]);
-        won |= settled & limit[level];
-        tied ^= settled;
+        const Words settled = tied[k] & (random ^ limit[k]);
+        won[k] |= settled & limit[k];
+        undecided |= tied[k] ^= settled;
       }
-      if (!any(tied)) return;
+      // Looking sooner would mostly add branches that cannot be predicted.
+      if (level >= 5 && !any(undecided)) return;
     }
-    won |= tied;
+    for (size_t k = 0; k < kCount; ++k) won[k] |= tied[k];
   }
 
   EPIRISK_INLINE void move(const Trial& trial, const Surroundings& around, size_t word,
-                           const Words& movers) {
+                           Tile& movers) {
     const uint8_t* target = board_.rules.model.target;
     uint64_t* source = board_.states.data() + trial.state * plane_ + word;
-    Words people;
-    load(people, source);
-    store(source, people ^ movers);
-    uint64_t lanes[kLanes];
-    store(lanes, movers);
+    for (size_t k = 0; k < kCount; ++k) {
+      Words people;
+      load(people, source + k * kLanes);
+      store(source + k * kLanes, people ^ vectors(movers)[k]);
+    }
     if (trial.flows.size() == 1) {
       const size_t flow = trial.flows[0];
-      arrivals_[target[flow]] |= movers;
-      uint64_t count = 0;
-      for (uint64_t lane : lanes) count += count_bits(lane);
-      flows_[flow] += count;
+      Words* arrivals = vectors(scratch_.arrivals[target[flow]]);
+      for (size_t k = 0; k < kCount; ++k) arrivals[k] |= vectors(movers)[k];
+      int count = 0;
+      for (uint64_t bits : movers.words) count += count_bits(bits);
+      scratch_.flows[flow].people += count;
       return;
     }
     const uint64_t key = draw(key_, 0);
-    for (size_t lane = 0; lane < kLanes; ++lane) {
-      for (uint64_t bits = lanes[lane]; bits; bits &= bits - 1) {
+    for (size_t row = 0; row < Layout::kTileRows; ++row) {
+      for (uint64_t bits = movers.words[row]; bits; bits &= bits - 1) {
         const int bit = lowest_bit(bits);
-        const size_t flow = choose_flow(board_, trial, around, word + lane, bit,
-                                        draw(key, 64 * (word + lane) + bit));
-        reinterpret_cast<uint64_t*>(arrivals_ + target[flow])[lane] |= uint64_t{1} << bit;
-        ++flows_[flow];
+        const size_t flow =
+            choose_flow(board_, trial, around, word + row, bit, draw(key, 64 * (word + row) + bit));
+        scratch_.arrivals[target[flow]].words[row] |= uint64_t{1} << bit;
+        ++scratch_.flows[flow].people;
       }
     }
   }
 
   Board& board_;
-  const size_t plane_, states_;
+  Scratch& scratch_;
+  const size_t plane_;
   const uint64_t key_;
-  uint64_t* const flows_;
-  Words *const arrivals_, *const candidates_, *const masks_;
-  uint32_t limits_[8 * 256];
 };
 
 struct Step {
@@ -316,15 +315,9 @@ struct Step {
       const size_t top = strip * layout.tiles_down;
       for (; first < std::min(last, top + layout.tiles_down); ++first) {
         if (quiet(board, strip, first - top)) continue;
-        const size_t row = (first - top) * Layout::kTileRows;
-        const size_t end =
-            layout.word(strip, std::min(row + Layout::kTileRows, layout.lattice.height));
-        typename Stepper<Bytes>::Words infectious{}, restless{};
-        for (size_t word = layout.word(strip, row); word < end; word += stepper.kLanes) {
-          stepper.advance(around, word);
-          summarise(board, word, infectious, restless);
-        }
-        board.flags[1][first] = tile_flags(infectious, restless);
+        const size_t word = layout.word(strip, (first - top) * Layout::kTileRows);
+        stepper.advance(around, word);
+        board.flags[1][first] = summarise<Vector<uint64_t, Bytes>>(board, word);
       }
     }
   }
@@ -340,11 +333,8 @@ void summarise_tiles(Board& board) {
   const Layout& layout = board.layout;
   for (size_t strip = 0; strip < layout.strips; ++strip) {
     for (size_t tile = 0; tile < layout.tiles_down; ++tile) {
-      uint64_t infectious = 0, restless = 0;
-      for (size_t row = 0; row < Layout::kTileRows; ++row) {
-        summarise(board, layout.word(strip, tile * Layout::kTileRows + row), infectious, restless);
-      }
-      board.flags[1][strip * layout.tiles_down + tile] = tile_flags(infectious, restless);
+      board.flags[1][strip * layout.tiles_down + tile] =
+          summarise<uint64_t>(board, layout.word(strip, tile * Layout::kTileRows));
     }
   }
 }
