@@ -15,6 +15,14 @@
 #define EPIRISK_INLINE inline
 #endif
 
+// Says how many copies to make of the body of the loop that follows.
+#if defined(__GNUC__)
+#define EPIRISK_PRAGMA(text) _Pragma(#text)
+#define EPIRISK_UNROLL(copies) EPIRISK_PRAGMA(GCC unroll copies)
+#else
+#define EPIRISK_UNROLL(copies)
+#endif
+
 #if defined(__GNUC__) && defined(__x86_64__)
 #define EPIRISK_HAS_AVX2 1
 #endif

@@ -1,1 +1,1 @@
-epirisk_kernel(_ode batch.cpp spatial.cpp)
+epirisk_kernel(_ode batch.cpp cascade.cpp spatial.cpp)

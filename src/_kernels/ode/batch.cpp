@@ -2,6 +2,7 @@
 
 #include <atomic>
 
+#include "ode/cascade.hpp"
 #include "ode/gates.hpp"
 
 namespace epirisk::ode {
@@ -43,6 +44,8 @@ EPIRISK_INLINE void integrate_sets(Job& job, size_t first, size_t last) {
   const Lanes block(program, memory.data(), coefficients.data());
   const Single single(program, memory.data(), coefficients.data());
   Gates gates(program, single);
+  Cascade cascade(program, Lanes::kLanes);
+  const bool cascades = Lanes::kLanes > 1 && steps.stages == 4 && cascade.applies();
   const size_t steps_per_check = 1 + 20000 / (program.term_count + program.rows);
 
   for (; first < last && first < job.first_failure; first += Lanes::kLanes) {
@@ -56,6 +59,7 @@ EPIRISK_INLINE void integrate_sets(Job& job, size_t first, size_t last) {
       if (step < steps.count && steps.day[step] != day) {
         day = steps.day[step];
         block.set_coefficients(job.parameters, first, job.sets, day);
+        if (cascades) cascade.set_coefficients(coefficients.data());
       }
       if (steps.slot[step] >= 0) {
         if (kGated) gates.choose_modes();
@@ -65,6 +69,8 @@ EPIRISK_INLINE void integrate_sets(Job& job, size_t first, size_t last) {
       const double length = steps.times[step + 1] - steps.times[step];
       if (kGated) {
         if (!gates.step(steps.stages, length, job.cancel)) return job.fail(first);
+      } else if (cascades) {
+        cascade.step(block.row(0, 0), length);
       } else {
         for (int stage = 0; stage < steps.stages; ++stage) {
           block.evaluate_inputs(stage);
@@ -80,7 +86,7 @@ EPIRISK_INLINE void integrate_sets(Job& job, size_t first, size_t last) {
   }
 }
 
-constexpr size_t kPacks = 8;
+constexpr size_t kPacks = Cascade::kPacks;
 
 struct Wide {
   template <size_t Bytes>

@@ -23,6 +23,14 @@ class Memory {
   std::vector<Line> lines_;
 };
 
+// Completes a step from y, given the three frames it passed through and the last slope's part.
+// Recovering the earlier slopes from the frames saves storing them.
+template <class Pack>
+EPIRISK_INLINE void finish_rk4(Pack& y, const Pack& first, const Pack& second, const Pack& third,
+                               const Pack& last) {
+  y += last + ((first - y) + (third - y) + (second - y) * 2) * (1.0 / 3);
+}
+
 // A row is kPacks vectors: enough that reading the program costs little beside the arithmetic,
 // and few enough that a sum stays in registers. Every lane does the same operations in the same
 // order, so the answers do not depend on Bytes or kPacks.
@@ -142,12 +150,11 @@ class Block {
     }
     for (; term != end; ++term, factor += kPacks) {
       const Pack *first = frame + term->first * kPacks, *second = frame + term->second * kPacks;
-      for (size_t k = 0; k < kPacks; ++k) total[k] += factor[k] * first[k] * second[k];
+      for (size_t k = 0; k < kPacks; ++k) total[k] += factor[k] * (first[k] * second[k]);
     }
   }
 
-  // The last stage recovers the earlier slopes from the frames they led to, which saves storing
-  // them: stores are what limits the speed.
+  // Adds `weight` times the slope in frame `from` to frame 0, and any earlier slopes.
   template <int kSlopes>
   EPIRISK_INLINE void apply(size_t from, size_t to, double weight) const {
     const size_t stride = program_.rows * kPacks;
@@ -158,15 +165,14 @@ class Block {
       Pack slope[kPacks];
       add_up(*sum, frame, slope);
       for (size_t k = 0; k < kPacks; ++k) {
-        const Pack y = start[k];
-        Pack change = slope[k] * weight;
-        if constexpr (kSlopes == 2) change += (start[stride + k] - y) * 0.5;
+        Pack y = start[k];
+        const Pack change = slope[k] * weight;
+        if constexpr (kSlopes == 1) y += change;
+        if constexpr (kSlopes == 2) y += change + (start[stride + k] - y) * 0.5;
         if constexpr (kSlopes == 4) {
-          const Pack middle = start[2 * stride + k] - y;
-          change += ((start[stride + k] - y) + (start[3 * stride + k] - y) + (middle + middle)) *
-                    (1.0 / 3);
+          finish_rk4(y, start[stride + k], start[2 * stride + k], start[3 * stride + k], change);
         }
-        result[k] = y + change;
+        result[k] = y;
       }
     }
   }

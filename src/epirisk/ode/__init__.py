@@ -3,5 +3,20 @@
 from epirisk.ode._batch import Batch, solve_batch
 from epirisk.ode._reproduction import r0
 from epirisk.ode._solve import Solution, solve
+from epirisk.ode._spatial import SpatialSolution, solve_spatial
+from epirisk.ode._wave_fit import fit_wave
+from epirisk.ode._wave_match import match_wave
+from epirisk.ode._wave_result import WaveFit
 
-__all__ = ["Batch", "Solution", "r0", "solve", "solve_batch"]
+__all__ = [
+    "Batch",
+    "Solution",
+    "SpatialSolution",
+    "WaveFit",
+    "fit_wave",
+    "match_wave",
+    "r0",
+    "solve",
+    "solve_batch",
+    "solve_spatial",
+]

@@ -14,7 +14,7 @@ from epirisk._errors import InputError
 from epirisk._kernels import _ode
 from epirisk.models import Model
 from epirisk.models._flows import labels
-from epirisk.ode._problem import LARGEST, Method, Problem, check_days, initial_states
+from epirisk.ode._problem import LARGEST, Method, Problem, check_days, initial_states, record_times
 from epirisk.ode._program import compile_model
 from epirisk.ode._trajectory import incidence_flows
 
@@ -123,9 +123,7 @@ def solve_batch(
     parameters = _parameters(model, beta, rates, days)
     people = initial_states(model, initial, _by_set)
     sets = _count_sets([*parameters.items(), *zip(model.states, people, strict=True)])
-    record = np.arange(days + 1.0) if times is None else _by_set("times", times, 0, days).copy()
-    if not len(record) or (np.diff(record) <= 0).any():
-        raise InputError(f"times must be one or more rising times, not {_checks.brief(times)}")
+    record = record_times(times, days)
 
     sums = incidence_flows(model) | {name: (flow,) for flow, name in enumerate(model.flows)}
     names = model.states if keep is None else labels("keep", keep)

@@ -30,6 +30,15 @@ def check_days(days: object) -> int:
     return _checks.integer("days", days, 1, MAX_DAYS)
 
 
+def record_times(times: ArrayLike | None, days: int) -> Floats:
+    if times is None:
+        return np.arange(days + 1.0)
+    record = np.array(_checks.floats("times", times, 0, days), ndmin=1)
+    if record.ndim > 1 or not len(record) or (np.diff(record) <= 0).any():
+        raise InputError(f"times must be one or more rising times, not {_checks.brief(times)}")
+    return record
+
+
 def initial_states(
     model: Model, initial: object, check: Callable[..., ArrayLike], name: str = "initial"
 ) -> list[Floats]:

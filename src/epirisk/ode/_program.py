@@ -93,7 +93,7 @@ class _Compiler:
 
     def emit(self, row: int, parts: Mapping[tuple[int, int], list[tuple[int, float]]]) -> list[int]:
         begin = len(self.terms)
-        for term in sorted(parts, key=lambda term: term[1] >= 0):
+        for term in sorted(parts, key=lambda term: (term[1] >= 0, term)):
             for flow, factor in parts[term]:
                 self.shares.append((len(self.terms), flow))
                 self.factors.append(factor)

@@ -4,6 +4,7 @@ from matplotlib.figure import Figure
 
 from epirisk import _checks
 from epirisk.ode._trajectory import Trajectory
+from epirisk.ode._wave_result import WaveFit
 from epirisk.plots import _style
 
 
@@ -24,4 +25,27 @@ def plot_trajectory(solution: Trajectory, states: list[str] | None) -> Figure:
             axes.margins(x=0)
             axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
             _style.people_axis(axes)
+    return figure
+
+
+def plot_wave(fit: WaveFit) -> Figure:
+    """Draw the observed cases with the waves of the effective and the census population."""
+    table, population = fit.table, fit.estimates.loc["population"]
+    with _style.figure() as figure:
+        axes = figure.subplots()
+        if "observed" in table:
+            axes.plot(table["observed"], ".", color=_style.GREY, label="Observed")
+        label = f"Effective population, {population['estimate']:,.0f}"
+        axes.plot(table["fitted"], color=_style.BLUE, linewidth=2, label=label)
+        if "census" in table:
+            label = f"Census population, {population['census']:,.0f}"
+            axes.plot(table["census"], "--", color=_style.RED, label=label)
+        axes.set(title=f"{fit.model.name} fitted to a wave", ylabel="New cases a day")
+        if table.index.dtype.kind == "M":
+            _style.date_axis(axes)
+        else:
+            axes.set(xlabel="Day")
+        axes.margins(x=0.01)
+        _style.people_axis(axes)
+        figure.legend(loc="outside lower center", ncols=3)
     return figure

@@ -15,7 +15,7 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from PIL import Image
 
 from epirisk import _checks
@@ -48,14 +48,17 @@ class Animation:
         return f'<img alt="The epidemic on a grid, day by day" src="data:image/gif;base64,{data}">'
 
 
-def _chosen_days(days: int | Sequence[int] | None, last: int) -> list[int]:
+def _chosen(days: ArrayLike | None, times: Floats) -> list[int]:
+    """Return where the days to draw are among the recorded times."""
     if days is None:
-        return sorted({round(last * part / 3) for part in range(4)})
-    chosen = [
-        _checks.integer("each of days", day, 0, last) for day in _checks.floats("days", days).flat
-    ]
-    _checks.integer("the number of days to draw", len(chosen), 1, _MAX_PANELS)
-    return chosen
+        return sorted({round((len(times) - 1) * part / 3) for part in range(4)})
+    wanted = _checks.floats("days", days).ravel()
+    _checks.integer("the number of days to draw", len(wanted), 1, _MAX_PANELS)
+    if len(missing := np.setdiff1d(wanted, times)):
+        raise InputError(
+            f"day {missing[0]:g} is not among those recorded, from {times[0]:g} to {times[-1]:g}"
+        )
+    return [int(place) for place in np.searchsorted(times, wanted)]
 
 
 def _size(panels: int, shape: tuple[int, ...], side: float = 2.2) -> tuple[float, float]:
@@ -63,11 +66,11 @@ def _size(panels: int, shape: tuple[int, ...], side: float = 2.2) -> tuple[float
     return side * min(panels, 4) + 1, height * math.ceil(panels / 4)
 
 
-def _panels(figure: Figure, days: list[int]) -> list[Axes]:
+def _panels(figure: Figure, days: Sequence[float]) -> list[Axes]:
     rows, columns = math.ceil(len(days) / 4), min(len(days), 4)
     panels = [figure.add_subplot(rows, columns, place + 1) for place in range(len(days))]
     for axes, day in zip(panels, days, strict=True):
-        axes.set(title=f"Day {day}", xticks=[], yticks=[])
+        axes.set(title=f"Day {day:g}", xticks=[], yticks=[])
         axes.spines[:].set(visible=True, color=_style.GREY)
     return panels
 
@@ -96,9 +99,9 @@ def _draw_cells(figure: Figure, film: Bytes, states: Sequence[str], days: list[i
     return image
 
 
-def plot_cells(film: Bytes, states: Sequence[str], days: int | Sequence[int] | None) -> Figure:
+def plot_cells(film: Bytes, states: Sequence[str], days: ArrayLike | None) -> Figure:
     """Draw [day, row, column] states on some days."""
-    chosen = _chosen_days(days, len(film) - 1)
+    chosen = _chosen(days, np.arange(len(film), dtype=float))
     with _style.figure(*_size(len(chosen), film.shape[1:])) as figure:
         _draw_cells(figure, film, states, chosen)
     return figure
@@ -127,13 +130,13 @@ def animate_cells(film: Bytes, states: Sequence[str], fps: float) -> Animation:
     return Animation(gif.getvalue())
 
 
-def plot_maps(maps: Floats, label: str, days: int | Sequence[int] | None) -> Figure:
-    """Draw [day, row, column] amounts on some days, on one colour scale."""
-    chosen = _chosen_days(days, len(maps) - 1)
+def plot_maps(maps: Floats, times: Floats, label: str, days: ArrayLike | None) -> Figure:
+    """Draw [time, row, column] amounts on some days, on one colour scale."""
+    chosen = _chosen(days, times)
     top = maps[chosen].max() or 1
     with _style.figure(*_size(len(chosen), maps.shape[1:])) as figure:
-        panels = _panels(figure, chosen)
-        for axes, day in zip(panels, chosen, strict=True):
-            image = axes.imshow(maps[day], cmap="magma_r", vmin=0, vmax=top)
+        panels = _panels(figure, times[chosen].tolist())
+        for axes, place in zip(panels, chosen, strict=True):
+            image = axes.imshow(maps[place], cmap="magma_r", vmin=0, vmax=top)
         figure.colorbar(image, ax=panels, label=label, shrink=0.85)
     return figure

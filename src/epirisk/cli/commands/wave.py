@@ -1,0 +1,85 @@
+"""``epirisk wave``: fit an effective population to one wave of cases."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from epirisk.cli._output import Json, report
+from epirisk.cli._series import Cases, SeriesFile, reads_series
+
+if TYPE_CHECKING:
+    from epirisk.ode import WaveFit
+
+
+def _text(fit: "WaveFit") -> str:
+    import pandas as pd
+
+    first, last = fit.table.index[[0, -1]]
+
+    def date(days: float) -> str:
+        return f"{first + pd.Timedelta(days=days):%Y-%m-%d}" if abs(days) < 1e4 else "unknown"
+
+    formats = {
+        "population": ("Population", lambda size: f"{size:,.0f}" if size < 1e13 else "unbounded"),
+        "beta": ("Beta", "{:.4g}".format),
+        "r0": ("R0", "{:.4g}".format),
+        "start": ("First infection", date),
+    }
+    measures = {
+        "peak": ("Peak a day", ",.0f"),
+        "total": ("Total", ",.0f"),
+        "length": ("Length in days", ".0f"),
+        "error": ("Fit error", ".1%"),
+    }
+    rows = [["", "Observed", "Effective", "95% interval", "Census" * ("census" in fit.table)]]
+    for name, (title, show) in formats.items():
+        best, lower, upper, *census = map(show, fit.estimates.loc[name])
+        rows.append([title, "", best, f"{lower} to {upper}", *census])
+    for name, (title, form) in measures.items():
+        observed, fitted, *census = (format(value, form) for value in fit.summary[name])
+        rows.append([title, observed * (name != "error"), fitted, "", *census])
+    lines = [
+        f"{title:<16}" + "".join(map(str.rjust, cells, (10, 16, 28, 16))).rstrip()
+        for title, *cells in rows
+    ]
+    return "\n".join([f"SIQR fitted to the cases from {first:%Y-%m-%d} to {last:%Y-%m-%d}", *lines])
+
+
+@reads_series
+def command(
+    file: SeriesFile,
+    cases: Cases,
+    census: Annotated[
+        int | None, typer.Option(metavar="N", help="Also show the best fit with this population.")
+    ] = None,
+    gamma: Annotated[float, typer.Option(metavar="RATE", help="Recoveries a day.")] = 0.08,
+    detection: Annotated[float, typer.Option(metavar="RATE", help="Quarantines a day.")] = 0.45,
+    immediate_detection: Annotated[
+        float, typer.Option(metavar="SHARE", help="Quarantined as soon as they are infected.")
+    ] = 0.1,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write wave.csv and wave.png here.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Fit an effective population to one wave of cases; choose it with --start and --end."""
+    from epirisk._files import replacing
+    from epirisk.models import siqr
+    from epirisk.ode import fit_wave
+
+    model = siqr(gamma=gamma, detection=detection, immediate_detection=immediate_detection)
+    fit = fit_wave(file.counts(cases), model=model, census=census)
+    if out is not None:
+        from epirisk.plots import _style
+
+        with replacing(out / "wave.csv") as scratch:
+            fit.table.to_csv(scratch, index_label="date")
+        _style.save(fit.plot(), out / "wave.png")
+    facts = {
+        "first_date": fit.table.index[0].date(),
+        "last_date": fit.table.index[-1].date(),
+        "estimates": fit.estimates.to_dict("index"),
+        "summary": fit.summary.to_dict("index"),
+    }
+    report(facts, _text(fit), as_json)

@@ -1,0 +1,81 @@
+"""The result of fitting an effective population."""
+
+import warnings
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from epirisk import _checks
+from epirisk._checks import Floats
+from epirisk._errors import EpiriskWarning
+from epirisk.models import Model
+from epirisk.ode._wave_curves import LOG_EXCESS, LOG_POPULATION, Waves
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MEASURES = ["peak", "total", "length"]
+
+
+@dataclass(frozen=True, eq=False)
+class WaveFit:
+    """What :func:`fit_wave` and :func:`match_wave` return.
+
+    Attributes:
+        model: The disease that was fitted.
+        estimates: Rows ``population`` (N_a), ``beta``, ``r0`` and ``start``, the time at which one
+            person was infected, in days from the beginning of ``table``. Columns ``estimate``,
+            ``lower`` and ``upper`` (a 95% interval), and with a census, ``census``: the best fit
+            that has that population.
+        table: Daily cases: ``observed`` (if a series was given), ``fitted`` and ``census``.
+        summary: The ``peak``, ``total`` and ``length`` of the observed and fitted waves. The length
+            is the days spent above 5% of the peak. A series is measured by its 7-day mean,
+            within its dates, and ``error`` sums that mean's misses, as a share of the cases.
+    """
+
+    model: Model
+    estimates: pd.DataFrame
+    table: pd.DataFrame = field(repr=False)
+    summary: pd.DataFrame = field(repr=False)
+
+    @property
+    def population(self) -> float:
+        """N_a, the effective population."""
+        return float(self.estimates["estimate"]["population"])
+
+    @property
+    def beta(self) -> float:
+        """β, infectious contacts per day."""
+        return float(self.estimates["estimate"]["beta"])
+
+    def plot(self) -> "Figure":
+        """Draw the daily cases with the fitted wave, and the best wave of the census population."""
+        from epirisk.plots._equations import plot_wave
+
+        return plot_wave(self)
+
+
+def log_census(census: float | None) -> float | None:
+    return None if census is None else float(np.log(_checks.number("census", census, 10, 1e12)))
+
+
+def estimates(
+    waves: Waves, best: Floats, margin: Floats, with_census: Floats | None, doubt: str | None
+) -> pd.DataFrame:
+    """Tabulate points (log N_a, log(R0 - 1), start), and warn if the best is in doubt."""
+    points = {"estimate": best, "lower": best - margin, "upper": best + margin}
+    if with_census is not None:
+        points["census"] = with_census
+    log_population, log_excess, start = np.array(list(points.values())).T
+    with np.errstate(over="ignore"):
+        rows = [np.exp(log_population), waves.beta(log_excess), 1 + np.exp(log_excess), start]
+    at_limit = (np.abs(best[:2, None] - [LOG_POPULATION, LOG_EXCESS]) < 0.01).any()
+    if not doubt and (at_limit or not margin[0] < np.log(3)):
+        doubt = "these cases do not determine the effective population; give one whole wave"
+    if not doubt and with_census is not None and best[0] > with_census[0]:
+        doubt = "the effective population is larger than the census"
+    if doubt:
+        warnings.warn(doubt, EpiriskWarning, stacklevel=3)
+    return pd.DataFrame(rows, ["population", "beta", "r0", "start"], list(points))
