@@ -23,6 +23,7 @@ class Course:
     infectivity: Floats  # [state]: the weight with which each infects the first state.
     days: Floats  # [state]: the expected time spent in each.
     reported: float  # The expected number of observed flows.
+    reported_at_once: float  # The part of that which is the infection itself.
     carrying: NDArray[np.bool_]  # [state]: infectious now or later, or yet to be observed.
     infected: NDArray[np.bool_]  # [state]: infectious now or later.
 
@@ -42,14 +43,14 @@ def course(model: Model) -> Course:
         raise InputError(f"the model has no infection out of its first state, {model.states[0]!r}")
     source, target = table.source[count:], table.target[count:]
     rates = np.where(np.isin(source, table.source[:count]), 0, table.rates)
-    rates = np.where(table.weights.any(axis=0)[source], table.rates, rates)
+    rates = np.where(table.weights.sum(axis=0)[source] > 0, table.rates, rates)
     moving = np.zeros((states, states))
     np.add.at(moving, (source, target), rates)
     # stays[a, b]: the days that someone now in a will spend in b.
     stays = np.linalg.inv(np.diag(moving.sum(axis=1) + 1 / FOREVER) - moving)
 
     ways = weights.sum(axis=1) / weights.sum()
-    entry = np.bincount(table.target[:count], ways, states)
+    entry = ways @ (table.change[:count] > 0)
     reporting = np.bincount(source, rates * table.observed[count:], states)
     infected = stays @ table.weights.sum(axis=0) > 1e-9
     return Course(
@@ -57,6 +58,7 @@ def course(model: Model) -> Course:
         infectivity=weights.sum(axis=0),
         days=entry @ stays,
         reported=float(entry @ stays @ reporting + ways @ table.observed[:count]),
+        reported_at_once=float(ways @ table.observed[:count]),
         carrying=infected | (stays @ reporting > 1e-9),
         infected=infected,
     )
