@@ -75,6 +75,36 @@ cdef class Graph:
             self.graph.get().to_rows(&offsets[0], &targets[0], &weights[0])
         return rows
 
+    def neighbours(self, const uint32_t[::1] nodes not None):
+        """Return how many contacts each node has, and all those contacts in order."""
+        cdef cpp.Graph* graph = self.graph.get()
+        cdef Py_ssize_t i, filled = 0
+        cdef uint32_t contact
+        counts = np.empty(nodes.shape[0], np.int64)
+        cdef int64_t[::1] degrees = counts
+        for i in range(nodes.shape[0]):
+            require(nodes[i] < graph.size(), "nodes")
+            degrees[i] = graph.degree(nodes[i])
+        others = np.empty(counts.sum(), np.uint32)
+        cdef uint32_t[::1] targets = others
+        for i in range(nodes.shape[0]):
+            for contact in range(<uint32_t>degrees[i]):
+                targets[filled] = graph.neighbour(nodes[i], graph.first(nodes[i]), contact)
+                filled += 1
+        return counts, others
+
+    def strengths(self):
+        """Return the total weight of each node's contacts."""
+        cdef cpp.Graph* graph = self.graph.get()
+        cdef uint32_t node, contact
+        result = np.zeros(graph.size())
+        cdef double[::1] totals = result
+        with nogil:
+            for node in range(graph.size()):
+                for contact in range(graph.degree(node)):
+                    totals[node] += graph.weight(graph.first(node), contact)
+        return result
+
 
 def small_worlds(
     vector[uint32_t] sizes, vector[uint32_t] k, vector[double] p, vector[uint64_t] keys, int threads
@@ -113,6 +143,27 @@ cdef class Population:
         require(infectiousness is None or infectiousness.shape[0] == people, "infectiousness")
         self.population.get().set_traits(optional(susceptibility), optional(infectiousness))
 
+    def seats_of(self, const uint32_t[::1] people not None):
+        """Return each person's seat in the pool of commuters, or 2³² − 1."""
+        cdef cpp.Roster* pool = &self.population.get().pool
+        cdef uint32_t rank
+        result = np.empty(people.shape[0], np.uint32)
+        cdef uint32_t[::1] seats = result
+        for i in range(people.shape[0]):
+            require(people[i] < self.population.get().size(), "people")
+            rank = pool.rank_of(people[i])
+            seats[i] = rank if rank == cpp.kNobody else pool.seat_of(rank)
+        return result
+
+    def people_at(self, const uint32_t[::1] seats not None):
+        cdef cpp.Roster* pool = &self.population.get().pool
+        result = np.empty(seats.shape[0], np.uint32)
+        cdef uint32_t[::1] people = result
+        for i in range(seats.shape[0]):
+            require(seats[i] < pool.taken_seats(), "seats")
+            people[i] = pool.person_ranked(pool.rank_at(seats[i]))
+        return result
+
 
 cdef class Batch:
     cdef cpp.Batch states
@@ -141,6 +192,9 @@ cdef class Batch:
         result.engine, result.states = self.engine, self.states
         result.states.insert(result.states.end(), other.states.begin(), other.states.end())
         return result
+
+    def day(self, Py_ssize_t run):
+        return self.at(run).day
 
     def counts(self):
         result = np.empty((self.states.size(), self.at(0).counts.size()), np.int64)

@@ -20,6 +20,10 @@ cdef extern from "network/engine.hpp" namespace "epirisk" nogil:
         double total_weight()
         size_t bytes()
         void to_rows(int64_t*, uint32_t*, float*)
+        uint32_t first(uint32_t)
+        uint32_t degree(uint32_t)
+        uint32_t neighbour(uint32_t, uint32_t, uint32_t)
+        float weight(uint32_t, uint32_t)
 
     vector[shared_ptr[Graph]] small_worlds(
         vector[uint32_t], vector[uint32_t], vector[double], vector[uint64_t], int, Poll
@@ -28,7 +32,17 @@ cdef extern from "network/engine.hpp" namespace "epirisk" nogil:
     cdef enum class Role:
         kEveryone, kHome, kWork
 
+    const uint32_t kNobody
+
+    cdef cppclass Roster:
+        uint32_t rank_of(uint32_t)
+        uint32_t seat_of(uint32_t)
+        uint32_t taken_seats()
+        uint32_t rank_at(uint32_t)
+        uint32_t person_ranked(uint32_t)
+
     cdef cppclass Population:
+        Roster pool
         Population(vector[uint32_t]) except +
         void set_commuters(vector[uint32_t], bool, uint64_t) except +
         void add_layer(Role, vector[shared_ptr[Graph]], uint32_t) except +

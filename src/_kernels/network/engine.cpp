@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <stdexcept>
+#include <tuple>
 
 namespace epirisk {
 namespace {
@@ -21,11 +22,19 @@ class Engine::Loan {
  public:
   explicit Loan(Engine& engine) : engine_(engine) {
     std::lock_guard<std::mutex> lock(engine.mutex_);
-    if (engine.idle_.empty()) {
-      held_.emplace_back(engine.disease_, *engine.population_, engine.steps_per_day_);
+    auto& idle = engine.idle_;
+    const std::thread::id caller = std::this_thread::get_id();
+    if (idle.empty()) {
+      held_.emplace_back(
+          std::piecewise_construct, std::forward_as_tuple(),
+          std::forward_as_tuple(engine.disease_, *engine.population_, engine.steps_per_day_));
     } else {
-      held_.splice(held_.begin(), engine.idle_, engine.idle_.begin());
+      // A caller that steps a run day by day gets back the marks that already show it.
+      const auto own =
+          std::find_if(idle.begin(), idle.end(), [&](auto& one) { return one.first == caller; });
+      held_.splice(held_.begin(), idle, own == idle.end() ? idle.begin() : own);
     }
+    held_.front().first = caller;
   }
   Loan(const Loan&) = delete;
 
@@ -34,11 +43,11 @@ class Engine::Loan {
     engine_.idle_.splice(engine_.idle_.begin(), held_);
   }
 
-  Run& get() { return held_.front(); }
+  Run& get() { return held_.front().second; }
 
  private:
   Engine& engine_;
-  std::list<Run> held_;
+  decltype(Engine::idle_) held_;
 };
 
 Engine::Engine(const Disease& disease, std::shared_ptr<Population> population,

@@ -6,6 +6,8 @@
 #include <list>
 #include <memory>
 #include <mutex>
+#include <thread>
+#include <utility>
 #include <vector>
 
 #include "network/run.hpp"
@@ -58,7 +60,7 @@ class Engine {
   const std::shared_ptr<const Population> population_;
   const uint32_t steps_per_day_;
   std::mutex mutex_;
-  std::list<Run> idle_;
+  std::list<std::pair<std::thread::id, Run>> idle_;  // Each with the thread that had it last.
 };
 
 // Builds several small worlds at once.
