@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from epirisk import _checks
 from epirisk._errors import InputError
 from epirisk.models._flows import Infection, Transition, label, labels
+from epirisk.models._frozen import FrozenMap
+from epirisk.models._stays import Stay, stay
 
 MAX_STATES = 250
 MAX_FLOWS = 1000
@@ -27,6 +29,9 @@ class Model:
         states: Up to 250 names. In a simulation, everyone not placed elsewhere starts in the first.
         infections: Flows caused by contact.
         transitions: Flows that happen by themselves. With the infections, up to 1,000.
+        stays: For any state, how long people stay in it: a frozen SciPy distribution, a table
+            from days to shares, or a fixed number of days. The rates of the transitions out of
+            that state then only share out those who leave. Only networks and cities can do this.
         observed: Names of the flows that are reported as cases.
         name: A title for summaries and figures.
     """
@@ -34,6 +39,7 @@ class Model:
     states: tuple[str, ...]
     infections: tuple[Infection, ...]
     transitions: tuple[Transition, ...]
+    stays: Mapping[str, Stay]
     observed: tuple[str, ...]
     name: str
 
@@ -43,6 +49,7 @@ class Model:
         *,
         infections: Iterable[Infection] = (),
         transitions: Iterable[Transition] = (),
+        stays: Mapping[str, Any] | None = None,
         observed: str | Iterable[str] = (),
         name: str = "model",
     ) -> None:
@@ -65,6 +72,14 @@ class Model:
                     _checks.choice(f"each state in {flow.name}", state, self.states)
         for reported in self.observed:
             _checks.choice("observed", reported, self.flows)
+        if not isinstance(stays, Mapping | None):
+            raise InputError("stays must map states to how long people stay in them")
+        for state in stays or {}:
+            _checks.choice("each state in stays", state, self.states)
+            if not any(flow.source == state and flow.rate for flow in self.transitions):
+                raise InputError(f"{state!r} has a stay, but no transition with a rate leaves it")
+        lengths = {state: stay(state, value) for state, value in (stays or {}).items()}
+        vars(self).update(stays=FrozenMap(lengths))
 
     @property
     def _all_flows(self) -> tuple[Infection | Transition, ...]:
@@ -75,11 +90,24 @@ class Model:
         """The names of the infections, then of the transitions."""
         return tuple(flow.name for flow in self._all_flows)
 
+    def _adjustable(self, what: str, name: object) -> int:
+        """Return the number of a transition whose rate makes a difference."""
+        names = [flow.name for flow in self.transitions]
+        number = names.index(_checks.choice(what, name, names))
+        source = self.transitions[number].source
+        if source in self.stays and sum(flow.source == source for flow in self.transitions) == 1:
+            raise InputError(f"the rate of {name} has no effect, as {source!r} has a stay")
+        return number
+
+    def with_stays(self, stays: Mapping[str, Any]) -> "Model":
+        """Return a copy with new stays in the named states, as in ``{"E": stats.gamma(4)}``."""
+        return replace(self, stays={**self.stays, **stays} if isinstance(stays, Mapping) else stays)
+
     def with_rates(self, rates: Mapping[str, float]) -> "Model":
         """Return a copy with new rates for the named transitions, as in ``{"A->H": 0.1}``."""
         if not isinstance(rates, Mapping):
             raise InputError("rates must map the names of transitions to their new rates")
         for name in rates:
-            _checks.choice("each name in rates", name, [flow.name for flow in self.transitions])
+            self._adjustable("each name in rates", name)
         changed = [replace(flow, rate=rates.get(flow.name, flow.rate)) for flow in self.transitions]
         return replace(self, transitions=tuple(changed))

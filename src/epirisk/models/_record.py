@@ -11,6 +11,10 @@ def to_record(model: Model) -> dict[str, Any]:
         **vars(model),
         "infections": [{**vars(flow), "by": dict(flow.by)} for flow in model.infections],
         "transitions": [dict(vars(flow)) for flow in model.transitions],
+        "stays": {
+            state: list(zip(stay.days, stay.shares, strict=True))
+            for state, stay in model.stays.items()
+        },
     }
 
 
@@ -18,5 +22,6 @@ def from_record(record: dict[str, Any]) -> Model:
     parts = {
         "infections": [Infection(**flow) for flow in record["infections"]],
         "transitions": [Transition(**flow) for flow in record["transitions"]],
+        "stays": {state: dict(rows) for state, rows in record.get("stays", {}).items()},
     }
     return Model(**record | parts)

@@ -52,14 +52,32 @@ def tables(model: Model) -> Tables:
     return result
 
 
+def mean_rates(model: Model) -> Floats:
+    """Return the [transition] rates that give the model's mean stays and its branching."""
+    table = tables(model)
+    rates, sources = table.rates.copy(), table.source[len(model.infections) :]
+    for state, stay in model.stays.items():
+        exits = sources == model.states.index(state)
+        rates[exits] /= rates[exits].sum() * stay.mean
+    return rates
+
+
+def refuse_stays(model: Model, engine: str) -> None:
+    """Refuse a model that an engine with constant rates would get wrong."""
+    if model.stays:
+        raise InputError(
+            f"{engine} cannot follow the stay given for {next(iter(model.stays))!r}; simulate the "
+            "model on a network, or replace the stay by a chain of states with plain rates"
+        )
+
+
 def daily_rates(model: Model, rates: Mapping[str, ArrayLike] | None, days: int) -> Floats:
     """Return [day, transition] rates: the model's own, except where ``rates`` names another."""
     table = np.tile(tables(model).rates, (days, 1))
     if not isinstance(rates, Mapping | None):
         raise InputError("rates must map the names of transitions to a rate or to one a day")
-    names = [flow.name for flow in model.transitions]
     for name, value in (rates or {}).items():
-        column = names.index(_checks.choice("each name in rates", name, names))
+        column = model._adjustable("each name in rates", name)
         table[:, column] = _checks.daily(f"the rate of {name}", value, days)
     return table
 
@@ -80,6 +98,7 @@ def check_probabilities(
     table, infections = tables(model), len(model.infections)
     leaving = table.change.T < 0  # [state, flow]
     exits = (rates @ leaving[:, infections:].T).max(axis=0, initial=0)
+    exits[[model.states.index(state) for state in model.stays]] = 0
     per_contact = contact_peak(model) * beta * contact_weight
     for what, per_day in (
         (f"the rates of leaving {model.states[exits.argmax()]!r} add up to", exits.max()),

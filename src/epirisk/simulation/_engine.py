@@ -10,6 +10,7 @@ from epirisk._kernels import _network
 from epirisk._kernels._network import Batch
 from epirisk._keys import Keys
 from epirisk.models import Model
+from epirisk.models._stays import hazards
 from epirisk.models._tables import tables
 from epirisk.populations._base import Population
 from epirisk.populations._labels import People
@@ -20,7 +21,7 @@ Events = NDArray[np.uint32]
 # The columns of a table of events. CAUSE is the flow, or for a transfer the state that was left.
 RUN, STEP, PERSON, INFECTOR, CAUSE, LAYER = range(6)
 NOBODY = 2**32 - 1
-_NO_PEOPLE: People = np.empty(0, np.uint32)
+NO_PEOPLE: People = np.empty(0, np.uint32)
 
 
 class Advanced(NamedTuple):
@@ -55,14 +56,19 @@ class Engine:
         self.steps_per_day, self.threads = steps_per_day, threads
         self.region_starts = population._region_starts
         table = tables(model)
+        stays = [
+            hazards(state, model.stays[state], steps_per_day) if state in model.stays else ()
+            for state in model.states
+        ]
+        self.structure = population._kernel(threads)
         self._kernel = _network.Engine(
-            population._kernel(threads),
+            self.structure,
             len(model.states),
             table.source.tolist(),
             table.target.tolist(),
             table.weights.ravel().tolist(),
             table.capacities.tolist(),
-            [[] for _ in model.states],
+            stays,
             mark_all,
             steps_per_day,
         )
@@ -107,7 +113,7 @@ class Engine:
         *,
         keep: bool = True,
         record: bool = False,
-        isolated: People = _NO_PEOPLE,
+        isolated: People = NO_PEOPLE,
     ) -> Advanced:
         """Run the plan's days. Without ``keep`` the returned batch is empty, and it is faster."""
         return Advanced(

@@ -1,0 +1,120 @@
+"""How long people stay in a state, where that is not geometric."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from epirisk import _checks
+from epirisk._checks import Floats
+from epirisk._errors import InputError
+
+MAX_STEPS = 65_535
+# A SciPy distribution is kept as this many quantiles, which lie closer together in the tails.
+_QUANTILES = 2048
+
+
+@dataclass(frozen=True, repr=False)
+class Stay:
+    """Lengths in days, in increasing order, and the share of people who stay for each."""
+
+    days: tuple[float, ...]
+    shares: tuple[float, ...]
+
+    @cached_property
+    def mean(self) -> float:
+        return math.fsum(day * share for day, share in zip(self.days, self.shares, strict=True))
+
+    def __hash__(self) -> int:
+        return hash(self.mean)
+
+    def __repr__(self) -> str:
+        return f"<stay of {self.mean:.4g} days on average>"
+
+
+def _from_distribution(what: str, distribution: Any) -> tuple[Floats, Floats]:
+    edges = 1 / (1 + np.exp(np.linspace(16, -16, _QUANTILES + 1)))
+    edges[[0, -1]] = 0, 1
+    quantile = getattr(distribution, "ppf", None) or distribution.icdf
+    try:
+        days = np.asarray(quantile((edges[1:] + edges[:-1]) / 2), np.float64)
+        mean = float(distribution.mean())
+    except (TypeError, ValueError):
+        days, mean = np.empty(0), math.nan
+    if days.shape != (_QUANTILES,) or np.isnan(days).any():
+        raise InputError(
+            f"{what} must be one distribution with valid parameters, as in scipy.stats.gamma(4)"
+        )
+    if days[0] < 0:
+        raise InputError(f"{what} can be negative; truncate the distribution at 0")
+    shares = np.diff(edges)
+    if len(distinct := np.unique(days)) < _QUANTILES / 2:  # It is discrete.
+        days, shares = distinct, np.diff(distribution.cdf(distinct), prepend=0)
+    elif math.isclose(days @ shares, mean, rel_tol=0.01):
+        days *= mean / (days @ shares)
+    if not abs(days @ shares - mean) <= 0.01 * (days @ shares):
+        raise InputError(f"{what} has too heavy a tail; truncate the distribution")
+    return days, shares
+
+
+def stay(state: str, value: Any) -> Stay:
+    """Check a distribution, a table from days to shares, or a fixed number of days."""
+    what = f"the stay in {state!r}"
+    if isinstance(value, Stay):
+        return value
+    if hasattr(value, "ppf") or hasattr(value, "icdf"):
+        days, shares = _from_distribution(what, value)
+    elif isinstance(value, Mapping) or (hasattr(value, "items") and hasattr(value, "index")):
+        rows = list(value.items())
+        days = _checks.floats(f"the days of {what}", [day for day, _ in rows], 0, 1e9)
+        shares = _checks.floats(f"the shares of {what}", [share for _, share in rows], 0, 1e300)
+    elif isinstance(value, int | float | np.number):
+        days, shares = np.array([_checks.number(what, value, 0, 1e9)]), np.ones(1)
+    else:
+        raise InputError(
+            f"{what} must be a SciPy distribution, a number of days, or a table from days to "
+            f"shares such as {{2: 0.3, 3: 0.7}}, not {_checks.brief(value)}"
+        )
+    if days.ndim != 1 or shares.ndim != 1 or not (days * shares).any():
+        raise InputError(f"{what} must give some share to a positive number of days")
+    days, place = np.unique(days[shares > 0], return_inverse=True)
+    shares = np.asarray(np.bincount(place, shares[shares > 0]), np.float64)
+    total = math.fsum(shares)
+    shares = shares if abs(total - 1) < 1e-12 else shares / total  # A saved table stays as it is.
+    return Stay(tuple(days.tolist()), tuple(shares.tolist()))
+
+
+@lru_cache(maxsize=64)
+def hazards(state: str, length: Stay, steps_per_day: int) -> tuple[float, ...]:
+    """Return the chance of leaving in a step, by the number of steps already spent.
+
+    A length between two whole numbers of steps is shared between them, which keeps the mean.
+    """
+    steps, shares = np.array(length.days) * steps_per_day, np.array(length.shares)
+    wanted = length.mean * steps_per_day
+    if wanted < 1 - 1e-9:
+        raise InputError(
+            f"the stay in {state!r} averages {length.mean:.6g} days, less than a step; use more "
+            f"steps a day (steps_per_day of at least {math.ceil(1 / length.mean)})"
+        )
+    if shares[steps > MAX_STEPS].sum() > 1e-4:
+        raise InputError(
+            f"the stay in {state!r} can last over {MAX_STEPS:,} steps, the limit; shorten it, or "
+            "use fewer steps a day"
+        )
+    if steps[0] < 1 or steps[-1] > MAX_STEPS:
+        # Nobody can stay less than a step, so the other lengths shrink to make up for them.
+        low, high = 0.0, 2.0
+        for _ in range(60):
+            middle = (low + high) / 2
+            too_long = np.clip(middle * steps, 1, MAX_STEPS) @ shares > wanted
+            low, high = (low, middle) if too_long else (middle, high)
+        steps = np.clip(low * steps, 1, MAX_STEPS)
+    whole = np.floor(steps).astype(np.int64)
+    part = steps - whole
+    ends = np.bincount(np.r_[whole - 1, whole], np.r_[shares * (1 - part), shares * part])
+    ends = np.trim_zeros(ends, "b")
+    return tuple((ends / np.cumsum(ends[::-1])[::-1]).tolist())
