@@ -1,12 +1,16 @@
 """What the network engine needs from any population."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
+from epirisk import _keys
+from epirisk._checks import Floats
 from epirisk._kernels import _network
-from epirisk.populations._labels import Labels
+from epirisk.populations._calendar import Calendar
+from epirisk.populations._labels import Labels, People
 
 MAX_PEOPLE = 2**31 - 1
 MAX_EDGES = 2**31 - 1
@@ -47,3 +51,27 @@ class Population(ABC):
     @abstractmethod
     def _kernel(self, threads: int) -> _network.Population:
         """Return the compiled structure, building it if need be."""
+
+    def _layer_weights(self, calendar: Calendar) -> Floats:
+        """Return the [day, layer] factors of beta."""
+        return np.ones((calendar.days, len(self._layer_peaks)))
+
+    @property
+    def _traceable_layers(self) -> tuple[str, ...]:
+        return tuple(self._layer_peaks)
+
+    @abstractmethod
+    def _contacts(
+        self, structure: _network.Population, layer: str, people: People, days: range
+    ) -> Iterator[tuple[People, People]]:
+        """Yield pairs of people and those whom they could infect on some days, counted from 0."""
+
+    @abstractmethod
+    def _degrees(self, threads: int) -> Floats:
+        """Return the total weight of each person's contacts, on average over time."""
+
+    def _by_degree(self, threads: int) -> People:
+        """Return everyone, the best connected first."""
+        # Ties go by lot: by number, they would single out one stretch of a ring.
+        lots = _keys.draw(0, np.arange(self.size))
+        return np.lexsort((lots, -self._degrees(threads))).astype(np.uint32)

@@ -50,6 +50,12 @@ def rows(graph: _network.Graph) -> Rows:
     return offsets, targets, None if (weights == 1).all() else weights
 
 
+def contacts(graph: _network.Graph, nodes: People) -> tuple[People, People]:
+    """Return the two ends of every edge that leaves the given nodes."""
+    counts, others = graph.neighbours(nodes)
+    return np.repeat(nodes, counts), others
+
+
 def _check_edges(count: float) -> None:
     if count > MAX_EDGES:
         raise InputError(f"a network can store {MAX_EDGES:,} edges, but this has {count:,.0f}")

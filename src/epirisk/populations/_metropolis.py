@@ -1,7 +1,7 @@
 """A commuting city: a residence network for each region, and one work network."""
 
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epirisk import _checks, _keys
+from epirisk._checks import Floats
 from epirisk._errors import InputError
 from epirisk._files import StrPath
 from epirisk._kernels import _network
 from epirisk.models._flows import label, labels
 from epirisk.populations import _graphs
 from epirisk.populations._base import MAX_PEOPLE, Population
-from epirisk.populations._labels import Labels
+from epirisk.populations._labels import Labels, People
 from epirisk.populations._network import Network
 
 MAX_REGIONS = 5000
@@ -238,6 +239,34 @@ class Metropolis(Population):
             self._choice == "redrawn",
             self._pool_key,
         )
+
+    @property
+    def _traceable_layers(self) -> tuple[str, ...]:
+        return ("home", "work") if self._choice == "regular" else ("home",)
+
+    def _contacts(
+        self, structure: _network.Population, layer: str, people: People, days: range
+    ) -> Iterator[tuple[People, People]]:
+        *homes, work = self._built(1)
+        if layer == "work":
+            seats = structure.seats_of(people)
+            own, others = _graphs.contacts(work, seats[seats < work.size])
+            yield structure.people_at(own), structure.people_at(others)
+            return
+        starts = self._region_starts
+        regions = np.searchsorted(starts, people, side="right") - 1
+        for region in np.unique(regions):
+            first = np.uint32(starts[region])
+            own, others = _graphs.contacts(homes[region], people[regions == region] - first)
+            yield own + first, others + first
+
+    def _degrees(self, threads: int) -> Floats:
+        *homes, work = self._built(threads)
+        degrees = np.concatenate([home.strengths() for home in homes])
+        if self._choice == "regular":
+            commuters = self._kernel(threads).people_at(np.arange(work.size, dtype=np.uint32))
+            degrees[commuters] = (degrees[commuters] + work.strengths()) / 2
+        return degrees
 
 
 def _rebuild(

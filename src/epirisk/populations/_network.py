@@ -1,6 +1,6 @@
 """A fixed contact network."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,12 +8,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from epirisk import _checks, _keys
+from epirisk._checks import Floats
 from epirisk._errors import InputError
 from epirisk._kernels import _network
 from epirisk.populations import _graphs
 from epirisk.populations._base import MAX_PEOPLE, Population
 from epirisk.populations._edges import number_edges
-from epirisk.populations._labels import Labels
+from epirisk.populations._labels import Labels, People
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -191,3 +192,11 @@ class Network(Population):
 
     def _kernel(self, threads: int) -> _network.Population:
         return _network.Population([self.size], [("everyone", [self._graph], 1)], [0], False, 0)
+
+    def _contacts(
+        self, structure: _network.Population, layer: str, people: People, days: range
+    ) -> Iterator[tuple[People, People]]:
+        yield _graphs.contacts(self._graph, people)
+
+    def _degrees(self, threads: int) -> Floats:
+        return self._graph.strengths()

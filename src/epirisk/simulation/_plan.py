@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from epirisk import _checks
@@ -12,6 +13,7 @@ from epirisk._errors import InputError
 from epirisk.models import Model
 from epirisk.models._tables import check_probabilities, daily_rates
 from epirisk.populations._base import Population
+from epirisk.populations._calendar import Calendar
 from epirisk.populations._metropolis import Metropolis
 
 MAX_DAYS = 1_000_000
@@ -58,7 +60,8 @@ def steps_for(parts: int, steps_per_day: int | None) -> int:
     return steps
 
 
-def _beta(beta: object, regions: tuple[str, ...], days: int) -> Floats:
+def daily_beta(beta: object, regions: tuple[str, ...], days: int) -> Floats:
+    """Check beta, and return it as [1, day, 1 or region]."""
     if not hasattr(beta, "columns") and not isinstance(beta, Mapping):
         return _checks.daily("beta", beta, days)[None, :, None]
     given = dict(beta.items())  # type: ignore[attr-defined]
@@ -77,13 +80,16 @@ def make_plan(
     beta: object,
     rates: Mapping[str, ArrayLike] | None = None,
     commuting: ArrayLike | None = None,
+    *,
+    first_day: int = 1,
+    first_date: pd.Timestamp | None = None,
 ) -> Plan:
     """Check users' constant or daily inputs and lay them out by day."""
     if commuting is not None and not isinstance(population, Metropolis):
         raise InputError("commuting applies only to a Metropolis")
     return Plan(
-        beta=_beta(beta, population._region_names, days),
+        beta=daily_beta(beta, population._region_names, days),
         rates=daily_rates(model, rates, days),
-        layer_weights=np.ones((days, len(population._layer_peaks))),
+        layer_weights=population._layer_weights(Calendar(days, first_day, first_date)),
         commuting=_checks.daily("commuting", 1 if commuting is None else commuting, days, 0, 1),
     )

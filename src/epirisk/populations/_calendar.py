@@ -1,0 +1,74 @@
+"""Days of a run, named by number or by date."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from epirisk import _checks
+from epirisk._errors import InputError
+
+Day = int | str | dt.date | np.datetime64  # As users give it.
+Moment = int | dt.date  # As it is kept.
+Mask = NDArray[np.bool_]
+
+
+def date(name: str, value: object) -> pd.Timestamp | None:
+    """Check an optional date."""
+    if value is None:
+        return None
+    from epirisk.data._dates import one_date
+
+    return one_date(name, value)
+
+
+def moment(name: str, value: object) -> Moment | None:
+    """Check an optional day number or date."""
+    if isinstance(value, int | float | np.number):
+        return _checks.integer(name, value, 0, 2**31 - 1)
+    found = date(name, value)
+    return None if found is None else found.date()
+
+
+def period(start: object, end: object) -> tuple[Moment | None, Moment | None]:
+    """Check a first and a last day, either of which may be open."""
+    first, last = moment("start", start), moment("end", end)
+    if first is not None and type(first) is type(last) and last < first:  # type: ignore[operator]
+        raise InputError(f"end ({last}) is before start ({first})")
+    return first, last
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Consecutive days. Without dates, day 1 is a Monday."""
+
+    days: int
+    first_day: int = 1
+    first_date: pd.Timestamp | None = None
+
+    def _position(self, when: Moment) -> int:
+        if isinstance(when, int):
+            return when - self.first_day
+        if self.first_date is None:
+            raise InputError(
+                f"the date {when} has no meaning in a run without dates; "
+                "give a start_date, or use day numbers"
+            )
+        return (when - self.first_date.date()).days
+
+    def between(self, start: Moment | None, end: Moment | None) -> Mask:
+        """Return which days lie from ``start`` to ``end``, both included."""
+        positions = np.arange(self.days)
+        first = 0 if start is None else self._position(start)
+        last = self.days if end is None else self._position(end)
+        if start is not None and end is not None and last < first:
+            raise InputError(f"end ({end}) is before start ({start})")
+        return (positions >= first) & (positions <= last)
+
+    @property
+    def weekdays(self) -> NDArray[np.int64]:
+        """Each day's place in the week, with Monday as 0."""
+        first = self.first_day - 1 if self.first_date is None else self.first_date.weekday()
+        return (first + np.arange(self.days)) % 7
