@@ -1,16 +1,19 @@
 """What the network engine needs from any population."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from epirisk import _keys
 from epirisk._checks import Floats
+from epirisk._errors import InputError
 from epirisk._kernels import _network
 from epirisk.populations._calendar import Calendar
 from epirisk.populations._labels import Labels, People
+from epirisk.populations._traits import Trait, group_of_each, trait
 
 MAX_PEOPLE = 2**31 - 1
 MAX_EDGES = 2**31 - 1
@@ -23,11 +26,62 @@ class Population(ABC):
     _labels: Labels
     # A day must have a multiple of this many steps.
     _day_parts = 1
+    # Susceptibility and infectiousness.
+    _traits = (Trait(), Trait())
 
     @property
     def size(self) -> int:
         """The number of simulated people."""
         return self._labels.size
+
+    def with_traits(
+        self,
+        *,
+        susceptibility: ArrayLike | Mapping[Any, float] | None = None,
+        infectiousness: ArrayLike | Mapping[Any, float] | None = None,
+        groups: ArrayLike | Mapping[Any, Any] | None = None,
+    ) -> Self:
+        """Return a copy whose people differ in how readily they catch and pass on infection.
+
+        Each trait multiplies beta, and is at least 0. Give one value for each person in order, or
+        a mapping or Series by person, in which anyone left out has 1.
+
+        Args:
+            susceptibility: The factor of the person who may be infected.
+            infectiousness: The factor of the person who infects.
+            groups: Each person's group, in order or by person, or ``"region"``. Mappings of traits
+                are then by group.
+        """
+        given = {"susceptibility": susceptibility, "infectiousness": infectiousness}
+        if groups is None:
+            members = None
+        elif not any(hasattr(values, "items") for values in given.values()):
+            raise InputError("with groups, give a trait as a mapping from groups to numbers")
+        elif isinstance(groups, str) and groups == "region":
+            sizes = np.diff(self._region_starts)
+            members = np.repeat(np.arange(len(sizes)), sizes), list(self._region_names)
+        else:
+            members = group_of_each(groups, self._labels)
+        result = object.__new__(type(self))
+        traits = tuple(
+            old if values is None else trait(what, values, self._labels, members)
+            for (what, values), old in zip(given.items(), self._traits, strict=True)
+        )
+        vars(result).update(vars(self), _traits=traits)
+        return result
+
+    @property
+    def _people_scale(self) -> float:
+        """Simulated people for each real one."""
+        return 1.0
+
+    @property
+    def _has_traits(self) -> bool:
+        return any(one.peak != 1 or one.relative is not None for one in self._traits)
+
+    @property
+    def _mean_traits(self) -> float:
+        return float(np.mean(self._traits[0].values * self._traits[1].values))
 
     @property
     def _region_names(self) -> tuple[str, ...]:
@@ -54,7 +108,9 @@ class Population(ABC):
 
     def _layer_weights(self, calendar: Calendar) -> Floats:
         """Return the [day, layer] factors of beta."""
-        return np.ones((calendar.days, len(self._layer_peaks)))
+        return np.full(
+            (calendar.days, len(self._layer_peaks)), self._traits[0].peak * self._traits[1].peak
+        )
 
     @property
     def _traceable_layers(self) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """Compiled graphs from edges and from recipes."""
 
+import threading
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,6 +16,11 @@ from epirisk.populations._labels import People
 
 MAX_WEIGHT = 1e30  # Weights are kept in single precision.
 Rows = tuple[NDArray[np.int64], NDArray[np.uint32], NDArray[np.float32] | None]
+
+# Graphs built from unpickled recipes, the most recently used last. That one is always kept.
+_cache: dict[tuple["SmallWorld", ...], list[_network.Graph]] = {}
+_cache_lock = threading.Lock()
+_CACHED_RECIPES, _CACHED_BYTES = 16, 500e6
 
 
 def from_pairs(
@@ -48,6 +54,13 @@ def rows(graph: _network.Graph) -> Rows:
     )
     offsets, targets, weights = graph.rows()
     return offsets, targets, None if (weights == 1).all() else weights
+
+
+def edges(graph: _network.Graph, numbers: People) -> tuple[People, People, Floats]:
+    """Return each directed edge's ends, as ``numbers`` numbers them, and its weight."""
+    offsets, targets, weights = rows(graph)
+    values = np.ones(len(targets)) if weights is None else weights.astype(np.float64)
+    return np.repeat(numbers, np.diff(offsets)), numbers[targets], values
 
 
 def contacts(graph: _network.Graph, nodes: People) -> tuple[People, People]:
@@ -98,3 +111,16 @@ def small_worlds(recipes: Sequence[SmallWorld], threads: int) -> list[_network.G
     sizes, neighbours, shortcuts, keys = ([recipes[i][j] for i in order] for j in range(4))
     built = _network.small_worlds(sizes, neighbours, shortcuts, keys, threads)  # type: ignore[arg-type]
     return [graph for _, graph in sorted(zip(order, built, strict=True))]
+
+
+def remembered(recipes: Sequence[SmallWorld], threads: int) -> list[_network.Graph]:
+    """Build the graphs once in this process, however many tasks arrive with their recipes."""
+    key = tuple(recipes)
+    with _cache_lock:
+        _cache[key] = graphs = _cache.pop(key, None) or small_worlds(recipes, threads)
+        while len(_cache) > 1 and (
+            len(_cache) > _CACHED_RECIPES
+            or sum(graph.nbytes for some in _cache.values() for graph in some) > _CACHED_BYTES
+        ):
+            del _cache[next(iter(_cache))]
+    return graphs

@@ -84,3 +84,17 @@ class Labels:
         if self.names is None:
             return f"{message}; people are numbered from 0 to {self.size - 1:,}"
         return f"{message}; labels look like {_checks.brief(self.names[0])}"
+
+
+def union(what: str, parts: list[Labels]) -> Labels:
+    """Return everyone who is in any of the parts, in order of appearance."""
+    if all(part.names is None for part in parts):
+        return Labels(max(part.size for part in parts))
+    names = parts[0].index.append([part.index for part in parts[1:]]).unique()
+    if names.dtype == object and (twins := names[names.map(str).duplicated(keep=False)]).size:
+        pair = [name for name in twins if str(name) == str(twins[0])]
+        raise InputError(
+            f"{what} have both {_checks.brief(pair[0])} and {_checks.brief(pair[1])}, which would "
+            "be two people; use labels of one type"
+        )
+    return Labels.named(what, names)

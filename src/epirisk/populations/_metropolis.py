@@ -17,7 +17,7 @@ from epirisk.models._flows import label, labels
 from epirisk.populations import _graphs
 from epirisk.populations._base import MAX_PEOPLE, Population
 from epirisk.populations._labels import Labels, People
-from epirisk.populations._network import Network
+from epirisk.populations._network import Network, plain
 
 MAX_REGIONS = 5000
 
@@ -48,8 +48,15 @@ class Region:
 
 
 def _check_own(what: str, network: Network | None, size: int) -> None:
-    if network is not None and _checks.instance(what, network, Network).size != size:
+    if network is not None and plain(what, network).size != size:
         raise InputError(f"{what} must have {size:,} people, not {network.size:,}")
+
+
+def _people(homes: list[Network | None], size: int) -> Labels:
+    parts = [home.labels for home in homes if home]
+    if len(parts) == len(homes) and (names := parts[0].append(parts[1:])).is_unique:
+        return Labels.named("labels", names)
+    return Labels(size)
 
 
 # Deng, Tago and Jin (2021), Table I.
@@ -65,8 +72,9 @@ class Metropolis(Population):
     """A city whose people live in regions and commute to one shared work network.
 
     In the first half of a day everyone is at home. In the second, that day's commuters are at
-    work and the rest stay at home. People are numbered from 0, region after region. The networks
-    are Newman-Watts small worlds, built when first needed.
+    work and the rest stay at home. The networks are Newman-Watts small worlds, built when first
+    needed. People are numbered from 0, region after region, unless every region has a network of
+    its own and no label is in two of them: then they keep those labels.
 
     Args:
         regions: Up to 5,000 regions, with up to 2,147,483,647 simulated people in all.
@@ -84,6 +92,7 @@ class Metropolis(Population):
     """
 
     _day_parts = 2
+    _unpickled = False
 
     def __init__(
         self,
@@ -123,7 +132,7 @@ class Metropolis(Population):
             name = self._region_names[self._sizes.index(0)]
             raise InputError(f"at scale {self._scale:g} nobody lives in {name!r}; raise the scale")
         _check_own("work_network", work_network, sum(self._pool))
-        self._labels = Labels(sum(self._sizes))
+        self._labels = _people([region.network for region in self._regions], sum(self._sizes))
         what, advice = f"a city of {self.size:,} people", "simulate a sample of it with a scale"
         _graphs.check_room(self._recipes(), what, advice)
         if self.size > MAX_PEOPLE:
@@ -172,7 +181,8 @@ class Metropolis(Population):
         return f"<Metropolis of {self.size:,} people in {count} region{'s' * (count > 1)}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (self._regions, self._options(), self._own[-1])
+        state = {"_traits": self._traits, "_unpickled": True}
+        return _rebuild, (self._regions, self._options(), self._own[-1]), state
 
     def _options(self) -> dict[str, Any]:
         """The keyword arguments that describe the city, apart from a work network of its own."""
@@ -199,9 +209,15 @@ class Metropolis(Population):
     def _built(self, threads: int) -> list[_network.Graph]:
         with self._lock:
             if not self._graphs:
-                generated = iter(_graphs.small_worlds(self._recipes(), threads))
-                self._graphs = [own._graph if own else next(generated) for own in self._own]
+                build = _graphs.remembered if self._unpickled else _graphs.small_worlds
+                generated = iter(build(self._recipes(), threads))
+                # In place, for the copies that differ only in their traits.
+                self._graphs[:] = [own._graph if own else next(generated) for own in self._own]
         return self._graphs
+
+    @property
+    def _people_scale(self) -> float:
+        return self._scale
 
     @property
     def _pool_key(self) -> int:
@@ -228,7 +244,8 @@ class Metropolis(Population):
             for own, (k, p) in zip(self._own, rings, strict=True)
         )
         away = sum(self._pool) / self.size / 2
-        return (1 - away) * float(np.average(homes, weights=self._sizes)) + away * work
+        at_home = float(np.average(homes, weights=self._sizes))
+        return ((1 - away) * at_home + away * work) * self._mean_traits
 
     def _kernel(self, threads: int) -> _network.Population:
         *homes, work = self._built(threads)
@@ -238,6 +255,7 @@ class Metropolis(Population):
             self._pool,
             self._choice == "redrawn",
             self._pool_key,
+            *(one.relative for one in self._traits),
         )
 
     @property

@@ -1,7 +1,8 @@
-"""A fixed contact network."""
+"""A contact network."""
 
-from collections.abc import Hashable, Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from epirisk import _checks, _keys
 from epirisk._checks import Floats
 from epirisk._errors import InputError
+from epirisk._files import StrPath
 from epirisk._kernels import _network
 from epirisk.populations import _graphs
 from epirisk.populations._base import MAX_PEOPLE, Population
@@ -21,6 +23,16 @@ if TYPE_CHECKING:
     from scipy import sparse
 
 
+TimeUnit = Literal["s", "min", "h", "day"]
+
+
+class Frames(NamedTuple):
+    """The graphs that take turns in a layer."""
+
+    graphs: list[_network.Graph]
+    per_day: int
+
+
 class Network(Population):
     """People and their contacts. Build one with a class method.
 
@@ -28,10 +40,16 @@ class Network(Population):
     directed network, infection passes only from an edge's first person to its second. A self-loop
     has no effect and is dropped. A pair given more than once is one contact, whose weights add.
 
+    Where contacts change with time or lie in layers, ``edge_count``, ``to_scipy``, ``to_networkx``
+    and ``epidemic_threshold`` describe the weights of all layers added up and averaged over time,
+    dated closures apart.
+
     Attributes:
         directed: Whether edges have a direction.
         seed: The seed of a generated network, or None.
     """
+
+    _recipe: _graphs.SmallWorld | None = None
 
     def __init__(
         self,
@@ -39,13 +57,14 @@ class Network(Population):
         labels: Labels,
         directed: bool = False,
         seed: int | None = None,
+        remember: bool = False,
     ) -> None:
         if not isinstance(labels, Labels):
             raise InputError("build a Network with from_edges, or another of its class methods")
         _checks.integer("the number of people", labels.size, 1, MAX_PEOPLE)
         self._recipe = source if isinstance(source, _graphs.SmallWorld) else None
         if isinstance(source, _graphs.SmallWorld):
-            (self._graph,) = _graphs.small_worlds([source], 1)
+            (self._graph,) = (_graphs.remembered if remember else _graphs.small_worlds)([source], 1)
         else:
             self._graph = source if isinstance(source, _network.Graph) else _network.Graph(*source)
         self._labels, self.directed, self.seed = labels, bool(directed), seed
@@ -72,7 +91,7 @@ class Network(Population):
         """
         people, first, second, values = number_edges(pairs, n, labels, weights)
         graph = _graphs.from_pairs(people.size, first, second, values, directed)
-        return cls(graph, people, directed)
+        return Network(graph, people, directed)
 
     @classmethod
     def from_networkx(cls, graph: "nx.Graph[Any]", *, weight: str | None = None) -> "Network":
@@ -122,7 +141,129 @@ class Network(Population):
         if not directed and (entries - entries.T).count_nonzero():
             raise InputError("matrix is not symmetric; if that is intended, pass directed=True")
         first, second = entries.row.astype(np.uint32), entries.col.astype(np.uint32)
-        return cls(_graphs.from_pairs(size, first, second, weights, True), people, directed)
+        return Network(_graphs.from_pairs(size, first, second, weights, True), people, directed)
+
+    @classmethod
+    def from_layers(
+        cls,
+        layers: Mapping[str, "Network"],
+        *,
+        weights: Mapping[str, float] | None = None,
+        weekdays: Mapping[str, Iterable[int | str]] | None = None,
+        closed: Mapping[str, Iterable[Any]] | None = None,
+    ) -> "Network":
+        """Join networks, such as homes, schools and workplaces, whose people are matched by label.
+
+        Args:
+            layers: Up to 100 networks by name. A person need not be in all of them.
+            weights: For any layer, a factor of beta, at least 0; by default 1.
+            weekdays: For any layer, the days on which it is open, as ``"Mon"`` or as 0 to 6.
+            closed: For any layer, a list of days and of (first, last) pairs, as numbers or dates.
+        """
+        from epirisk.populations._layered import LayeredNetwork
+
+        return LayeredNetwork(layers, weights, weekdays, closed)
+
+    @classmethod
+    def from_frames(cls, frames: Iterable["Network"], *, frames_per_day: int = 1) -> "Network":
+        """Build a network that changes: frames take turns, and start again after the last.
+
+        Args:
+            frames: Up to 1,000,000 networks, whose people are matched by label.
+            frames_per_day: Up to 4,000. A simulation takes a multiple of this many steps a day.
+        """
+        from epirisk.populations._timed import from_frames
+
+        return from_frames(frames, frames_per_day)
+
+    @classmethod
+    def from_contacts(
+        cls,
+        pairs: Iterable[Any],
+        times: ArrayLike,
+        *,
+        duration: ArrayLike,
+        time_unit: TimeUnit = "s",
+        frames_per_day: int = 24,
+        period: int | None = None,
+        labels: Iterable[Hashable] | None = None,
+        weights: ArrayLike | None = None,
+        directed: bool = False,
+    ) -> "Network":
+        """Build a network that changes, from timed contacts.
+
+        A pair's weight in a frame is the share of that frame which they spend in contact, so beta
+        is per day of contact. Day 1 is the day of the first contact.
+
+        Args:
+            pairs: A list of pairs, or an array or table with two columns.
+            times: When each contact begins: timestamps, or numbers of which 0 is a midnight.
+            duration: How long contacts last: one number, or one for each.
+            time_unit: The unit of ``times`` and ``duration``.
+            frames_per_day: Up to 4,000. An infection passes along one contact at most in a frame,
+                unless a simulation takes more steps than that.
+            period: The contacts repeat after this many days; by default after their last day.
+            labels: Everyone's label; by default the people in ``pairs``.
+            weights: A further factor for each contact, at least 0.
+            directed: Whether infection passes only from the first of a pair to the second.
+        """
+        from epirisk.populations._timed import from_contacts
+
+        edges = number_edges(pairs, None, labels, weights)
+        return from_contacts(edges, times, duration, time_unit, frames_per_day, period, directed)
+
+    @classmethod
+    def from_file(
+        cls,
+        path: StrPath,
+        *,
+        columns: Sequence[str | None] | Mapping[str, str] | None = None,
+        header: bool | None = None,
+        separator: str | None = None,
+        decimal: Literal[".", ","] | None = None,
+        encoding: str | None = None,
+        labels: Iterable[Hashable] | None = None,
+        directed: bool = False,
+        **timing: Any,
+    ) -> "Network":
+        """Read a text file, perhaps packed with gzip, that has one edge or timed contact a line.
+
+        Labels are whole numbers if all of them are, and otherwise text. Lines that begin with #
+        or % are comments. The header, the separator and the rest are found out unless given.
+
+        Args:
+            path: The file, of up to 4 GB.
+            columns: What the columns hold, out of ``"source"``, ``"target"``, ``"weight"``,
+                ``"time"`` and ``"duration"``: a list in order, with None for a column to skip, or
+                a mapping from these to headings. Not needed for two columns or for such headings.
+            header: Whether the first line holds headings.
+            separator: A comma, semicolon, tab or bar, or a space for any white space.
+            decimal: The decimal mark.
+            encoding: The text's encoding.
+            labels: Everyone's label; by default the people in the file.
+            directed: Whether infection passes only from source to target.
+            **timing: With a time column, the ``duration``, ``time_unit``, ``frames_per_day`` and
+                ``period`` of :meth:`from_contacts`.
+        """
+        from epirisk.populations._edge_file import read_edges
+
+        for name in timing:
+            _checks.choice("an option", name, ("duration", "time_unit", "frames_per_day", "period"))
+        found = read_edges(path, columns, header, separator, decimal, encoding)
+        pairs, weights = found.pop("pairs"), found.pop("weight", None)
+        if "time" not in found:
+            if unused := [*found, *timing]:
+                raise InputError(f"{unused[0]} needs a time column; name the columns with columns=")
+            return cls.from_edges(pairs, labels=labels, weights=weights, directed=directed)
+        if ("duration" in found) == ("duration" in timing):
+            raise InputError(
+                "timed contacts need either a duration column or duration=, which is 20 (seconds) "
+                "for SocioPatterns' files"
+            )
+        times = found.pop("time")
+        return cls.from_contacts(
+            pairs, times, labels=labels, weights=weights, directed=directed, **found, **timing
+        )
 
     @classmethod
     def newman_watts(cls, n: int, k: int, p: float, *, rng: _checks.Rng = None) -> "Network":
@@ -141,7 +282,7 @@ class Network(Population):
         seed = _checks.seed(rng)
         recipe = _graphs.SmallWorld(n, k, p, int(_keys.derive(seed, _keys.Use.GRAPH, 0)[0]))
         _graphs.check_room([recipe], f"a network of {n:,} people", "lower n, k or p")
-        return cls(recipe, Labels(n), seed=seed)
+        return Network(recipe, Labels(n), seed=seed)
 
     @property
     def labels(self) -> "pd.Index[Any]":
@@ -174,29 +315,83 @@ class Network(Population):
         graph.add_weighted_edges_from(zip(*ends, entries.data.tolist(), strict=True))
         return graph
 
+    def epidemic_threshold(self, *, method: Literal["spectral", "degree"] = "spectral") -> float:
+        """Return the critical transmissibility, or infinity if nothing can spread for ever.
+
+        Transmissibility is the chance that a case ever infects a given contact of weight 1: about
+        beta times the infectious days. Traits count, and weights are taken to act in proportion.
+
+        Args:
+            method: ``"spectral"`` for one over the largest eigenvalue, below which no network has
+                a large outbreak. ``"degree"`` for ⟨k⟩ / (⟨k²⟩ − ⟨k⟩), the threshold of SIR on a
+                large random network with the same degrees.
+        """
+        from epirisk.populations._threshold import threshold
+
+        method = _checks.choice("method", method, ("spectral", "degree"))
+        traits = self._traits[0].values * self._traits[1].values
+        return threshold(self.to_scipy(), traits, self.directed, method)
+
     def __repr__(self) -> str:
         kind = "directed edges" if self.directed else "edges"
         return f"<Network of {self.size:,} people and {self.edge_count:,} {kind}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._arguments(), {"_traits": self._traits}
+
+    def _arguments(self) -> tuple[Any, ...]:
         source = self._recipe or _graphs.rows(self._graph)
-        return Network, (source, self._labels, self.directed, self.seed)
+        return source, self._labels, self.directed, self.seed, True
 
     @property
+    def _layers(self) -> dict[str, Frames]:
+        return {"contacts": Frames([self._graph], 1)}
+
+    @cached_property
     def _layer_peaks(self) -> dict[str, float]:
-        return {"contacts": self._graph.max_weight}
+        return {
+            name: max((graph.max_weight for graph in graphs if graph.contacts), default=1.0)
+            for name, (graphs, _) in self._layers.items()
+        }
 
     @property
     def _mean_contacts(self) -> float:
-        return self._graph.total_weight / self.size
+        return self._graph.total_weight / self.size * self._mean_traits
 
     def _kernel(self, threads: int) -> _network.Population:
-        return _network.Population([self.size], [("everyone", [self._graph], 1)], [0], False, 0)
+        return _network.Population(
+            [self.size],
+            [("everyone", graphs, per_day) for graphs, per_day in self._layers.values()],
+            [0],
+            False,
+            0,
+            *(one.relative for one in self._traits),
+        )
 
     def _contacts(
         self, structure: _network.Population, layer: str, people: People, days: range
     ) -> Iterator[tuple[People, People]]:
-        yield _graphs.contacts(self._graph, people)
+        graphs, per_day = self._layers[layer]
+        if len(graphs) > 1:
+            past = range(days.start * per_day, days.stop * per_day)[-len(graphs) :]
+            graphs = [graphs[frame % len(graphs)] for frame in past]
+        return (_graphs.contacts(graph, people) for graph in graphs if graph.contacts)
 
     def _degrees(self, threads: int) -> Floats:
         return self._graph.strengths()
+
+
+def without_traits(what: str, network: object) -> Network:
+    """Check a network that is to be part of a larger population."""
+    checked = _checks.instance(what, network, Network)
+    if checked._has_traits:
+        raise InputError(f"{what} has traits; give them to the whole population instead")
+    return checked
+
+
+def plain(what: str, network: object) -> Network:
+    """Check such a network, which must also be a single, fixed one."""
+    checked = without_traits(what, network)
+    if type(checked) is not Network:
+        raise InputError(f"{what} must be a fixed network, without layers or frames")
+    return checked

@@ -1,6 +1,7 @@
 """A population as JSON values and plain arrays, for saved results."""
 
 from collections.abc import Mapping
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,11 @@ from epirisk._errors import InputError
 from epirisk.populations import _graphs
 from epirisk.populations._base import Population
 from epirisk.populations._labels import Labels
+from epirisk.populations._layered import LayeredNetwork
 from epirisk.populations._metropolis import Metropolis, Region
 from epirisk.populations._network import Network
+from epirisk.populations._timed import Entries, TimedNetwork
+from epirisk.populations._traits import Trait
 
 Arrays = dict[str, np.ndarray[Any, Any]]
 
@@ -51,6 +55,37 @@ def _labels_from(record: int | list[object]) -> Labels:
 
 def to_record(population: Population | None, arrays: Arrays) -> dict[str, Any] | None:
     """Describe a population, adding the arrays that the description names to ``arrays``."""
+    record = _structure(population, arrays)
+    if record and population and population._has_traits:
+        record["traits"] = [[one.peak, _stash(one.relative, arrays)] for one in population._traits]
+    return record
+
+
+def _structure(population: Population | None, arrays: Arrays) -> dict[str, Any] | None:
+    if isinstance(population, LayeredNetwork):
+        parts, weights, weekdays, closed = population._arguments()
+        return {
+            "kind": "layers",
+            # A list, since the order of the layers matters and JSON's objects may be sorted.
+            "layers": [[name, to_record(part, arrays)] for name, part in parts.items()],
+            "weights": weights,
+            "weekdays": weekdays,
+            "closed": {
+                name: [
+                    [str(day) if isinstance(day, date) else day for day in span] for span in spans
+                ]
+                for name, spans in closed.items()
+            },
+        }
+    if isinstance(population, TimedNetwork):
+        return {
+            "kind": "timed",
+            "entries": [_stash(array, arrays) for array in population._entries],
+            "count": population._count,
+            "frames_per_day": population._day_parts,
+            "labels": _labels_record(population._labels),
+            "directed": population.directed,
+        }
     if isinstance(population, Metropolis):
         regions = [
             vars(one) | {"network": to_record(one.network, arrays)} for one in population.regions
@@ -75,7 +110,33 @@ def from_record(record: dict[str, Any] | None, arrays: Mapping[str, Any]) -> Any
     if record is None:
         return None
     fields = dict(record)
-    kind = _checks.choice("kind", fields.pop("kind"), ("metropolis", "newman_watts", "network"))
+    traits = fields.pop("traits", None)
+    population = _build(fields, arrays)
+    if traits:
+        susceptibility, infectiousness = (
+            _trait(peak, name, population.size, arrays) for peak, name in traits
+        )
+        population._traits = susceptibility, infectiousness
+    return population
+
+
+def _trait(peak: float, name: str | None, size: int, arrays: Mapping[str, Any]) -> Trait:
+    relative = None if name is None else _checks.floats("a trait", arrays[name], 0, 1)
+    if relative is not None and relative.shape != (size,):
+        raise InputError("a population's traits do not match its people")
+    peak = _checks.number("a trait", peak, 0)
+    return Trait(peak, None if relative is None else relative.astype(np.float32))
+
+
+def _build(fields: dict[str, Any], arrays: Mapping[str, Any]) -> Population:
+    kinds = "metropolis", "newman_watts", "network", "layers", "timed"
+    kind = _checks.choice("kind", fields.pop("kind"), kinds)
+    if kind == "layers":
+        layers = {name: from_record(part, arrays) for name, part in fields.pop("layers")}
+        return Network.from_layers(layers, **fields)
+    if kind == "timed":
+        entries = Entries(*(arrays[name] for name in fields.pop("entries")))
+        return TimedNetwork(entries, labels=_labels_from(fields.pop("labels")), **fields)
     if kind == "newman_watts":
         return Network.newman_watts(**fields)
     if kind == "network":

@@ -77,8 +77,8 @@ def _line(key: str, value: object) -> str:
 
 def write_city(city: Metropolis, path: StrPath) -> None:
     """Write a city so that ``read_city`` builds the same one."""
-    if any(city._own):
-        raise InputError("a city with networks of your own has no TOML form")
+    if any(city._own) or city._has_traits:
+        raise InputError("a city with traits or networks of your own has no TOML form")
     options = city._options()
     options["seed"] = options.pop("rng")
     lines = [_line(key, value) for key, value in options.items()]
