@@ -6,7 +6,9 @@ from hypothesis import strategies as st
 
 import epirisk as er
 from epirisk import _keys
-from support import diseases, keyed, network_twin
+from epirisk.simulation._engine import NOBODY, Engine
+from epirisk.simulation._plan import make_plan
+from support import diseases, keyed, network_twin, towns
 
 SIR = er.models.sir(gamma=0.2)
 MODELS = {
@@ -15,6 +17,8 @@ MODELS = {
     "seirah": (er.models.seirah(), {"E": 4, "A": [2], "R": 5}),
     "siqr": (er.models.siqr(gamma=0.1, detection=0.1, immediate_detection=0.3), {"I": 5}),
     "tangled": (diseases.TANGLED, {"I1": 2, "I2": 2}),
+    "stays": (diseases.TIMED, {"I1": 6, "I2": 2}),
+    "a stay in the first state": (diseases.TIMED_FROM_THE_START, {"I1": 6, "I2": 2}),
     "everyone infectious": (diseases.EVERYONE_INFECTIOUS, {"S": 30}),
     "rush to vaccinate": (diseases.RUSH_TO_VACCINATE, {"I": 6}),
 }
@@ -64,6 +68,41 @@ def test_hubs_and_weights_equal_the_twin():
     weights = np.random.default_rng(6).uniform(0, 2, graph.number_of_edges())
     network = er.Network.from_edges(graph.edges, 700, weights=weights)
     assert assert_equals_twin(SIR, network, beta=0.2, days=8, initial={"I": [0]}, rng=7) > 200
+
+
+@pytest.mark.parametrize("name", ["sir", "stays"])
+@pytest.mark.parametrize("place", towns.ALL)
+def test_layers_frames_and_traits_equal_the_twin(place, name):
+    model, initial = MODELS[name]
+    arguments = {"beta": 0.3, "days": 10, "initial": initial, "steps_per_day": 6, "rng": 8}
+    assert assert_equals_twin(model, towns.ALL[place], **arguments) > 15
+
+
+@pytest.mark.parametrize("place", ["everything", "city with traits"])
+def test_events_isolation_and_transfers_equal_the_twin(place):
+    model, population, chance = diseases.TIMED, towns.ALL[place], np.random.default_rng(9)
+    engine, keys = Engine(model, population, 6, 1, mark_all=True), _keys.draw(10, 0)
+    twin = network_twin.Twin(model, population, 6, int(keys[0]))
+    plan, (batch, _), events = make_plan(model, population, 12, 0.4), engine.start(1), []
+    for day in range(12):
+        shuffled = chance.permutation(population.size).astype(np.uint32)
+        people, sources = (range(5, 50), [0, 1, 5]) if day % 2 else (shuffled[:9], range(6))
+        target, order = 2 + day % 3, _keys.draw(11, day)
+        batch, _, moved = engine.transfer(batch, order, 4, people, target, sources)
+        names = [model.states[source] for source in sources]
+        expected = twin.transfer(int(order[0]), 4, people, model.states[target], names)
+        assert moved[:, 2].tolist() == expected
+
+        isolated = np.sort(shuffled[-15:])
+        batch, _, new = engine.advance(
+            batch, keys, plan[day : day + 1], record=True, isolated=isolated
+        )
+        twin.day([0.4] * 2, 1, plan.layer_weights[day].tolist(), set(isolated.tolist()))
+        events += [tuple(None if x == NOBODY else x for x in row) for row in new[:, 1:].tolist()]
+        assert [model.states[mark] for mark in batch.marks(0)] == twin.states
+        assert batch.members(0, 2).tolist() == np.flatnonzero(batch.marks(0) == 2).tolist()
+    assert sorted(events) == sorted(twin.events)
+    assert {event[-1] for event in events} == {None, *range(len(population._layer_peaks))}
 
 
 @given(

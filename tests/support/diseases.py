@@ -33,3 +33,7 @@ RUSH_TO_VACCINATE = er.Model(
     infections=[Infection("S", "I", by="I")],
     transitions=[Transition("S", "V", 0.7), Transition("V", "S", 0.9), Transition("I", "V", 0.2)],
 )
+
+# Stays in a state with a choice of exits, one of them limited, and in one open to infection.
+TIMED = TANGLED.with_stays({"I1": {1: 0.2, 2.5: 0.5, 6: 0.3}, "H": 3, "R": {2: 1, 9: 1}})
+TIMED_FROM_THE_START = TIMED.with_stays({"S": {3: 1, 30: 4}})

@@ -6,6 +6,8 @@ from collections import Counter
 import numpy as np
 
 from epirisk import _keys
+from epirisk.models._stays import hazards
+from epirisk.simulation._plan import make_plan
 from support.keyed import MASK, below, below_small, draw, high, low, threshold, unit
 
 BLOCK = 64
@@ -119,8 +121,13 @@ class City:
 def contacts_of(population):
     if hasattr(population, "regions"):
         return City(population)
-    fixed = dict(enumerate(adjacency(population._graph)))
-    return lambda *_: [fixed]
+    layers = [
+        ([dict(enumerate(adjacency(graph))) for graph in graphs], per_day)
+        for graphs, per_day in population._layers.values()
+    ]
+    return lambda _key, step, steps_per_day, _ratio: [
+        frames[step * per_day // steps_per_day % len(frames)] for frames, per_day in layers
+    ]
 
 
 class Twin:
@@ -130,7 +137,22 @@ class Twin:
         starts = population._region_starts
         self.region = np.repeat(range(len(starts) - 1), np.diff(starts)).tolist()
         self.states = [model.states[0]] * population.size
+        self.susceptibility, self.infectiousness = (
+            [1.0] * population.size if trait.relative is None else trait.relative.tolist()
+            for trait in population._traits
+        )
         self.step = 0
+        self.since = [0] * population.size
+        self.events = []  # (step, person, infector, flow, layer), with None where there is none.
+
+    def transfer(self, key, most, people, target, sources):
+        """Move people in the order given, or for a range in the order that the key shuffles."""
+        if isinstance(people, range):
+            people = [people[i] for i in shuffled(len(people), key)]
+        chosen = [one for one in people if self.states[one] in set(sources) - {target}][:most]
+        for person in chosen:
+            self.states[person], self.since[person] = target, self.step
+        return chosen
 
     def place(self, initial):
         for state, people in initial.items():
@@ -145,8 +167,8 @@ class Twin:
                 for person in free[: initial[state]]:
                     self.states[person] = state
 
-    def infections(self, key, betas, ratio):
-        """{person: flow}. Of several infections of one person, the lowest priority wins."""
+    def infections(self, key, betas, ratio, weights, isolated):
+        """{person: (flow, infector, layer)}. Of several for a person, the lowest priority wins."""
         model, hits = self.model, []
         layers = self.contacts(self.key, self.step, self.steps, ratio)
         for layer, peak in enumerate(self.population._layer_peaks.values()):
@@ -157,20 +179,21 @@ class Twin:
                     totals[flow.source] += flow.by.get(state, 0.0)
                 most = max(totals.values())
                 bits = draw(draw(key, layer), person)
-                chance = min(1.0, max(betas) / self.steps * peak * most)
+                chance = min(1.0, max(betas) / self.steps * weights[layer] * peak * most)
                 for contact in chosen_contacts(bits, len(contacts), chance):
                     other, weight = contacts[contact]
-                    if other is None:
+                    if other is None or other in isolated or person in isolated:
                         continue
                     share = weight / peak * (betas[self.region[other]] / max(betas))
+                    share = share * self.susceptibility[other] * self.infectiousness[person]
                     own, total = draw(bits ^ 0x5555555555555555, contact), 0
                     for flow in model.infections:
                         if flow.source == self.states[other]:
                             total += flow.by.get(state, 0.0)
                             if unit(high(own)) * most < total * share:
-                                hits.append((low(own), other, flow))
+                                hits.append((low(own), other, (flow, person, layer)))
                                 break
-        return {other: flow for _, other, flow in sorted(hits, key=lambda hit: -hit[0])}
+        return {other: how for _, other, how in sorted(hits, key=lambda hit: -hit[0])}
 
     def exits(self, state):
         """[(cumulative threshold, flow)]"""
@@ -179,8 +202,14 @@ class Twin:
             if flow.source == state:
                 if flow.capacity is None or self.states.count(flow.target) < flow.capacity:
                     total += flow.rate
-                result.append((threshold(min(1.0, total / self.steps)), flow))
-        return result
+                result.append((total, flow))
+        whole = total if state in self.model.stays else self.steps
+        return [(part and threshold(min(1.0, part / whole)), flow) for part, flow in result]
+
+    def stay_ends(self, person, bits):
+        state = self.states[person]
+        chances = hazards(state, self.model.stays[state], self.steps)
+        return low(bits) < threshold(chances[min(self.step - self.since[person], len(chances) - 1)])
 
     def background(self, key, limit):
         """Who leaves the first state, found by darts at blocks of people."""
@@ -195,25 +224,30 @@ class Twin:
         exits = {state: self.exits(state) for state in self.model.states}
         limit = exits[first][-1][0] if exits[first] else 0
         sampled = limit <= 2**31 and not any(flow.by.get(first) for flow in self.model.infections)
+        sampled = sampled and first not in self.model.stays
         leaving = self.background(key, limit) if sampled else set()
         for person, state in enumerate(self.states):
             bits = low(draw(draw(key, 0), person))
             if sampled and state == first:
                 bits = below_small(bits, limit) if person in leaving else 2**32
+            if state in self.model.stays:
+                whole = draw(draw(key, 0), person)
+                bits = low(draw(whole ^ MASK, 0)) if self.stay_ends(person, whole) else 2**32
             if flow := next((flow for bound, flow in exits[state] if bits < bound), None):
-                result[person] = flow
+                result[person] = flow, None, None
         return result
 
-    def day(self, betas, ratio):
+    def day(self, betas, ratio, weights, isolated=()):
         """Advance a day, and return its [region, flow] counts."""
         tally = np.zeros((self.region[-1] + 1, len(self.model.flows)), int)
         for _ in range(self.steps):
             key = draw(self.key, self.step)
-            for person, flow in (
-                self.transitions(key) | self.infections(key, betas, ratio)
-            ).items():
-                self.states[person] = flow.target
-                tally[self.region[person], self.model.flows.index(flow.name)] += 1
+            changes = self.transitions(key) | self.infections(key, betas, ratio, weights, isolated)
+            for person, (flow, infector, layer) in changes.items():
+                number = self.model.flows.index(flow.name)
+                self.states[person], self.since[person] = flow.target, self.step + 1
+                tally[self.region[person], number] += 1
+                self.events.append((self.step, person, infector, number, layer))
             self.step += 1
         return tally
 
@@ -227,4 +261,5 @@ def simulate(model, population, *, beta, days, initial, rng, commuting=1, steps_
     by_region = beta if isinstance(beta, dict) else dict.fromkeys(names, beta)
     betas = np.array([np.broadcast_to(by_region[name], days) for name in names]).T.tolist()
     ratios = np.broadcast_to(commuting, days).tolist()
-    return np.concatenate([twin.day(*today) for today in zip(betas, ratios, strict=True)])
+    weights = make_plan(model, population, days, 0).layer_weights.tolist()
+    return np.concatenate([twin.day(*today) for today in zip(betas, ratios, weights, strict=True)])

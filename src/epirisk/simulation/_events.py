@@ -62,6 +62,11 @@ def of_moves(events: Events, target: int, cause: str, day: int) -> Changes:
     return changes
 
 
+def of_placements(placed: list[tuple[int, Events]]) -> list[Changes]:
+    """Convert who was put in which state at the start."""
+    return [of_moves(events, state, "initial", 0) for state, events in placed]
+
+
 def joined(parts: list[Changes]) -> Changes:
     """Join changes that are in order of time within each run."""
     return np.concatenate([NO_CHANGES, *parts])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epirisk import _checks
+from epirisk import _checks, _resources
 from epirisk._checks import Floats
 from epirisk._errors import InputError
 from epirisk.models import Model
@@ -45,6 +45,15 @@ class Plan:
         peaks = np.array(list(population._layer_peaks.values()))
         by_day = self.beta.max(axis=(0, 2)) * (self.layer_weights * peaks).max(axis=1)
         check_probabilities(model, self.rates, by_day.max(initial=0), steps_per_day)
+
+
+def require_room(model: Model, regions: int, replicates: int, days: int) -> None:
+    """Refuse a simulation whose result would not fit in memory."""
+    _resources.require_memory(
+        24 * replicates * (days + 1) * regions * (len(model.flows) + len(model.states)),
+        f"the result of {replicates:,} replicates of {days:,} days",
+        "run fewer at a time",
+    )
 
 
 def steps_for(parts: int, steps_per_day: int | None) -> int:

@@ -2,18 +2,31 @@
 
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from epirisk import _checks
+from epirisk._errors import InputError
 from epirisk.interventions import Intervention
 from epirisk.models import Model
 from epirisk.models._tables import tables
+from epirisk.populations._base import Population
+from epirisk.simulation._history import History, times_infected
 
 if TYPE_CHECKING:
+    import networkx as nx
     from matplotlib.figure import Figure
+
+
+class Proportion(NamedTuple):
+    """A share of replicates, with its exact (Clopper-Pearson) 95% interval."""
+
+    probability: float
+    lower: float
+    upper: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +52,10 @@ class Run:
     _moved: NDArray[np.int64] | None = field(default=None, repr=False)
     # [replicate, day from 1, intervention]
     _acted: NDArray[np.int64] | None = field(default=None, repr=False)
+    # With record=: the population, and either every change or how often each person was infected.
+    _population: Population | None = field(default=None, repr=False)
+    _history: History | None = field(default=None, repr=False)
+    _infected: NDArray[np.int64] | None = field(default=None, repr=False)
 
     def _counts(self, by_region: bool) -> NDArray[np.int64]:
         def view(values: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -93,6 +110,105 @@ class Run:
         """
         acted = np.zeros((*self._flows.shape[:2], 0), int) if self._acted is None else self._acted
         return self._table(acted.copy(), tuple(map(str, self.interventions)), 1)
+
+    @cached_property
+    def outbreak_sizes(self) -> "pd.Series[int]":
+        """The number of infections by contact in each replicate."""
+        sizes = self._flows[..., : len(self.model.infections)].sum(axis=(1, 2, 3))
+        return pd.Series(sizes, name="infections").rename_axis("replicate")
+
+    def major_outbreak(self, *, share: float = 0.1) -> Proportion:
+        """Return the ``probability`` of a major outbreak, with ``lower`` and ``upper`` 95% limits.
+
+        Args:
+            share: An outbreak is major if its infections by contact reach this share of the
+                population, above 0 and at most 1.
+        """
+        from scipy.stats import binomtest
+
+        least = _checks.number("share", share, 0, 1, above=True) * self._initial[0].sum()
+        major = int((self.outbreak_sizes >= round(least, 6)).sum())
+        test = binomtest(major, len(self._initial))
+        return Proportion(major / len(self._initial), *map(float, test.proportion_ci()))
+
+    @property
+    def _recorded(self) -> History:
+        if self._history is None:
+            raise InputError("this run kept no history; simulate with record=True")
+        return self._history
+
+    @cached_property
+    def risk(self) -> "pd.Series[float]":
+        """The share of replicates in which each person was ever infected, seeds included."""
+        if self._population is None:
+            raise InputError("this run kept no risks; simulate with record='risk'")
+        times = self._infected
+        if times is None:
+            times = times_infected(self.model, self._recorded.changes, self._population.size)
+        people = self._population._labels.index.rename("person")
+        return pd.Series(times / len(self._initial), people, name="risk")
+
+    @cached_property
+    def history(self) -> pd.DataFrame:
+        """Every change of state, in order of time within each replicate.
+
+        The columns are ``replicate``, ``day``, ``time`` (in days from the start), ``person``, the
+        ``source`` and ``target`` states, and the ``cause``: a flow, ``"initial"``,
+        ``"vaccination"``, ``"importation"`` or ``"moved"``.
+        """
+        return self._recorded.table()
+
+    @cached_property
+    def transmissions(self) -> pd.DataFrame:
+        """The transmission tree, a row for each case.
+
+        The columns are ``replicate``, ``day``, ``time``, ``person``, ``infector``, ``layer``,
+        ``cause``, ``generation``, ``interval`` (the days since the infector was infected),
+        ``secondary`` (how many it infected) and ``finished`` (whether it was over by the end).
+        Seeds and imported cases are generation 0, and have no infector, layer or interval.
+        """
+        return self._recorded.transmissions()
+
+    def tree(self, *, replicate: int = 0) -> "nx.DiGraph[Any]":
+        """Return one replicate's transmission tree, with an edge from each infector to each case.
+
+        A node is a person's label, or ``(label, n)`` for their n-th infection from the second on.
+        """
+        replicate = _checks.integer("replicate", replicate, 0, len(self._initial) - 1)
+        return self._recorded.tree(self.transmissions, replicate)
+
+    @property
+    def generation_intervals(self) -> "pd.Series[float]":
+        """The days from an infector's infection to each case's, by row of ``transmissions``."""
+        return self.transmissions["interval"].dropna()
+
+    @cached_property
+    def case_reproduction(self) -> pd.DataFrame:
+        """By day of infection, over all replicates: ``cases``, and ``r``, their mean offspring.
+
+        ``r`` is too low where ``finished``, the share of those cases that were over, is below 1.
+        """
+        return self.transmissions.groupby("day").agg(
+            cases=("secondary", "size"), r=("secondary", "mean"), finished=("finished", "mean")
+        )
+
+    @cached_property
+    def infections_by_layer(self) -> pd.DataFrame:
+        """Infections by contact, a column a layer, indexed by (replicate, day) from day 1."""
+        counts = self._recorded.by_layer(*self._flows.shape[:2])
+        return self._table(counts, tuple(self._recorded.population._layer_peaks), 1)
+
+    def plot_tree(self, *, replicate: int = 0) -> "Figure":
+        """Draw one replicate's transmission tree, of up to 5,000 cases, against time."""
+        from epirisk.plots._outbreaks import plot_tree
+
+        return plot_tree(self, replicate)
+
+    def plot_risk(self) -> "Figure":
+        """Draw a network of up to 1,000 people, coloured by their probability of infection."""
+        from epirisk.plots._outbreaks import plot_risk
+
+        return plot_risk(self)
 
     def plot(self, *, states: list[str] | None = None) -> "Figure":
         """Draw each state's count over time: the median of the replicates, with a 90% band."""

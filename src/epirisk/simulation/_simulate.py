@@ -2,11 +2,13 @@
 
 import datetime as dt
 from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epirisk import _checks, _keys, _resources
+from epirisk import _checks, _resources, _workers
 from epirisk._errors import InputError
 from epirisk.interventions._base import Intervention, listed
 from epirisk.models import Model
@@ -14,14 +16,13 @@ from epirisk.populations import _calendar
 from epirisk.populations._base import Population
 from epirisk.populations._lattice import Lattice
 from epirisk.simulation import _initial
-from epirisk.simulation._conduct import conduct
-from epirisk.simulation._engine import Engine
 from epirisk.simulation._on_lattice import simulate_lattice
-from epirisk.simulation._plan import MAX_DAYS, make_plan, steps_for
+from epirisk.simulation._plan import MAX_DAYS, make_plan, require_room, steps_for
+from epirisk.simulation._replicates import Job
 from epirisk.simulation._run import Run
 
-# Replicates go to the kernel in groups that start with about this many people placed.
-_GROUP_PEOPLE = 2_000_000
+# Each task for an executor carries the population, so there are not many.
+_MOST_TASKS = 64
 
 
 def simulate(
@@ -37,9 +38,11 @@ def simulate(
     interventions: Intervention | Iterable[Intervention] = (),
     start_date: str | dt.date | None = None,
     steps_per_day: int | None = None,
+    record: bool | Literal["risk"] = False,
     frames: bool = False,
     rng: _checks.Rng = None,
     threads: int | None = None,
+    executor: Executor | None = None,
 ) -> Run:
     """Simulate every person of a population. Counts are of simulated people.
 
@@ -56,68 +59,45 @@ def simulate(
         commuting: In a city, the share of commuters who go to work, 0 to 1, constant or daily.
         interventions: Objects from :mod:`epirisk.interventions`.
         start_date: The date of day 1. Without it, day 1 is a Monday and dates cannot be used.
-        steps_per_day: 1/τ; by default 1, or 2 in a city. More steps allow higher rates.
+        steps_per_day: 1/τ; by default 1, 2 in a city, or a network's frames a day. More steps
+            allow higher rates.
+        record: True to keep every change of state, for :attr:`Run.history` and what follows from
+            it; ``"risk"`` to keep only :attr:`Run.risk`. Neither changes the outcome.
         frames: On a lattice, whether to keep every day's grid.
         rng: The seed, or a NumPy generator.
-        threads: By default every core. Results do not depend on it.
+        threads: By default every core, or one for each task of an executor. Results do not depend
+            on it.
+        executor: Any ``concurrent.futures`` executor, over which the replicates are spread.
     """
     _checks.instance("model", model, Model)
     days = _checks.integer("days", days, 0, MAX_DAYS)
     replicates = _checks.integer("replicates", replicates, 1, 2**31 - 1)
-    seed, threads = _checks.seed(rng), _resources.thread_count(threads)
+    seed = _checks.seed(rng)
+    cores = _resources.thread_count(1 if threads is None and executor is not None else threads)
     policies, first_date = listed(interventions), _calendar.date("start_date", start_date)
     frames = _checks.choice("frames", np.asarray(frames).tolist(), (False, True))
-    if not isinstance(population, Population | Lattice):
+    kept: Any = _checks.choice("record", np.asarray(record).tolist(), (False, True, "risk"))
+    if isinstance(population, Lattice):
+        unusable = {"commuting": commuting, "record": kept or None, "executor": executor}
+        for name, value in unusable.items():
+            if value is not None:
+                raise InputError(f"{name} does not apply to a Lattice")
+        require_room(model, 1, replicates, days)
+        calendar, steps = _calendar.Calendar(days, 1, first_date), steps_for(1, steps_per_day)
+        settings = beta, rates, policies, initial, steps, replicates, frames, seed, cores
+        return simulate_lattice(model, population, calendar, *settings)
+    if not isinstance(population, Population):
         raise InputError(
             "population must be a Network, a Metropolis or a Lattice, "
             f"not {type(population).__name__}"
         )
-    regions = ("all",) if isinstance(population, Lattice) else population._region_names
-    _resources.require_memory(
-        24 * replicates * (days + 1) * len(regions) * (len(model.flows) + len(model.states)),
-        f"the result of {replicates:,} replicates of {days:,} days",
-        "run fewer at a time",
-    )
-    if isinstance(population, Lattice):
-        if commuting is not None:
-            raise InputError("commuting applies only to a Metropolis")
-        calendar, steps = _calendar.Calendar(days, 1, first_date), steps_for(1, steps_per_day)
-        settings = beta, rates, policies, initial, steps, replicates, frames, seed, threads
-        return simulate_lattice(model, population, calendar, *settings)
     if frames:
         raise InputError("frames applies only to a Lattice")
+    require_room(model, len(population._region_names), replicates, days)
     steps = steps_for(population._day_parts, steps_per_day)
     plan = make_plan(model, population, days, beta, rates, commuting, first_date=first_date)
     wanted = _initial.placements(model, population, initial)
-
-    engine = Engine(model, population, steps, threads)
-    keys = _keys.derive(seed, _keys.Use.RUN, np.arange(replicates))
-    group = max(threads, _GROUP_PEOPLE // (sum(one.size for one in wanted) + 100))
-    scale, parts = getattr(population, "scale", 1.0), []
-    for some in np.split(keys, range(group, replicates, group)):
-        batch, counts, _ = _initial.place(engine, wanted, some)
-        parts.append(
-            conduct(
-                engine,
-                batch,
-                counts,
-                some,
-                plan,
-                policies,
-                first_day=1,
-                first_date=first_date,
-                scale=scale,
-            )
-        )
-    moved = [part.moved for part in parts if part.moved is not None]
-    return Run(
-        model,
-        seed,
-        regions,
-        np.concatenate([part.start for part in parts]),
-        np.concatenate([part.flows for part in parts]),
-        start_date=first_date,
-        interventions=policies,
-        _moved=np.concatenate(moved) if moved else None,
-        _acted=np.concatenate([part.acted for part in parts]),
-    )
+    job = Job(model, population, steps, plan, wanted, policies, first_date, kept, seed, cores)
+    share = replicates if executor is None else -(-replicates // _MOST_TASKS)
+    tasks = [range(first, min(first + share, replicates)) for first in range(0, replicates, share)]
+    return job.result(_workers.run_all(job.perform, tasks, executor))

@@ -1,0 +1,99 @@
+"""Who infected whom, and who is at risk."""
+
+import networkx as nx
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from epirisk._errors import InputError
+from epirisk.plots import _style
+from epirisk.populations._network import Network
+from epirisk.simulation._run import Run
+
+MAX_CASES, MAX_PEOPLE, MAX_EDGES = 5000, 1000, 50_000
+_NAMED = 40  # Up to this many, people are labelled.
+
+
+def plot_tree(run: Run, replicate: int) -> Figure:
+    """Draw each case as a dot at its time of infection, on a branch from its infector."""
+    if (cases := (run.transmissions["replicate"] == replicate).sum()) > MAX_CASES:
+        raise InputError(
+            f"a tree of {cases:,} cases is too large to draw; the limit is {MAX_CASES:,}"
+        )
+    tree = run.tree(replicate=replicate)
+    # A row a case, with later infections nearer their infector, so that no branches cross.
+    rows: dict[object, int] = {}
+    waiting = [node for node, infectors in tree.in_degree if not infectors][::-1]
+    while waiting:
+        rows[node := waiting.pop()] = len(rows)
+        waiting += tree.successors(node)
+    time = nx.get_node_attributes(tree, "time")
+    layers = list(run.transmissions["layer"].cat.categories)
+    with _style.figure(8, 5) as figure:
+        axes = figure.subplots()
+        for i, layer in enumerate(layers):
+            branches = [
+                [(time[one], rows[one]), (time[other], rows[one]), (time[other], rows[other])]
+                for one, other, edge in tree.edges(data=True)
+                if edge["layer"] == layer
+            ]
+            # The level part is the infector's wait; the upright part is the infection.
+            waits, drops = ([line[part] for line in branches] for part in (slice(2), slice(1, 3)))
+            width, colour = 1.4 if cases < 200 else 0.6, _style.PALETTE[i % len(_style.PALETTE)]
+            axes.add_collection(LineCollection(waits, colors="#C8C8C8", linewidths=width))
+            axes.add_collection(LineCollection(drops, colors=colour, linewidths=width, label=layer))
+        size = float(np.clip(1000 / max(cases, 1), 2, 24))
+        axes.scatter([time[node] for node in rows], list(rows.values()), size, _style.INK, zorder=3)
+        names = [str(tree.nodes[node]["person"]) for node in rows] if cases <= _NAMED else []
+        axes.set_yticks(range(len(names)), names, fontsize=8)
+        axes.set(title=f"Transmission tree: {cases:,} cases", xlabel="Day of infection")
+        axes.invert_yaxis()
+        axes.grid(False, axis="y")
+        axes.spines["left"].set_visible(False)
+        if len(layers) > 1:
+            figure.legend(loc="outside right upper", title="Infected in")
+    return figure
+
+
+def plot_risk(run: Run) -> Figure:
+    """Draw the network with each person coloured by their probability of infection."""
+    risk, network = run.risk, run._population
+    if not isinstance(network, Network) or len(risk) > MAX_PEOPLE or network.edge_count > MAX_EDGES:
+        raise InputError(
+            f"only a Network of up to {MAX_PEOPLE:,} people and {MAX_EDGES:,} edges can be drawn"
+        )
+    matrix = network.to_scipy()
+    graph = nx.from_scipy_sparse_array(matrix)
+    # Weights often span orders of magnitude; their roots let the weak ones still hold people.
+    strongest = matrix.data.max(initial=0)
+    for *_, edge in graph.edges(data=True):
+        edge["weight"] = (edge["weight"] / strongest) ** 0.5
+    layout = nx.spring_layout(graph, seed=0, iterations=150)
+    points = np.array([layout[person] for person in range(len(risk))])
+    ends = np.array(graph.edges, int).reshape(-1, 2)
+    shade = np.array([weight for *_, weight in graph.edges(data="weight")])
+    colours = np.c_[np.full((len(ends), 3), 0.4), shade * min(0.6, 600 / max(shade.sum(), 1))]
+    with _style.figure(7, 5.5) as figure:
+        axes = figure.subplots()
+        axes.add_collection(LineCollection(list(points[ends]), colors=colours, linewidths=0.6))
+        dots = axes.scatter(
+            points[:, 0],
+            points[:, 1],
+            float(np.clip(9000 / len(risk), 12, 260)),
+            risk.to_numpy(),
+            cmap="YlOrRd",
+            vmin=0,
+            vmax=risk.max() or 1,
+            edgecolors=_style.GREY,
+            linewidths=0.4,
+            zorder=2,
+        )
+        for name, point, value in zip(risk.index, points, risk, strict=True):
+            if len(risk) <= _NAMED:
+                ink = "white" if value > 0.6 * risk.max() else _style.INK
+                axes.annotate(str(name), point, ha="center", va="center", fontsize=7, color=ink)
+        axes.set_title(f"Probability of infection in {len(run._initial):,} replicates")
+        axes.set_axis_off()
+        figure.colorbar(dots, shrink=0.7, format=PercentFormatter(1))
+    return figure

@@ -1,0 +1,119 @@
+"""Simulations over a grid of settings."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from epirisk import _checks, _workers
+from epirisk._errors import InputError
+from epirisk.models import Model
+from epirisk.models._flows import labels
+from epirisk.populations._base import Population
+from epirisk.populations._lattice import Lattice
+from epirisk.simulation._history import infected_states
+from epirisk.simulation._run import Run
+from epirisk.simulation._simulate import simulate
+
+MAX_POINTS = 1_000_000
+Measure = Callable[[Run], Any]
+
+
+def _summary(run: Run) -> pd.DataFrame:
+    counts = run._counts(False)
+    infected = counts @ infected_states(run.model).astype(np.int64)
+    final = dict(zip(run.model.states, counts[:, -1].T, strict=True))
+    peak = {"peak": infected.max(axis=1), "peak_day": infected.argmax(axis=1)}
+    return pd.concat(
+        [run.outbreak_sizes, pd.DataFrame(peak), pd.DataFrame(final)], axis=1
+    ).rename_axis("replicate")
+
+
+def _measure_at(
+    population: Population | Lattice,
+    options: dict[str, Any],
+    measure: Measure,
+    point: tuple[Model, float],
+) -> pd.DataFrame:
+    found = measure(simulate(point[0], population, beta=point[1], **options))
+    if isinstance(found, pd.DataFrame | pd.Series):
+        return pd.DataFrame(found)
+    return pd.DataFrame([found if isinstance(found, Mapping) else {"value": found}]).rename_axis("")
+
+
+def _axis(what: str, values: object) -> list[float]:
+    axis = np.atleast_1d(_checks.floats(what, values, 0))
+    if axis.ndim != 1 or not len(axis) or len(np.unique(axis)) < len(axis):
+        raise InputError(f"{what} must be a number or a flat list of different numbers")
+    return list(axis.tolist())
+
+
+def _named(models: object) -> dict[str, Model]:
+    if isinstance(models, Mapping):
+        names, many = list(models), list(models.values())
+    else:
+        many = list(models) if isinstance(models, Iterable) else [models]
+        names = [_checks.instance("each model", one, Model).name for one in many]
+    _checks.integer("the number of models", len(many), 1)
+    checked = (_checks.instance("each model", one, Model) for one in many)
+    return dict(zip(labels("the models' names (pass a mapping)", names), checked, strict=True))
+
+
+def sweep(
+    model: Model | Iterable[Model] | Mapping[str, Model],
+    population: Population | Lattice,
+    *,
+    beta: ArrayLike,
+    rates: Mapping[str, ArrayLike] | None = None,
+    measure: Measure | None = None,
+    rng: _checks.Rng = None,
+    executor: Executor | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Simulate every combination of models, betas and rates, all with the same random numbers.
+
+    Args:
+        model: One disease, or several, in a list or by name.
+        population: As in :func:`simulate`.
+        beta: The values of β to try.
+        rates: For any transition, the rates to try. There may be 1,000,000 combinations in all.
+        measure: Turns each :class:`Run` into a table, a Series, a dict or a number. The default
+            gives each replicate's ``infections``, the ``peak`` number of people infected at once,
+            its ``peak_day``, and the final count of each state.
+        rng: The seed, or a NumPy generator. The result's ``attrs["seed"]`` repeats the sweep.
+        executor: Any ``concurrent.futures`` executor, which gets a task for each combination.
+        **options: ``days``, ``initial`` and any other arguments of :func:`simulate`.
+
+    Returns:
+        The measures, indexed by model (if there are several), beta, each rate, and their own index.
+    """
+    models = _named(model)
+    if not isinstance(rates, Mapping | None):
+        raise InputError("rates must map the names of transitions to the rates to try")
+    if measure is not None and not callable(measure):
+        raise InputError(f"measure must be a function of a run, not {_checks.brief(measure)}")
+    varied = {name: _axis(f"the rates of {name}", values) for name, values in (rates or {}).items()}
+    axes: list[list[Any]] = [list(models), _axis("beta", beta), *varied.values()]
+    _checks.integer("the number of combinations", math.prod(map(len, axes)), 1, MAX_POINTS)
+    grid = list(itertools.product(*axes))
+    points = [
+        (models[name].with_rates(dict(zip(varied, values, strict=True))), one)
+        for name, one, *values in grid
+    ]
+    options["rng"] = _checks.seed(rng)
+    if executor is not None and options.get("threads") is None:
+        options["threads"] = 1
+    work = partial(_measure_at, population, options, measure or _summary)
+    parts = _workers.run_all(work, points, executor)
+    table = pd.concat(parts, keys=grid, names=["model", "beta", *varied])
+    if table.index.names[-1] == "":
+        table = table.droplevel(-1)
+    table = table.droplevel("model") if isinstance(model, Model) else table
+    table.attrs["seed"] = options["rng"]
+    return table
