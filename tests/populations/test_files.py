@@ -53,8 +53,19 @@ def test_labels_stay_as_they_are_written(read):
     names = read('from,to\n"Doe, J",Zoë Roe\nNA,Zoë Roe'.encode("cp1252"), directed=True)
     assert edges(names) == {("Doe, J", "Zoë Roe"): 1, ("NA", "Zoë Roe"): 1}
     assert read("5 6", labels=[4, 5, 6]).size == 3
-    with pytest.warns(er.EpiriskWarning, match="line 3: 'total' is not a number"):
-        read("1 2\n2 3\ntotal 2")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("1 2\n2 3\ntotal 2", "line 3: 'total' is not a number"),
+        ("Ann Bo\nBo Cy\nCy BO", "both 'Bo' and 'BO'"),
+        ("t,i,j,duration\n43892.375,1,2,60\n43893.5,2,3,60", "a spreadsheet's dates"),
+    ],
+)
+def test_likely_slips_are_pointed_out(read, content, message):
+    with pytest.warns(er.EpiriskWarning, match=message):
+        read(content)
 
 
 def test_timed_contacts(read):
@@ -96,6 +107,8 @@ def test_the_sociopatterns_office(real_data):
         ("1,2\n", {"duration": 20}, "needs a time column"),
         ("1,2\n", {"weighted": True}, "an option must be one of"),
         ("t,i,j\n0,1,2\n", {}, "duration"),
+        ("t,i,j\n2020-01-01,1,2\n2020-13-01,1,2", {}, "line 3: the time must be"),
+        ("t,i,j\n2020-01-01 09:00,1,2\n2020-01-01 09:00+09:00,1,2", {}, "mixes time zones"),
         ("1,2\n", {"labels": ["1", "2"]}, "no person 1, but there is '1'"),
         ("%%MatrixMarket matrix\n2 2 1\n1 2 1", {}, "scipy.io.mmread"),
     ],

@@ -200,6 +200,7 @@ def layered(**options):
         (lambda: Network.from_contacts([(0, 1)], [0, 1], duration=1), "each of the 1 pairs"),
         (lambda: Network.from_contacts([(0, 1)], [0], duration=1e14), "check the unit"),
         (lambda: Network.from_contacts([(0, 1)], [0], duration=2e5, period=2), "at least 3"),
+        (lambda: Network.from_contacts([(0, 1)], [[1], [1, 2]], duration=1), "must be numeric"),
         (lambda: er.Region("a", 2, network=layered()), "must be a fixed network"),
         (lambda: PAIR.with_traits(susceptibility=[1, 2, 3]), "each of the 2 people"),
         (lambda: PAIR.with_traits(susceptibility={"z": 1}), "no person 'z'"),

@@ -61,7 +61,7 @@ def _is_comment(line: str, number: int) -> bool:
     if number == 1 and line.startswith("%%MatrixMarket"):
         raise InputError("read a Matrix Market file with scipy.io.mmread, then use from_scipy")
     # Quoted text is a label, and a spreadsheet's "#N/A" is a missing one.
-    return line.lstrip()[:1] != '"' and not line.lstrip().startswith(("#N/A", "#REF!", "#VALUE!"))
+    return line.lstrip()[:1] != '"' and not re.match(r"\s*#(N/A|[A-Z/0]+[!?])", line)
 
 
 def _declares(line: str, number: int) -> bool:
@@ -188,12 +188,24 @@ def _has_header(table: _Table, roles: dict[str, int]) -> bool:
     )
 
 
+def _is_digits(text: str) -> bool:
+    return text.isascii() and text.isdigit()
+
+
+def _warn_of_lookalikes(path: StrPath, texts: list[str]) -> None:
+    spellings: dict[str, str] = {}
+    for text in texts:
+        if (other := spellings.setdefault(key(text).rstrip("."), text)) != text:
+            warn(f"{path} has both {shown(other)} and {shown(text)}, who count as two people")
+            return
+
+
 def _people(table: _Table, ends: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
     """Return the labels of a [row, 2] table: whole numbers if all are, or else text."""
     used, position = np.unique(ends, return_inverse=True)
     texts = [table.texts[cell] for cell in used]
     values = [float(text) if _DECIMAL.fullmatch(text) else None for text in texts]
-    words = [i for i, value in enumerate(values) if value is None and not texts[i].isdigit()]
+    words = [i for i, value in enumerate(values) if value is None and not _is_digits(texts[i])]
     for i in words:
         if not texts[i] or (key(texts[i]) in MISSING and len(words) < len(texts) / 2):
             where = table.lines[(ends == used[i]).any(axis=1).argmax()]
@@ -211,7 +223,9 @@ def _people(table: _Table, ends: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
         for text, value in zip(texts, values, strict=True)
     ):
         labels = [int(float(text)) for text in texts]  # As numpy.savetxt writes them.
-    elif not words:
+    elif words:
+        _warn_of_lookalikes(table.path, texts)
+    else:
         spellings: dict[object, str] = {}
         for text, value in zip(texts, values, strict=True):
             if (other := spellings.setdefault(text if value is None else value, text)) != text:
@@ -222,11 +236,16 @@ def _people(table: _Table, ends: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
 def _amounts(table: _Table, role: str, column: int, decimal: str | None) -> Any:
     used, position = np.unique(table.cells[:, column], return_inverse=True)
     texts = [table.texts[cell] for cell in used]
-    if role == "time" and all(re.match(r"\d{4}-\d\d-\d\d", text) for text in texts):
+    if role == "time" and any(re.match(r"\d{4}[-/]\d\d[-/]\d\d", text) for text in texts):
         try:
-            return pd.to_datetime(texts, format="ISO8601")[position]
-        except (ValueError, OverflowError) as error:
-            raise InputError(f"{table.path} has a time that cannot be read: {error}") from None
+            stamps = pd.to_datetime(texts, format="ISO8601", errors="coerce")[position]
+            zones = {bool(re.search(r":.*[-+Zz]", text)) for text in texts}
+        except (ValueError, OverflowError):
+            zones = {False, True}
+        if len(zones) > 1:
+            raise InputError(f"{table.path} mixes time zones, or times with and without one")
+        _refuse_cells(table, role, column, np.asarray(stamps.isna()))
+        return stamps
     values: Floats | None = None
     if decimal == "." or (decimal is None and table.separator != ";"):
         with suppress(ValueError):
@@ -239,14 +258,29 @@ def _amounts(table: _Table, role: str, column: int, decimal: str | None) -> Any:
             comma_separated=table.separator == ",",
             place=lambda i: table.place(used[i]),
         )
-    bad = (~np.isfinite(values) | ((values < 0) & (role != "time")))[position]
+    amounts = values[position]
+    _refuse_cells(table, role, column, ~np.isfinite(amounts) | ((amounts < 0) & (role != "time")))
+    return amounts
+
+
+def _refuse_cells(table: _Table, role: str, column: int, bad: np.ndarray[Any, Any]) -> None:
     if bad.any():
+        row = int(bad.argmax())
         wanted = "a number, or like 2020-03-01 09:30" if role == "time" else "a number from 0 up"
         raise InputError(
-            f"{table.path}, line {table.lines[bad.argmax()]:,}: the {role} must be {wanted}, "
-            f"not {shown(texts[position[bad.argmax()]])}"
+            f"{table.path}, line {table.lines[row]:,}: the {role} must be {wanted}, "
+            f"not {shown(table.row(row)[column])}"
         )
-    return values[position]
+
+
+def warn_of_serial_dates(path: StrPath, times: Any) -> None:
+    """Read as seconds, a spreadsheet's day numbers would all fall within a few minutes."""
+    numeric = isinstance(times, np.ndarray)
+    if numeric and 25_000 < times.min() < 60_000 and np.ptp(times) < 1000 and (times % 1).any():
+        warn(
+            f"the times in {path} look like a spreadsheet's dates; if they are, pass "
+            "time_unit='day' and give durations in days, and if not, time_unit='s'"
+        )
 
 
 def read_edges(

@@ -245,7 +245,7 @@ class Network(Population):
             **timing: With a time column, the ``duration``, ``time_unit``, ``frames_per_day`` and
                 ``period`` of :meth:`from_contacts`.
         """
-        from epirisk.populations._edge_file import read_edges
+        from epirisk.populations._edge_file import read_edges, warn_of_serial_dates
 
         for name in timing:
             _checks.choice("an option", name, ("duration", "time_unit", "frames_per_day", "period"))
@@ -261,6 +261,8 @@ class Network(Population):
                 "for SocioPatterns' files"
             )
         times = found.pop("time")
+        if "time_unit" not in timing:
+            warn_of_serial_dates(path, times)
         return cls.from_contacts(
             pairs, times, labels=labels, weights=weights, directed=directed, **found, **timing
         )
@@ -322,8 +324,8 @@ class Network(Population):
         beta times the infectious days. Traits count, and weights are taken to act in proportion.
 
         Args:
-            method: ``"spectral"`` for one over the largest eigenvalue, below which no network has
-                a large outbreak. ``"degree"`` for ⟨k⟩ / (⟨k²⟩ − ⟨k⟩), the threshold of SIR on a
+            method: ``"spectral"`` for one over the largest eigenvalue, below which SIR has no large
+                outbreak. ``"degree"`` for ⟨k⟩ / (⟨k²⟩ − ⟨k⟩), the threshold of SIR on a
                 large random network with the same degrees.
         """
         from epirisk.populations._threshold import threshold

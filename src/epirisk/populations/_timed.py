@@ -105,7 +105,8 @@ def from_frames(networks: Iterable[Network], frames_per_day: int) -> Network:
 
 def _since_midnight(times: Any, per_day: int) -> Floats:
     """Return times in their own unit, from the midnight before the first."""
-    if np.ndim(times) == 1 and pd.api.types.infer_dtype(times).startswith("date"):
+    flat = pd.api.types.is_list_like(times) and getattr(times, "ndim", 1) == 1
+    if flat and pd.api.types.infer_dtype(times).startswith("date"):
         try:
             stamps = pd.DatetimeIndex(times).tz_localize(None)
         except (TypeError, ValueError) as error:
