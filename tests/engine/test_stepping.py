@@ -44,7 +44,7 @@ def test_any_steps_and_forks_equal_simulate(steps):
 def test_people_are_inspected_and_moved_by_label():
     path = er.Network.from_networkx(nx.path_graph("abcdefg"))
     simulation = Simulation(er.models.sir(gamma=0), path, beta=1, initial={}, record=True)
-    simulation.move(["a"], "I").step(2)
+    simulation.move("a", "I").step(2)
     assert simulation.people("I").tolist() == ["a", "b", "c"]
     blocked, paused = simulation.fork().move(["e", "a"], "R"), simulation.fork()
     paused.interventions.append(Transmission(0, end=4))

@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import FuncFormatter
 
 from epirisk._errors import InputError
 from epirisk.plots import _style
@@ -71,6 +71,10 @@ def plot_risk(run: Run) -> Figure:
         edge["weight"] = (edge["weight"] / strongest) ** 0.5
     layout = nx.spring_layout(graph, seed=0, iterations=150)
     points = np.array([layout[person] for person in range(len(risk))])
+    # The layout flings loosely tied people far out, which would crowd the rest; draw them back in.
+    points -= np.median(points, axis=0)
+    reach = np.hypot(*points.T)[:, None] + 1e-12
+    points *= np.tanh(reach / (1.5 * np.quantile(reach, 0.8))) / reach
     ends = np.array(graph.edges, int).reshape(-1, 2)
     shade = np.array([weight for *_, weight in graph.edges(data="weight")])
     colours = np.c_[np.full((len(ends), 3), 0.4), shade * min(0.6, 600 / max(shade.sum(), 1))]
@@ -95,5 +99,5 @@ def plot_risk(run: Run) -> Figure:
                 axes.annotate(str(name), point, ha="center", va="center", fontsize=7, color=ink)
         axes.set_title(f"Probability of infection in {len(run._initial):,} replicates")
         axes.set_axis_off()
-        figure.colorbar(dots, shrink=0.7, format=PercentFormatter(1))
+        figure.colorbar(dots, shrink=0.7, format=FuncFormatter(lambda x, _: f"{100 * x:.3g}%"))
     return figure

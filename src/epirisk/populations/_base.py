@@ -28,6 +28,7 @@ class Population(ABC):
     _day_parts = 1
     # Susceptibility and infectiousness.
     _traits = (Trait(), Trait())
+    _ranking: People | None = None
 
     @property
     def size(self) -> int:
@@ -128,6 +129,8 @@ class Population(ABC):
 
     def _by_degree(self, threads: int) -> People:
         """Return everyone, the best connected first."""
-        # Ties go by lot: by number, they would single out one stretch of a ring.
-        lots = _keys.draw(0, np.arange(self.size))
-        return np.lexsort((lots, -self._degrees(threads))).astype(np.uint32)
+        if self._ranking is None:
+            # Ties go by lot: by number, they would single out one stretch of a ring.
+            lots = _keys.draw(0, np.arange(self.size))
+            self._ranking = np.lexsort((lots, -self._degrees(threads))).astype(np.uint32)
+        return self._ranking

@@ -14,6 +14,12 @@ from epirisk._errors import InputError
 People = NDArray[np.uint32]
 
 
+def distinct(numbers: NDArray[Any]) -> NDArray[Any]:
+    """Return the sorted, distinct numbers. For people, ``np.unique`` takes many times longer."""
+    ordered = np.sort(numbers)
+    return np.delete(ordered, np.flatnonzero(ordered[1:] == ordered[:-1]))
+
+
 def as_index(what: str, values: object) -> "pd.Index[Any]":
     """Return labels as an index, each keeping its own type. Tuples stay tuples."""
     if isinstance(values, str) or not isinstance(values, Iterable):

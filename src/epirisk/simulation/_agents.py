@@ -16,7 +16,7 @@ from epirisk.interventions import Importation, Tracing, Trigger, Vaccination
 from epirisk.models import Model
 from epirisk.models._tables import tables
 from epirisk.populations._calendar import Mask
-from epirisk.populations._labels import People
+from epirisk.populations._labels import People, distinct
 from epirisk.simulation._engine import NO_PEOPLE, Counts, Engine, Transferred
 
 _UNLIMITED = 2**62
@@ -176,13 +176,14 @@ class Tracer:
         tracing, day = self._tracing, batch.day(0)
         if on or len(book.known):
             cases = np.concatenate([NO_PEOPLE, *(batch.members(0, s) for s in self._states)])
-            old = np.isin(cases, book.known)
-            book.known = cases[old]
+            cases.sort(kind="stable")  # Each state's members are sorted already.
+            below, up_to = (cases.searchsorted(book.known, side) for side in ("left", "right"))
+            book.known = book.known[below < up_to]
             if on:
-                self._find(engine, cases[~old], today, day, book)
+                self._find(engine, np.delete(cases, below[below < up_to]), today, day, book)
         book.orders = [order for order in book.orders if day < order[0] + tracing.isolation]
         due = (people for first, people in book.orders if first <= day)
-        return np.unique(np.concatenate([NO_PEOPLE, *due]))
+        return distinct(np.concatenate([NO_PEOPLE, *due]))
 
     def _find(self, engine: Engine, cases: People, today: Keys, day: int, book: Casebook) -> None:
         if not len(cases):

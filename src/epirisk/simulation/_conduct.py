@@ -21,7 +21,7 @@ from epirisk.interventions._base import listed
 from epirisk.models import Model
 from epirisk.models._tables import tables
 from epirisk.populations._calendar import Calendar, Mask
-from epirisk.populations._labels import People
+from epirisk.populations._labels import People, distinct
 from epirisk.populations._metropolis import Metropolis
 from epirisk.simulation import _events
 from epirisk.simulation._agents import Casebook, Mover, Switch, Tracer, Watcher
@@ -169,7 +169,7 @@ class _Performance:
             for i, tracer in score.tracers.items():
                 some = tracer.isolated(self.engine, batch, day_keys[day], on[0, i], books[i])
                 self.acted[runs, day, i] = len(some)
-                isolated = np.union1d(isolated, some) if len(isolated) else some
+                isolated = distinct(np.r_[isolated, some]) if len(isolated) else some
 
             span = slice(day, self._next_stop(day, left))
             batch = self._advance(runs, batch, span, on[:, score.switched], isolated, log)

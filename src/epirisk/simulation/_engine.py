@@ -76,7 +76,7 @@ class Engine:
     def start(self, runs: int) -> tuple[Batch, Counts]:
         """Return runs with everyone in the first state, and their [run, region, state] counts."""
         counts = self._no_change(runs)
-        counts[:, :, 0] = np.diff(self.region_starts)
+        counts[:, :, 0] = self.region_starts[1:] - self.region_starts[:-1]
         return self._kernel.start().take(np.zeros(runs, int)), counts
 
     def people_of(self, region: int | None) -> range:
@@ -95,7 +95,7 @@ class Engine:
         sources: Sequence[int] = (0,),
     ) -> Transferred:
         """Move up to ``most`` people of each run: an array in its order, or a range at random."""
-        limits = np.broadcast_to(most, len(batch)).astype(np.uint64)
+        limits = np.full(len(batch), most, np.uint64)
         batch, events = self._kernel.transfer(
             batch, keys, limits, sources, target, people, self.threads
         )

@@ -69,4 +69,5 @@ def of_placements(placed: list[tuple[int, Events]]) -> list[Changes]:
 
 def joined(parts: list[Changes]) -> Changes:
     """Join changes that are in order of time within each run."""
-    return np.concatenate([NO_CHANGES, *parts])
+    # As bytes, since NumPy would copy records field by field.
+    return np.concatenate([part.view(np.uint8) for part in (NO_CHANGES, *parts)]).view(_CHANGE)

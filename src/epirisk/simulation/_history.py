@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from epirisk.models import Model
 from epirisk.populations._base import Population
 from epirisk.populations._calendar import Mask
+from epirisk.populations._labels import distinct
 from epirisk.simulation._engine import NOBODY, Counts
 from epirisk.simulation._events import MOVES, Changes
 
@@ -44,7 +45,7 @@ def _identity(changes: Changes, column: str = "person") -> NDArray[np.uint64]:
 
 def times_infected(model: Model, changes: Changes, size: int) -> Counts:
     """Return the number of runs in which each person was infected."""
-    cases = np.unique(_identity(changes[_begins_case(model, changes)]))
+    cases = distinct(_identity(changes[_begins_case(model, changes)]))
     return np.bincount(cases.astype(np.uint32), minlength=size)
 
 

@@ -11,7 +11,7 @@ from epirisk._kernels._network import Batch
 from epirisk.models import Model
 from epirisk.populations._base import Population
 from epirisk.populations._labels import People
-from epirisk.simulation._engine import Counts, Engine, Events
+from epirisk.simulation._engine import NO_PEOPLE, Counts, Engine, Events
 
 
 class Placement(NamedTuple):
@@ -55,10 +55,10 @@ def placements(model: Model, population: Population, initial: object) -> list[Pl
 
 
 def _check_room(model: Model, population: Population, wanted: list[Placement]) -> None:
-    named = np.concatenate([[], *(one.people for one in wanted if one.people is not None)])
-    people, times = np.unique(named.astype(np.int64), return_counts=True)
-    if (times > 1).any():
-        twice = population._labels.index[people[times.argmax()]]
+    people = np.concatenate([NO_PEOPLE, *(one.people for one in wanted if one.people is not None)])
+    people.sort()
+    if len(repeated := people[1:][people[1:] == people[:-1]]):
+        twice = population._labels.index[repeated[0]]
         raise InputError(f"person {_checks.brief(twice)} is listed twice in initial")
     total = sum(one.size for one in wanted)
     if total > population.size:
@@ -68,6 +68,8 @@ def _check_room(model: Model, population: Population, wanted: list[Placement]) -
         raise InputError(
             f"everyone not placed elsewhere starts in {model.states[0]!r}; leave it out of initial"
         )
+    if all(one.region is None for one in wanted):
+        return
     starts = population._region_starts
     free = np.diff(starts) - np.diff(np.searchsorted(people, starts))
     for one in wanted:

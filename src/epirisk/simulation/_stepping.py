@@ -158,6 +158,7 @@ class Simulation:
     def move(self, people: Iterable[Hashable], state: str) -> Self:
         """Put the listed people in a state now, and return the simulation itself."""
         target = self._number("state", state)
+        people = [people] if isinstance(people, str) else people
         numbers = self.population._labels.numbers("people", people)
         sources = range(len(self.model.states))
         done = self._engine.transfer(
