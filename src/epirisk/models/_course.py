@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from epirisk._checks import Floats
 from epirisk._errors import InputError
 from epirisk.models._model import Model
-from epirisk.models._tables import tables
+from epirisk.models._tables import mean_rates, tables
 
 # A state that is never left shows up as a stay of this many days.
 FOREVER = 1e9
@@ -42,8 +42,8 @@ def course(model: Model) -> Course:
     if not weights.any():
         raise InputError(f"the model has no infection out of its first state, {model.states[0]!r}")
     source, target = table.source[count:], table.target[count:]
-    rates = np.where(np.isin(source, table.source[:count]), 0, table.rates)
-    rates = np.where(table.weights.sum(axis=0)[source] > 0, table.rates, rates)
+    rates = np.where(np.isin(source, table.source[:count]), 0, mean_rates(model))
+    rates = np.where(table.weights.sum(axis=0)[source] > 0, mean_rates(model), rates)
     moving = np.zeros((states, states))
     np.add.at(moving, (source, target), rates)
     # stays[a, b]: the days that someone now in a will spend in b.
@@ -65,13 +65,13 @@ def course(model: Model) -> Course:
 
 
 def mean_step(model: Model, steps_per_day: int) -> tuple[Floats, Floats]:
-    """Return what one step does on average without infection, ignoring capacities.
+    """Return what a step does on average without infection, capacities or stays of given length.
 
     The first result is the [state, state] chance of going from one to the other; the second is
     each state's chance of taking an observed flow.
     """
     table, count = tables(model), len(model.infections)
-    leaving = (table.change[count:] < 0).T * table.rates / steps_per_day
+    leaving = (table.change[count:] < 0).T * mean_rates(model) / steps_per_day
     return np.eye(len(model.states)) + leaving @ table.change[count:], leaving @ table.observed[
         count:
     ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import BytesIO
 from typing import Any
 
 import matplotlib as mpl
@@ -16,6 +17,8 @@ from epirisk._files import StrPath, replacing
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PINK, SKY, GREY, INK = "#CC79A7", "#56B4E9", "#8C8C8C", "#222222"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY, INK)
+
+DPI = 150
 
 _SETTINGS: dict[Any, Any] = {
     "axes.grid": True,
@@ -36,11 +39,14 @@ class _Figure(Figure):
     """A figure that shows itself in a notebook without pyplot."""
 
     def _repr_png_(self) -> bytes:
-        from io import BytesIO
+        return png(self, 100)
 
-        buffer = BytesIO()
-        self.savefig(buffer, format="png")
-        return buffer.getvalue()
+
+def png(drawing: Figure, dpi: int = DPI) -> bytes:
+    """Return a figure as the bytes of a PNG file."""
+    buffer = BytesIO()
+    drawing.savefig(buffer, format="png", dpi=dpi)
+    return buffer.getvalue()
 
 
 @contextmanager
@@ -50,7 +56,7 @@ def figure(width: float = 8, height: float = 4.5) -> Iterator[Figure]:
         yield _Figure(figsize=(width, height), layout="constrained")
 
 
-def save(drawing: Figure, path: StrPath, dpi: int = 150) -> None:
+def save(drawing: Figure, path: StrPath, dpi: int = DPI) -> None:
     """Write a figure atomically, in the format that the suffix names (PNG without one)."""
     with replacing(path) as scratch:
         drawing.savefig(scratch, dpi=dpi, format=scratch.suffix[1:] or "png")

@@ -1,0 +1,1 @@
+"""Inferring transmission from case counts, and what follows from it."""

@@ -1,0 +1,92 @@
+"""Users' case and commuting series, lined up by day."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epirisk import _checks
+from epirisk._checks import Floats
+from epirisk._errors import InputError
+from epirisk.data._counts import day_name
+from epirisk.data._series import as_series
+
+
+class Cases(NamedTuple):
+    table: pd.DataFrame  # A column a series, from the first day with a count to the last.
+    period: int
+
+
+def first_date(index: "pd.Index[Any]") -> pd.Timestamp | None:
+    return index[0] if isinstance(index, pd.DatetimeIndex) else None
+
+
+def _by_region(cases: object, regions: tuple[str, ...]) -> dict[str, object] | None:
+    """Return a series for each region, if that is what was given."""
+    if isinstance(cases, pd.DataFrame):
+        numeric = cases.select_dtypes("number")
+        if len(regions) == 1 or numeric.shape[1] < 2:
+            return None
+        cases = {name: cases.drop(columns=numeric.columns.drop(name)) for name in numeric.columns}
+    if not isinstance(cases, Mapping):
+        return None
+    for name in cases:
+        _checks.choice("each region in cases", name, regions)
+    if missing := [name for name in regions if name not in cases]:
+        raise InputError(f"cases has no series for the region {missing[0]!r}")
+    return {f"cases of {name!r}": cases[name] for name in regions}
+
+
+def read_cases(cases: object, regions: tuple[str, ...]) -> Cases:
+    """Check one series, or one for each region."""
+    given = _by_region(cases, regions) or {"cases": cases}
+    series = [as_series(name, values, counts=True) for name, values in given.items()]
+    kinds = {(one.attrs.get("period", 1), first_date(one.index) is None) for one in series}
+    if len(kinds) > 1:
+        raise InputError("the regions' series must be all daily or all weekly, all dated or none")
+    ((period, undated),) = kinds
+    table = pd.concat(series, axis=1, sort=True, ignore_index=True)
+    seen = table.dropna(how="all").index
+    if undated:
+        return Cases(table.reindex(range(min(0, seen[0] - period + 1), seen[-1] + 1)), period)
+    return Cases(
+        table.reindex(pd.date_range(seen[0] - pd.Timedelta(days=period - 1), seen[-1])), period
+    )
+
+
+def read_commuting(commuting: object, days: "pd.Index[Any]") -> tuple[Floats, list[str]]:
+    """Return the ratio on each day, and a note if any had to be filled in."""
+    if np.ndim(commuting) == 0:  # type: ignore[arg-type]
+        return _checks.daily("commuting", commuting, len(days), 0, 1), []
+    series = as_series("commuting", commuting, counts=False)
+    if first_date(series.index) is None or first_date(days) is None:
+        if len(series) < len(days) or (first_date(days) is not None and len(series) > len(days)):
+            raise InputError(
+                f"without dates on both series, commuting needs one value for each of the "
+                f"{len(days):,} days from the first count to the last, not {len(series):,}"
+            )
+        series = series.iloc[: len(days)].set_axis(days)
+    series = series.reindex(days)
+    if (outside := (series < 0) | (series > 1)).any():
+        where = int(np.argmax(outside))
+        raise InputError(
+            f"commuting is the share of commuters who go to work, from 0 to 1, but is "
+            f"{series.iloc[where]:g} on {day_name(series, where)}; rescale or clip it"
+        )
+    gaps = int(series.isna().sum())
+    if gaps == len(series):
+        raise InputError("commuting has no value on any day that has cases")
+    # Commuting follows the week, so a Sunday is best filled from other Sundays.
+    filled = (
+        series.groupby(np.arange(len(series)) % 7).transform(
+            lambda same_weekday: same_weekday.ffill().bfill()
+        )
+        if gaps
+        else series
+    )
+    note = (
+        f"The commuting ratio is missing on {gaps:,} of {len(series):,} days; each was given the "
+        "value of the same weekday in a neighbouring week."
+    )
+    return np.array(filled.ffill().bfill(), np.float64), [note] * bool(gaps)

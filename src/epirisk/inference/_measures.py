@@ -1,0 +1,80 @@
+"""The quantities that a fit reports, in real people."""
+
+import numpy as np
+
+from epirisk._checks import Floats
+from epirisk.inference import _observation
+from epirisk.inference._history import Trace
+from epirisk.inference._problem import Problem
+from epirisk.models._tables import tables
+from epirisk.simulation._engine import Counts
+
+HALF_WEEK = 3
+
+
+def week_sums(values: Floats, axis: int) -> Floats:
+    """Return centred 7-day sums; shorter at the ends."""
+    days = np.arange(values.shape[axis])
+    totals = np.insert(np.cumsum(values, axis=axis), 0, 0, axis=axis)
+    upper, lower = np.minimum(days + HALF_WEEK + 1, len(days)), np.maximum(days - HALF_WEEK, 0)
+    return np.asarray(totals.take(upper, axis) - totals.take(lower, axis))
+
+
+def with_total(values: Floats | Counts, axis: int) -> Floats:
+    """Turn an axis of regions into areas: the whole population, then each region."""
+    return np.concatenate([values.sum(axis, keepdims=True), values], axis, dtype=float)
+
+
+def names(problem: Problem) -> list[str]:
+    return ["fitted", "beta", "rt", *problem.model.states[1:], "infections", "imported"]
+
+
+def measure(problem: Problem, trace: Trace, first: int) -> Floats:
+    """Return [line, day, area, measure] values, in the order of ``names``, from day ``first``."""
+    table, course, steps = tables(problem.model), problem.course, problem.settings.steps_per_day
+    flows, counts = with_total(trace.flows, 2), with_total(trace.counts, 2)
+    infections = flows[..., : len(problem.model.infections)].sum(axis=-1)
+    paper = problem.settings.comparison == "paper"
+    compared = (
+        trace.counts[..., problem.compared_states] if paper else trace.flows[..., table.observed]
+    ).sum(axis=-1)
+
+    # Infections happen at the start of each step, so average the counts over those moments.
+    present = counts - flows @ table.change * (steps + 1) / (2 * steps)
+    exposure = week_sums(present @ course.infectivity, 1)
+    rt = (
+        week_sums(infections, 1)
+        * course.infectious_days
+        / np.where(exposure > 1e-6, exposure, np.nan)
+    )
+
+    sizes = np.diff(problem.population._region_starts)
+    regional = np.broadcast_to(trace.beta, trace.imported.shape)
+    overall = regional @ (sizes / sizes.sum()) if problem.regional else regional[..., 0]
+    columns = [
+        with_total(_observation.reported(problem, compared, first), 2),
+        np.concatenate([overall[..., None], regional], axis=-1),
+        rt,
+        *np.moveaxis(counts[..., 1:] / problem.scale, -1, 0),
+        infections / problem.scale,
+        with_total(trace.imported, 2) / problem.scale,
+    ]
+    return np.stack(columns, axis=-1)
+
+
+def daily_misses(problem: Problem, fitted: Floats) -> Floats:
+    """Return each day's share of the fit error, from [day, series] values.
+
+    The error is Σ|7-day mean of fitted - that of observed| / Σ(7-day mean of observed). The means
+    are centred and cover the same days: those with a count.
+    """
+    observed, period = problem.cases_by_day, problem.settings.period
+    if period > 1:
+        fitted = problem.spread(
+            _observation.period_totals(fitted[None], period)[0] + 0 * problem.cases
+        )
+    seen = ~np.isnan(observed)
+    weight = seen / np.maximum(week_sums(seen.astype(float), 0), 1)
+    missed = np.abs(week_sums(np.where(seen, fitted - observed, 0), 0)) * weight
+    total = (week_sums(np.where(seen, observed, 0), 0) * weight).sum()
+    return np.asarray(missed.sum(axis=1) / (total or 1))

@@ -1,0 +1,40 @@
+"""How many infections a fit starts with, and how many it imports so as not to die out."""
+
+import numpy as np
+
+from epirisk._checks import Floats
+from epirisk.inference._problem import WEEK, Problem
+from epirisk.simulation._engine import Counts
+
+# Imports only keep a few people infected. Beyond that, explaining the cases is beta's job.
+_FLOOR_SHARE, _FLOOR_PEOPLE = 0.25, 10
+_LONGEST_STAY = 30
+
+
+def _steady(problem: Problem, window: Floats) -> Floats:
+    """Return the [series, state] carriers who would produce the window's mean count every day."""
+    course, seen = problem.course, ~np.isnan(window)
+    level = np.where(seen, window, 0).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
+    stays = np.minimum(course.days, _LONGEST_STAY)
+    paper = problem.settings.comparison == "paper"
+    per_infection = stays @ problem.compared_states if paper else course.reported
+    return np.outer(level / per_infection, stays * course.carrying)
+
+
+def seeds(problem: Problem, factors: Floats) -> Counts:
+    """Return [particle, series, state] people: what the first week needs, times the factors."""
+    steady = (
+        _steady(problem, problem.target[:WEEK]) * factors[..., None] * (problem.initial is None)
+    )
+    # Rounding the running total up keeps the sum, and never rounds an outbreak away.
+    return np.diff(np.ceil(np.cumsum(steady, axis=-1) - 1e-9), prepend=0).astype(np.int64)
+
+
+def imports(problem: Problem, counts: Counts, window: Floats) -> Counts:
+    """Return the [run, series] infections to import, given [run, region, state] counts."""
+    infected = problem.by_series(counts @ problem.course.infected.astype(np.int64))
+    if not problem.settings.imports or infected.min() >= _FLOOR_PEOPLE:
+        return np.zeros_like(infected)
+    floor = _FLOOR_SHARE * (_steady(problem, window) @ problem.course.infected)
+    wanted = np.ceil(np.minimum(floor, _FLOOR_PEOPLE)).astype(np.int64)
+    return np.asarray(np.maximum(wanted - infected, 0))

@@ -1,0 +1,72 @@
+"""The options of a fit."""
+
+from dataclasses import dataclass
+
+from epirisk import _checks
+from epirisk._errors import InputError
+
+METHODS = ("search", "bisection", "filter")
+MAX_LOOK_AHEAD = 60
+MAX_DELAY = 60
+MAX_PARTICLES = 1_000_000
+# Of log beta, a day. Chosen on Tokyo's 2020 counts: see docs/forecasts.md.
+VOLATILITY = 0.04
+
+
+def _delay(weights: object) -> tuple[float, ...]:
+    values = _checks.floats("delay", weights, 0, 1)
+    if values.ndim != 1 or len(values) > MAX_DELAY + 1 or abs(values.sum() - 1) > 1e-6:
+        raise InputError(
+            f"delay must list the shares reported after 0, 1, ... up to {MAX_DELAY} days, and "
+            f"they must add up to 1; got {_checks.brief(weights)}"
+        )
+    return tuple(values.tolist())
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Checked on construction, whether they come from a call or from a file."""
+
+    method: str
+    comparison: str
+    look_ahead: int
+    max_beta: float
+    initial_beta: float | None
+    reporting: float
+    delay: tuple[float, ...]
+    imports: bool
+    steps_per_day: int
+    period: int  # The days that each count covers.
+    particles: int
+    volatility: float
+    dispersion: float | None
+    weekday: bool
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            method=_checks.choice("method", self.method, METHODS),
+            comparison=_checks.choice("comparison", self.comparison, ("cases", "paper")),
+            look_ahead=_checks.integer("look_ahead", self.look_ahead, 1, MAX_LOOK_AHEAD),
+            max_beta=_checks.number("max_beta", self.max_beta, 0, above=True),
+            reporting=_checks.number("reporting", self.reporting, 1e-6, 1),
+            delay=_delay(self.delay),
+            imports=_checks.choice("imports", self.imports, (False, True)),
+            period=_checks.choice("period", self.period, (1, 7)),
+            particles=_checks.integer("particles", self.particles, 1, MAX_PARTICLES),
+            volatility=_checks.number("volatility", self.volatility, 0, 1),
+            weekday=_checks.choice("weekday", self.weekday, (False, True)),
+        )
+        if self.dispersion is not None:
+            vars(self)["dispersion"] = _checks.number("dispersion", self.dispersion, 0, 100)
+        if self.initial_beta is not None:
+            beta = _checks.number("initial_beta", self.initial_beta, 0, self.max_beta, above=True)
+            vars(self)["initial_beta"] = beta
+        if self.filtering and self.comparison == "paper":
+            raise InputError('the paper\'s comparison goes with "search" or "bisection"')
+        if not self.filtering and (self.particles > 1 or len(self.delay) > 1):
+            option = "particles" if self.particles > 1 else "delay"
+            raise InputError(f'{option} applies only to the method "filter"')
+
+    @property
+    def filtering(self) -> bool:
+        return self.method == "filter"

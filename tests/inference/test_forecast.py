@@ -1,0 +1,122 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import epirisk as er
+from epirisk.inference import _scores
+from support.outbreaks import TOWN, few, quiet_fit, town_fit, town_wave
+from support.stats import assert_mean, assert_share
+
+
+@pytest.mark.parametrize("method", ["search", "bisection", "filter"])
+def test_any_fit_forecasts_what_then_happened(method):
+    cases = town_wave()["cases"]
+    forecast = quiet_fit(cases.iloc[:50], TOWN, **few(method)).forecast(days=10, samples=200)
+    table = forecast.table
+    assert list(table.columns) == ["q025", "q25", "median", "q75", "q975"]
+    assert table.index.equals(cases.index[50:])
+    assert cases.iloc[50:].between(table["q025"], table["q975"]).sum() >= 9
+    assert (table["q975"] < 4 * cases.iloc[50:].mean()).all()
+
+
+@pytest.fixture(scope="module")
+def fading():
+    """A fit that ends with beta at 0, so that only recovery is left."""
+    network = er.Network.newman_watts(20_000, 6, 0.2, rng=0)
+    options = {"model": er.models.sir(gamma=0.1), "observed": "I->R", "weekday": False}
+    fit = quiet_fit(np.repeat([30.0, 0.001], 15), network, dispersion=0.5, **options)
+    assert fit.table["beta"].iloc[-1] == 0
+    return fit
+
+
+def test_the_ending_and_the_counts_have_their_closed_forms(fading):
+    sick, forecast = fading.table["I"].iloc[-1], fading.forecast(days=150, samples=3000)
+    days = np.array([25, 35, 45, 60])
+    assert_share(forecast.ended.iloc[days - 1] * 3000, 3000, (1 - 0.9**days) ** sick)
+    median = np.ceil(np.log(1 - 0.5 ** (1 / sick)) / np.log(0.9))
+    assert abs(forecast.end_date() - (29 + median)) <= 1
+    assert f"50% by day {forecast.end_date()}" in forecast.ending
+
+    first, mean = forecast.samples.iloc[0], 0.1 * sick + 0.1
+    assert_mean(first, mean)
+    assert_mean((first - mean) ** 2, mean + 0.5 * mean**2 + 1.5 * sick * 0.1 * 0.9)
+
+
+def test_an_outbreak_that_goes_on_is_said_to(fading):
+    forecast = fading.forecast(days=3, samples=50)
+    assert forecast.end_date(0.01) is None
+    assert forecast.ending == "The outbreak does not end within 3 days in any simulated future."
+
+
+def test_a_forecast_repeats_on_any_threads_and_heeds_its_arguments():
+    def samples(**options):
+        return town_fit("filter").forecast(20, samples=40, **options).samples
+
+    assert samples(threads=1).equals(samples(threads=5))
+    assert not samples().equals(samples(rng=1))
+    assert samples(commuting=0.8).equals(samples())
+    assert samples(commuting=0).sum().sum() < samples().sum().sum()
+
+
+def test_the_hub_layout_holds_the_same_quantiles():
+    fit = quiet_fit(town_wave()[["north", "south"]], TOWN)
+    forecast = fit.forecast(days=3, samples=100)
+    hub = forecast.hub_table(location="town")
+    assert len(hub) == 3 * 3 * 23
+    assert (
+        hub["target_end_date"] - hub["reference_date"] == pd.to_timedelta(hub["horizon"], "D")
+    ).all()
+    upper = hub[hub["output_type_id"] == 0.975].pivot(
+        index="target_end_date", columns="location", values="value"
+    )
+    assert upper["town"].tolist() == forecast.table["q975"].tolist()
+    assert (
+        upper["south"].tolist()
+        == forecast.table_by_region["q975"].xs("south", level="region").tolist()
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"days": 0}, "days must be at least 1"),
+        ({"samples": 0}, "samples must be at least 1"),
+        ({"days": 3650, "samples": 10**6}, "GB of memory"),
+        ({"commuting": [1, 1]}, "each of the 28 days"),
+    ],
+)
+def test_a_bad_forecast_is_refused(options, message):
+    with pytest.raises(er.InputError, match=message):
+        town_fit("search").forecast(**options)
+
+
+@pytest.mark.parametrize("observed", [-3.0, 0.2, 1.0])
+def test_the_score_is_the_weighted_sum_of_interval_scores(observed):
+    alphas = np.array([0.02, 0.05, *np.arange(1, 10) / 10])
+    lower, upper = stats.norm.ppf([alphas / 2, 1 - alphas / 2])
+    outside = np.maximum(lower - observed, 0) + np.maximum(observed - upper, 0)
+    expected = (
+        abs(observed) / 2 + (alphas / 2 * (upper - lower + 2 / alphas * outside)).sum()
+    ) / 11.5
+    assert _scores.interval_score(stats.norm.ppf(_scores.LEVELS), observed) == pytest.approx(
+        expected
+    )
+
+
+@pytest.mark.parametrize(("horizon", "repeated", "error"), [(1, 123, 7), (7, 129, 7), (9, 124, 14)])
+def test_the_baseline_repeats_the_last_week(horizon, repeated, error):
+    quantiles = _scores.last_week_repeats(100 + np.arange(30.0), horizon)
+    assert quantiles[[0, 11, 22]].tolist() == [repeated - error, repeated, repeated + error]
+
+
+def test_a_backtest_is_fresh_forecasts_that_see_no_later_data():
+    cases, options = town_wave()["cases"], few("filter") | {"rng": 0}
+    test = er.backtest(cases, TOWN, origins=cases.index[[30, 37, 50]], samples=50, **options)
+    assert test.summary["forecasts"].to_dict() == {7: 3, 14: 2}
+    alone = quiet_fit(cases.iloc[:38], TOWN, **options).forecast(14, samples=50).table["median"]
+    rows = test.table[test.table["origin"] == cases.index[37]]
+    assert rows["median"].tolist() == alone.iloc[[6, 13]].tolist()
+    assert rows["observed"].tolist() == cases.iloc[[44, 51]].tolist()
+    with pytest.raises(er.InputError, match="each origin must be between 2031-03-09 and"):
+        er.backtest(cases, TOWN, origins=["2031-03-04"])

@@ -1,0 +1,40 @@
+"""The study's own file. bench/accuracy.py repeats these for five seeds."""
+
+import pytest
+
+import epirisk as er
+from support.outbreaks import quiet_fit
+
+
+@pytest.fixture(scope="module")
+def study(real_data):
+    path = real_data / "tokyo" / "new_cases_cr2020.csv"
+    return er.read_series(path, "H_Shuto")["2020-01-30":], er.read_series(path, "CR_Shuto")
+
+
+@pytest.mark.parametrize(("method", "most"), [("search", 0.05), ("bisection", 0.10)])
+def test_all_of_tokyo_is_fitted(study, method, most):
+    cases, commuting = study
+    fit = er.fit(cases, er.Metropolis.tokyo(rng=0), commuting=commuting, method=method, rng=0)
+    assert fit.table["observed"].sum() == 208_296
+    assert fit.error <= most
+    monthly = fit.table["beta"].resample("MS").mean()
+    known = monthly[["2020-03-01", "2020-05-01", "2020-06-01"]]
+    assert known.tolist() == pytest.approx([0.10, 0.04, 0.09], abs=0.012)
+    assert monthly["2020-08":"2020-12"].between(0.055, 0.075).all()
+
+
+def test_the_papers_setting_gives_its_figure_5(study):
+    cases, commuting = study
+    table = quiet_fit(
+        cases,
+        er.Metropolis.tokyo(scale=0.01, rng=0),
+        model=er.models.seirah(rates="program"),
+        commuting=commuting,
+        method="bisection",
+        comparison="paper",
+    ).table
+    assert table["fitted"].equals(table["H"])
+    assert table["beta"].rolling(7, center=True).mean().between(0.015, 0.11).mean() > 0.7
+    for wave in (slice("2020-03", "2020-05"), slice("2020-07", "2020-09")):
+        assert 7 <= (table["H"][wave].idxmax() - table["E"][wave].idxmax()).days <= 21

@@ -1,0 +1,96 @@
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import epirisk as er
+from support.outbreaks import TOWN, few, quiet_fit, town_fit, town_wave
+
+pytestmark = pytest.mark.filterwarnings("ignore::epirisk.EpiriskWarning")
+METHODS = ["search", "bisection", "filter"]
+
+
+def assert_same(one, other):
+    pd.testing.assert_frame_equal(one.table_by_region, other.table_by_region, check_exact=True)
+    assert one.log_likelihood == other.log_likelihood
+    assert one.forecast(5, samples=20).samples.equals(other.forecast(5, samples=20).samples)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_saved_fit_updated_in_pieces_is_exactly_the_whole_fit(tmp_path, method):
+    cases = town_wave()["cases"]
+    fit = quiet_fit(cases.iloc[:9], TOWN, commuting=0.8, **few(method))
+    fit.update(cases.iloc[9:33], commuting=0.8).save(tmp_path)
+    days = []
+    fit = er.load(tmp_path)
+    fit = fit.update(cases.iloc[33:34].to_numpy(), commuting=[0.8])
+    fit = fit.update(cases, commuting=0.8, progress=lambda done, _: days.append(done))
+    assert_same(fit, town_fit(method))
+    assert days[0] > 20  # The settled days were not fitted again.
+
+
+@pytest.mark.parametrize("method", ["search", "filter"])
+@pytest.mark.parametrize("day", [2, 30, 44])
+def test_revised_counts_and_gaps_give_the_fit_of_the_revised_data(method, day):
+    cases = town_wave()[["north", "south"]].copy()
+    cases.iloc[36:42] = np.nan
+    options = few(method) | ({"delay": [0.5, 0.3, 0.2]} if method == "filter" else {})
+    early = quiet_fit(cases.iloc[:45], TOWN, **options)
+    cases.iloc[day] += 9
+    assert_same(early.update(cases.iloc[day:]), quiet_fit(cases, TOWN, **options))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"new_cases": [5]}, "give commuting for the new days"),
+        ({"new_cases": [-5], "commuting": 1}, "cannot be negative"),
+        ({"new_cases": {"north": [1], "south": [1]}}, "whole or by region"),
+        ({"new_cases": pd.Series([5], [pd.Timestamp("2020-01-01")])}, "end before the fit starts"),
+    ],
+)
+def test_a_bad_update_is_refused(arguments, message):
+    with pytest.raises(er.InputError, match=message):
+        town_fit("search").update(**arguments)
+
+
+KILLED = """
+import os, sys
+sys.path[:0] = {path!r}
+from epirisk.inference import _solve
+from support.outbreaks import *
+_solve.CHECKPOINT_SECONDS, _solve.CHECKPOINT_PATIENCE = 0, 0
+for method in ("search", "filter"):
+    def stop(done, total):
+        if done == 40:
+            raise StopIteration if method == "search" else os._exit(9)
+    try:
+        quiet_fit(town_wave()["cases"], TOWN, commuting=0.8, progress=stop,
+                  checkpoint=os.path.join({folder!r}, method), **few(method))
+    except StopIteration:
+        pass
+"""
+
+
+def test_a_killed_fit_carries_on_from_its_checkpoint(tmp_path):
+    script = KILLED.format(path=sys.path, folder=str(tmp_path))
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 9
+    cases = town_wave()["cases"]
+    for method in ("search", "filter"):
+        options = {"commuting": 0.8, "checkpoint": tmp_path / method} | few(method)
+        with pytest.raises(er.InputError, match=r"of another fit \(it differs in seed, cases\)"):
+            quiet_fit(cases + 1, TOWN, rng=1, **options)
+        days = []
+        fit = quiet_fit(cases, TOWN, progress=lambda done, _, to=days: to.append(done), **options)
+        assert days[0] == 41
+        assert_same(fit, town_fit(method))
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_checkpoint_never_overwrites_another_file(tmp_path):
+    (tmp_path / "notes.txt").write_text("precious")
+    with pytest.raises(er.InputError, match="is not an epirisk checkpoint"):
+        quiet_fit(town_wave()["cases"], TOWN, checkpoint=tmp_path / "notes.txt")
+    assert (tmp_path / "notes.txt").read_text() == "precious"
