@@ -1,0 +1,33 @@
+"""Running a command's tasks on a Dask cluster."""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from typing import Annotated
+
+from epirisk._errors import InputError
+from epirisk.cli._options import option
+
+Scheduler = Annotated[
+    str | None, option("ADDRESS", "Share the work among the workers of this Dask scheduler.")
+]
+
+
+@contextmanager
+def executor_at(address: str | None) -> Iterator[Executor | None]:
+    """Yield the executor of the scheduler at an address, or None to work locally."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask: install epirisk with its 'cluster' extra"
+        ) from None
+    try:
+        client = Client(address, set_as_default=False)  # type: ignore[no-untyped-call]
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        yield client.get_executor(pure=False)  # type: ignore[no-untyped-call]
