@@ -39,6 +39,8 @@ def plot_wave(fit: WaveFit) -> Figure:
         axes.plot(table["fitted"], color=_style.BLUE, linewidth=2, label=label)
         if "census" in table:
             label = f"Census population, {population['census']:,.0f}"
+            if "observed" not in table:  # Most of this wave may lie beyond the picture.
+                label += f" (lasts {fit.summary['length']['census']:,.0f} days)"
             axes.plot(table["census"], "--", color=_style.RED, label=label)
         axes.set(title=f"{fit.model.name} fitted to a wave", ylabel="New cases a day")
         if table.index.dtype.kind == "M":

@@ -76,11 +76,11 @@ def _panels(figure: Figure, days: Sequence[float]) -> list[Axes]:
 
 
 def _colours(count: int) -> Bytes:
-    """Return [cell value, RGB]: the colours of the curves, with the first state paler."""
+    """Return [cell value, RGB]: the colours of the curves, but pale grey for the first state."""
     table = np.ones((_EMPTY + 1, 3))
     many = mpl.colormaps["turbo"](np.linspace(0.1, 0.95, count))
     table[:count] = (to_rgba_array(_style.PALETTE) if count <= 8 else many)[:count, :3]
-    table[0] += 0.7 * (1 - table[0])
+    table[0] = 0.86
     return np.rint(255 * table).astype(np.uint8)
 
 

@@ -1,0 +1,208 @@
+"""``epirisk simulate``: run a model on a lattice, in a city, or as differential equations."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from epirisk._errors import InputError
+from epirisk.cli._city import City, Commuters, Population, Scale, make_city
+from epirisk.cli._output import Json, Seed, Threads, report
+from epirisk.cli._series import pairs
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from epirisk.models import Model
+    from epirisk.populations._lattice import Lattice
+
+# The options that only some engines have a use for.
+_ENGINE_OPTIONS = {
+    "the equations": {"population", "dt", "method"},
+    "a lattice": {
+        "lattice",
+        "neighbours",
+        "wrap",
+        "seeds",
+        "animate",
+        "replicates",
+        "steps_per_day",
+    },
+    "a city": {"city", "population", "scale", "commuters", "replicates", "steps_per_day"},
+}
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _numbers(flag: str, items: list[str] | None) -> dict[str, float]:
+    numbers = {}
+    for name, values in pairs(flag, items).items():
+        try:
+            (numbers[name],) = map(float, values)
+        except ValueError:
+            raise InputError(f"{flag} takes one number for {name!r}, not {values}") from None
+    return numbers
+
+
+def _model(name: str, parameters: dict[str, float]) -> "Model":
+    from inspect import signature
+
+    from epirisk import _checks, models
+
+    make = getattr(models, _checks.choice("MODEL", name, ["sir", "sis", "seir", "siqr", "seirah"]))
+    known = signature(make).parameters
+    if unused := sorted(parameters.keys() - known.keys()):
+        raise InputError(f"{name} has no use for {_flag(unused[0])}")
+    required = {key for key, parameter in known.items() if parameter.default is parameter.empty}
+    if missing := sorted(required - parameters.keys()):
+        raise InputError(f"{name} needs {' and '.join(map(_flag, missing))}")
+    model: Model = make(**parameters)
+    return model
+
+
+def _lattice(size: str, options: dict[str, Any]) -> "Lattice":
+    from epirisk.populations._lattice import Lattice
+
+    if not (sides := re.fullmatch(r"(\d{1,12})x(\d{1,12})", size)):
+        raise InputError(f"--lattice takes ROWSxCOLUMNS, as in 40x40, not {size!r}")
+    return Lattice((int(sides[1]), int(sides[2])), **options)
+
+
+def _seeded(lattice: "Lattice", initial: dict[str, float], seeds: str) -> dict[str, Any]:
+    import numpy as np
+
+    from epirisk import _checks
+
+    if _checks.choice("--seeds", seeds, ["random", "concentrated", "dispersed"]) == "random":
+        return initial
+    counts = [_checks.integer("--initial", count, 0, lattice.size) for count in initial.values()]
+    cells = getattr(lattice, seeds)(sum(counts))
+    return dict(zip(initial, np.split(cells, np.cumsum(counts)[:-1]), strict=True))
+
+
+def _summary(model: "Model", where: str, counts: "pd.DataFrame", new: float) -> tuple[Any, str]:
+    states = {
+        state: {"final": people.iloc[-1], "peak": people.max(), "peak_day": people.idxmax()}
+        for state, people in counts.items()
+    }
+    lines = [f"{model.name} {where}", f"{'State':<6}{'Final':>16}{'Peak':>16}{'on day':>9}"]
+    for state, row in states.items():
+        lines.append(f"{state:<6}{row['final']:>16,.1f}{row['peak']:>16,.1f}{row['peak_day']:>9g}")
+    lines.append(f"New infections: {new:,.1f}")
+    return {"model": model.name, "infections": new, "states": states}, "\n".join(lines)
+
+
+def _write(result: Any, table: "pd.DataFrame", out: Path, animate: bool) -> None:
+    from epirisk._files import replacing
+    from epirisk.plots import _style
+
+    with replacing(out / "counts.csv") as scratch:
+        table.to_csv(scratch)
+    _style.save(result.plot(), out / "curves.png")
+    if animate:
+        _style.save(result.plot_grid(), out / "grid.png")
+        result.animate().save(out / "grid.gif")
+
+
+def command(
+    context: typer.Context,
+    name: Annotated[str, typer.Argument(metavar="MODEL", help="sir, sis, seir, siqr or seirah.")],
+    beta: Annotated[
+        float, _option("RATE", "Infections a day: per contact, or per person in the equations.")
+    ],
+    days: Annotated[int, typer.Option(metavar="N", help="How long to run.")] = 100,
+    initial: Annotated[
+        list[str] | None, _option("STATE=N", "People who start there; by default I=1. Repeatable.")
+    ] = None,
+    gamma: Annotated[float | None, _option("RATE", "Recoveries a day.")] = None,
+    sigma: Annotated[float | None, _option("RATE", "seir: onsets a day.")] = None,
+    detection: Annotated[float | None, _option("RATE", "siqr: quarantines a day.")] = None,
+    immediate_detection: Annotated[
+        float | None, _option("SHARE", "siqr: quarantined as soon as they are infected.")
+    ] = None,
+    rate: Annotated[
+        list[str] | None, _option("FLOW=RATE", "Any transition, as in 'A->H=0.1'. Repeatable.")
+    ] = None,
+    equations: Annotated[
+        bool, typer.Option("--equations", help="Solve the differential equations of --population.")
+    ] = False,
+    dt: Annotated[float | None, _option("DAYS", "Their step; by default 0.25.")] = None,
+    method: Annotated[str | None, _option("euler|heun|rk4", "Their method.")] = None,
+    lattice: Annotated[str | None, _option("ROWSxCOLUMNS", "Run the cellular automaton.")] = None,
+    neighbours: Annotated[int | None, _option("4|8", "Of each cell; by default 8.")] = None,
+    wrap: Annotated[bool | None, typer.Option("--wrap", help="Join opposite borders.")] = None,
+    seeds: Annotated[
+        str | None, _option("random|concentrated|dispersed", "The cells of --initial.")
+    ] = None,
+    animate: Annotated[
+        bool | None, typer.Option("--animate", help="Also write grid.png and grid.gif to --out.")
+    ] = None,
+    city: City = None,
+    population: Population = None,
+    scale: Scale = None,
+    commuters: Commuters = None,
+    replicates: Annotated[int | None, _option("N", "Runs to average; by default 1.")] = None,
+    steps_per_day: Annotated[int | None, _option("N", "More steps allow higher rates.")] = None,
+    seed: Seed = 0,
+    threads: Threads = None,
+    out: Annotated[Path | None, _option("DIR", "Write counts.csv and curves.png here.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Run a model on a lattice, on a city's network, or as differential equations."""
+    import epirisk as er
+    from epirisk import _checks
+
+    if not equations and lattice is None and city is None and population is None:
+        raise InputError("give --lattice 40x40, --city, --population N, or that with --equations")
+    engine = "the equations" if equations else "a city" if lattice is None else "a lattice"
+    for option in sorted(set().union(*_ENGINE_OPTIONS.values()) - _ENGINE_OPTIONS[engine]):
+        if context.params[option] is not None:
+            raise InputError(f"{_flag(option)} does not apply to {engine}")
+    if animate and out is None:
+        raise InputError("--animate needs --out DIR")
+    parameters = _given(
+        gamma=gamma, sigma=sigma, detection=detection, immediate_detection=immediate_detection
+    )
+    model = _model(name, parameters).with_rates(_numbers("--rate", rate))
+    start = _numbers("--initial", initial or ["I=1"])
+    setting: dict[str, Any] = {"beta": beta, "days": days}
+
+    result: Any
+    if equations:
+        if population is None or population < sum(start.values()) or model.states[0] in start:
+            raise InputError(
+                "--equations needs --population N, with room for --initial; "
+                f"the rest start in {model.states[0]}"
+            )
+        start[model.states[0]] = _checks.number("--population", population) - sum(start.values())
+        result = er.ode.solve(model, initial=start, **setting, **_given(dt=dt, method=method))
+        table = counts = result.table
+        where, new = f"as equations for {population:,} people", result.incidence["infections"].sum()
+    else:
+        people: Any
+        if lattice is None:
+            people = make_city(city, population, scale, commuters, seed)
+        else:
+            people = _lattice(lattice, _given(neighbours=neighbours, wrap=wrap))
+            start = _seeded(people, start, seeds or "random")
+        setting |= _given(replicates=replicates, steps_per_day=steps_per_day, frames=animate)
+        result = er.simulate(model, people, initial=start, rng=seed, threads=threads, **setting)
+        table, runs = result.counts, replicates or 1
+        counts = table.groupby("day").mean()
+        where = f"on {engine} of {people.size:,} simulated people"
+        where += f", mean of {runs:,} replicates" * (runs > 1)
+        new = result.flows.iloc[:, : len(model.infections)].to_numpy().sum() / runs
+    if out is not None:
+        _write(result, table, out, bool(animate))
+    report(*_summary(model, where, counts, new), as_json)
