@@ -25,11 +25,13 @@ struct Job {
 
 std::vector<uint64_t> pack_occupied(const Layout& layout, Cancel& cancel) {
   const Lattice& lattice = layout.lattice;
-  std::vector<uint64_t> plane(layout.words);
-  for (size_t row = 0; row < lattice.height; ++row) {
-    if (row % 64 == 0) cancel.check();
-    for (size_t strip = 0; strip < layout.strips; ++strip) {
-      const size_t columns = layout.columns(strip), cell = row * lattice.width + 64 * strip;
+  std::vector<uint64_t> plane;
+  assign_zeros(plane, layout.words, cancel);
+  for (size_t strip = 0; strip < layout.strips; ++strip) {
+    const size_t columns = layout.columns(strip);
+    for (size_t row = 0; row < lattice.height; ++row) {
+      if (row % 4096 == 0) cancel.check();
+      const size_t cell = row * lattice.width + 64 * strip;
       uint64_t word = lattice.occupied ? 0 : ~uint64_t{0} >> (64 - columns);
       for (size_t bit = 0; lattice.occupied && bit < columns; ++bit) {
         word |= uint64_t{lattice.occupied[cell + bit] != 0} << bit;
@@ -55,12 +57,12 @@ class Runner {
     flows_ = flows;
     frames_ = frames;
     place();
-    summarise_tiles(board_);
-    begin_step(0);
-    for (size_t task = 0; frames && task < tasks_; ++task) {
+    for (size_t task = 0; task < tasks_; ++task) {
       job_.cancel.check();
-      paint(task, 0);
+      summarise_tiles(board_, task * kTilesPerTask, end_of(task));
+      if (frames) paint(task, 0);
     }
+    begin_step(0);
     const size_t steps = job_.model.days * job_.model.steps_per_day;
     if (scratch_.size() > 1) return run_together(steps);
     for (size_t step = 0; step < steps && !over_; ++step) {
@@ -73,7 +75,9 @@ class Runner {
   }
 
  private:
-  // Threads stay for the whole run, since starting them takes as long as a tenth of a step.
+  size_t end_of(size_t task) const { return std::min((task + 1) * kTilesPerTask, layout_.tiles()); }
+
+  // Threads stay for the whole run, since a step is too short to repay starting them.
   // They take tasks in order and wait only for earlier tasks, so any number of them will finish.
   void run_together(size_t steps) {
     std::atomic<size_t> taken{0}, done{0}, current{0};
@@ -104,10 +108,8 @@ class Runner {
 
   void place() {
     const Start& start = job_.start;
-    const auto rest = std::copy(job_.occupied.begin(), job_.occupied.end(), board_.states.begin());
-    std::fill(rest, board_.states.end(), 0);
-    std::fill(board_.flags[0].begin(), board_.flags[0].end(), 0);
-    std::fill(board_.groups[0].begin(), board_.groups[0].end(), 0);
+    board_.clear(job_.cancel);
+    std::copy(job_.occupied.begin(), job_.occupied.end(), board_.states.begin());
     board_.counts.assign(start.counts, start.counts + job_.model.states);
     for (size_t index = 0; index < start.given; ++index) {
       if (index % 65536 == 0) job_.cancel.check();
@@ -145,9 +147,8 @@ class Runner {
   }
 
   void work(size_t step, size_t task, size_t worker) {
-    const size_t first = task * kTilesPerTask, per_day = job_.model.steps_per_day;
-    step_tiles(board_, scratch_[worker], first, std::min(first + kTilesPerTask, layout_.tiles()),
-               draw(key_, step + 1));
+    const size_t per_day = job_.model.steps_per_day;
+    step_tiles(board_, scratch_[worker], task * kTilesPerTask, end_of(task), draw(key_, step + 1));
     if (frames_ && (step + 1) % per_day == 0) paint(task, (step + 1) / per_day);
   }
 
@@ -167,8 +168,7 @@ class Runner {
 
   void paint(size_t task, size_t day) const {
     const size_t height = layout_.lattice.height, width = layout_.lattice.width;
-    const size_t last = std::min((task + 1) * kTilesPerTask, layout_.tiles());
-    for (size_t tile = task * kTilesPerTask; tile < last; ++tile) {
+    for (size_t tile = task * kTilesPerTask; tile < end_of(task); ++tile) {
       const size_t strip = tile / layout_.tiles_down;
       const size_t top = tile % layout_.tiles_down * Layout::kTileRows;
       for (size_t row = top; row < std::min(top + Layout::kTileRows, height); ++row) {

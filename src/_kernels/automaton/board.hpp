@@ -5,6 +5,7 @@
 
 #include "automaton/rules.hpp"
 #include "common/cpu.hpp"
+#include "common/zeros.hpp"
 
 namespace epirisk::automaton {
 
@@ -39,13 +40,13 @@ enum TileFlag : uint8_t { kInfectious = 1, kRestless = 2 };
 
 struct Board {
   Board(const Layout& shape, const Model& model)
-      : layout(shape),
-        rules(model, shape.lattice.diagonals ? 8 : 4),
-        states(model.states * shape.words),
-        counts(model.states) {
+      : layout(shape), rules(model, shape.lattice.diagonals ? 8 : 4) {}
+
+  void clear(Cancel& cancel) {
+    assign_zeros(states, rules.model.states * layout.words, cancel);
     for (int side : {0, 1}) {
-      groups[side].resize(rules.groups.size() * layout.words);
-      flags[side].resize(layout.tiles() + layout.tiles_down);
+      assign_zeros(groups[side], rules.groups.size() * layout.words, cancel);
+      assign_zeros(flags[side], layout.tiles() + layout.tiles_down, cancel);
     }
   }
 
@@ -90,7 +91,7 @@ struct Scratch {
 void step_tiles(Board& board, Scratch& scratch, size_t first, size_t last, uint64_t key);
 
 // Fills side 1 from the states, as a step would, for a board that was just set up.
-void summarise_tiles(Board& board);
+void summarise_tiles(Board& board, size_t first, size_t last);
 
 EPIRISK_INLINE int count_bits(uint64_t word) {
 #ifdef __GNUC__

@@ -4,6 +4,7 @@
 // one bit at a time from the top, so a tile of 1,024 cells is decided after about 10 bits of each.
 
 #include <cstring>
+#include <utility>
 
 #include "automaton/board.hpp"
 #include "common/random.hpp"
@@ -185,6 +186,7 @@ class Stepper {
     }
     // Arrivals wait until now, so that nobody moves twice.
     for (size_t state = 0; state < scratch_.arrivals.size(); ++state) {
+      if (!std::exchange(entered_[state], false)) continue;
       Words* arrivals = vectors(scratch_.arrivals[state]);
       uint64_t* here = cells + state * plane_;
       for (size_t k = 0; k < kCount; ++k) {
@@ -277,6 +279,7 @@ class Stepper {
       load(people, source + k * kLanes);
       store(source + k * kLanes, people ^ vectors(movers)[k]);
     }
+    for (size_t flow : trial.flows) entered_[target[flow]] = true;
     if (trial.flows.size() == 1) {
       const size_t flow = trial.flows[0];
       Words* arrivals = vectors(scratch_.arrivals[target[flow]]);
@@ -302,6 +305,7 @@ class Stepper {
   Scratch& scratch_;
   const size_t plane_;
   const uint64_t key_;
+  bool entered_[256] = {};  // [state]: whether it may have arrivals
 };
 
 struct Step {
@@ -329,13 +333,11 @@ void step_tiles(Board& board, Scratch& scratch, size_t first, size_t last, uint6
   dispatch<Step>(board, scratch, first, last, key);
 }
 
-void summarise_tiles(Board& board) {
-  const Layout& layout = board.layout;
-  for (size_t strip = 0; strip < layout.strips; ++strip) {
-    for (size_t tile = 0; tile < layout.tiles_down; ++tile) {
-      board.flags[1][strip * layout.tiles_down + tile] =
-          summarise<uint64_t>(board, layout.word(strip, tile * Layout::kTileRows));
-    }
+void summarise_tiles(Board& board, size_t first, size_t last) {
+  for (size_t tile = first; tile < last; ++tile) {
+    const size_t strip = tile / board.layout.tiles_down, down = tile % board.layout.tiles_down;
+    board.flags[1][tile] =
+        summarise<uint64_t>(board, board.layout.word(strip, down * Layout::kTileRows));
   }
 }
 

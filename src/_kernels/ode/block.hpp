@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "common/cpu.hpp"
+#include "common/zeros.hpp"
 #include "ode/ode.hpp"
 
 namespace epirisk::ode {
@@ -14,6 +15,7 @@ namespace epirisk::ode {
 class Memory {
  public:
   explicit Memory(size_t numbers) : lines_(numbers / 8 + 1) {}
+  Memory(size_t numbers, Cancel& cancel) { assign_zeros(lines_, numbers / 8 + 1, cancel); }
   double* data() { return reinterpret_cast<double*>(lines_.data()); }
 
  private:

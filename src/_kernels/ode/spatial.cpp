@@ -43,7 +43,7 @@ struct Spread {
     const size_t cells = grid.height * grid.width, count = (cells + kLanes - 1) / kLanes;
     const size_t size = Lanes::numbers(program);
     const size_t blocks_per_check = 1 + 100000 / (program.term_count + program.rows);
-    Memory memory(count * size), coefficients(program.term_count * kLanes);
+    Memory memory(count * size, cancel), coefficients(program.term_count * kLanes);
     std::vector<double> plain(count * kLanes), mixed(count * kLanes);
 
     const auto block = [&](size_t index) {
