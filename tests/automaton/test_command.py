@@ -29,6 +29,13 @@ def test_the_equations(cli):
     assert json.loads(outcome.out)["infections"] + 1 == pytest.approx(4883.29, abs=0.005)
 
 
+def test_a_network(cli, tmp_path):
+    (tmp_path / "edges.csv").write_text("0,1\n1,2\n2,0\n")
+    options = "--gamma 1 --beta 1 --days 2 --json --network"
+    facts = json.loads(cli("simulate", "sir", *options.split(), tmp_path / "edges.csv").out)
+    assert facts["states"]["I"] == {"final": 0, "peak": 2, "peak_day": 1}
+
+
 def test_a_city(cli):
     options = "--beta 0.1 --population 2000 --initial E=20 --json"
     outcome = cli("simulate", "seirah", *options.split())

@@ -81,14 +81,17 @@ class Runner {
   // They take tasks in order and wait only for earlier tasks, so any number of them will finish.
   void run_together(size_t steps) {
     std::atomic<size_t> taken{0}, done{0}, current{0};
-    const int threads = static_cast<int>(scratch_.size());
-    parallel_for(threads, threads, job_.cancel, [&](size_t, size_t worker) {
-      for (size_t ticket = taken++; ticket / tasks_ < steps; ticket = taken++) {
-        const size_t step = ticket / tasks_;
+    const size_t threads = scratch_.size(), band = (tasks_ + threads - 1) / threads;
+    const size_t per_step = band * threads;
+    parallel_for(threads, static_cast<int>(threads), job_.cancel, [&](size_t, size_t worker) {
+      for (size_t ticket = taken++; ticket / per_step < steps; ticket = taken++) {
+        const size_t step = ticket / per_step;
         for (job_.cancel.check(); current < step; job_.cancel.check()) std::this_thread::yield();
         if (current > step) return;
-        work(step, ticket % tasks_, worker);
-        if (++done == (step + 1) * tasks_) {
+        // Tasks that run at once lie far apart, or they would share the cache lines of the flags.
+        const size_t task = ticket % threads * band + ticket % per_step / threads;
+        if (task < tasks_) work(step, task, worker);
+        if (++done == (step + 1) * per_step) {
           end_step(step);
           current = over_ ? steps : step + 1;
         }

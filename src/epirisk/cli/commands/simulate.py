@@ -1,4 +1,4 @@
-"""``epirisk simulate``: run a model on a lattice, in a city, or as differential equations."""
+"""``epirisk simulate``: run a model on a lattice or a network, or as differential equations."""
 
 import re
 from pathlib import Path
@@ -18,18 +18,12 @@ if TYPE_CHECKING:
     from epirisk.populations._lattice import Lattice
 
 # The options that only some engines have a use for.
+_STOCHASTIC = {"replicates", "steps_per_day"}
 _ENGINE_OPTIONS = {
     "the equations": {"population", "dt", "method"},
-    "a lattice": {
-        "lattice",
-        "neighbours",
-        "wrap",
-        "seeds",
-        "animate",
-        "replicates",
-        "steps_per_day",
-    },
-    "a city": {"city", "population", "scale", "commuters", "replicates", "steps_per_day"},
+    "a lattice": {"lattice", "neighbours", "wrap", "seeds", "animate", *_STOCHASTIC},
+    "a network": {"network", *_STOCHASTIC},
+    "a city": {"city", "population", "scale", "commuters", *_STOCHASTIC},
 }
 
 
@@ -148,6 +142,7 @@ def command(
     animate: Annotated[
         bool | None, typer.Option("--animate", help="Also write grid.png and grid.gif to --out.")
     ] = None,
+    network: Annotated[Path | None, _option("FILE", "Run on this list of edges.")] = None,
     city: City = None,
     population: Population = None,
     scale: Scale = None,
@@ -159,13 +154,16 @@ def command(
     out: Annotated[Path | None, _option("DIR", "Write counts.csv and curves.png here.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Run a model on a lattice, on a city's network, or as differential equations."""
+    """Run a model on a lattice, on a network, in a city, or as differential equations."""
     import epirisk as er
     from epirisk import _checks
 
-    if not equations and lattice is None and city is None and population is None:
-        raise InputError("give --lattice 40x40, --city, --population N, or that with --equations")
-    engine = "the equations" if equations else "a city" if lattice is None else "a lattice"
+    if not equations and (lattice, network, city, population) == (None,) * 4:
+        raise InputError(
+            "give --lattice 40x40, --network FILE, --city, --population N, or that with --equations"
+        )
+    engine = "a lattice" if lattice is not None else "a network" if network else "a city"
+    engine = "the equations" if equations else engine
     for option in sorted(set().union(*_ENGINE_OPTIONS.values()) - _ENGINE_OPTIONS[engine]):
         if context.params[option] is not None:
             raise InputError(f"{_flag(option)} does not apply to {engine}")
@@ -191,7 +189,9 @@ def command(
         where, new = f"as equations for {population:,} people", result.incidence["infections"].sum()
     else:
         people: Any
-        if lattice is None:
+        if network is not None:
+            people = er.Network.from_file(network)
+        elif lattice is None:
             people = make_city(city, population, scale, commuters, seed)
         else:
             people = _lattice(lattice, _given(neighbours=neighbours, wrap=wrap))
