@@ -22,7 +22,7 @@ def print_ratios(title, times):
         print(f"  {name:<10}{seconds:8.3f} s{seconds / times['epirisk']:8.2f}x")
 
 
-def print_thread_ratio(title, run, rounds=15):
+def print_thread_ratio(title, run, rounds=50):
     times = best_times({threads: lambda n=threads: run(n) for threads in (1, 2)}, rounds)
     print(f"{title}: one thread {times[1]:.3f} s, two {times[2]:.3f} s, {times[1] / times[2]:.2f}x")
 

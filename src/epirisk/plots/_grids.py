@@ -62,7 +62,7 @@ def _chosen(days: ArrayLike | None, times: Floats) -> list[int]:
 
 
 def _size(panels: int, shape: tuple[int, ...], side: float = 2.2) -> tuple[float, float]:
-    height = side * min(max(shape[0] / shape[1], 0.4), 2) + 0.3
+    height = side * min(max(shape[0] / shape[1], 0.4), 2) + 0.5
     return side * min(panels, 4) + 1, height * math.ceil(panels / 4)
 
 
