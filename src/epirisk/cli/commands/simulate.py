@@ -8,8 +8,8 @@ import typer
 
 from epirisk._errors import InputError
 from epirisk.cli._city import City, Commuters, Population, Scale, make_city
+from epirisk.cli._options import numbers, option
 from epirisk.cli._output import Json, Seed, Threads, report
-from epirisk.cli._series import pairs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,26 +27,12 @@ _ENGINE_OPTIONS = {
 }
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
-
-
 def _given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
 def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
-
-
-def _numbers(flag: str, items: list[str] | None) -> dict[str, float]:
-    numbers = {}
-    for name, values in pairs(flag, items).items():
-        try:
-            (numbers[name],) = map(float, values)
-        except ValueError:
-            raise InputError(f"{flag} takes one number for {name!r}, not {values}") from None
-    return numbers
 
 
 def _model(name: str, parameters: dict[str, float]) -> "Model":
@@ -113,50 +99,50 @@ def command(
     context: typer.Context,
     name: Annotated[str, typer.Argument(metavar="MODEL", help="sir, sis, seir, siqr or seirah.")],
     beta: Annotated[
-        float, _option("RATE", "Infections a day: per contact, or per person in the equations.")
+        float, option("RATE", "Infections a day: per contact, or per person in the equations.")
     ],
     days: Annotated[int, typer.Option(metavar="N", help="How long to run.")] = 100,
     initial: Annotated[
-        list[str] | None, _option("STATE=N", "People who start there; by default I=1. Repeatable.")
+        list[str] | None, option("STATE=N", "People who start there; by default I=1. Repeatable.")
     ] = None,
-    gamma: Annotated[float | None, _option("RATE", "Recoveries a day.")] = None,
-    sigma: Annotated[float | None, _option("RATE", "seir: onsets a day.")] = None,
-    detection: Annotated[float | None, _option("RATE", "siqr: quarantines a day.")] = None,
+    gamma: Annotated[float | None, option("RATE", "Recoveries a day.")] = None,
+    sigma: Annotated[float | None, option("RATE", "seir: onsets a day.")] = None,
+    detection: Annotated[float | None, option("RATE", "siqr: quarantines a day.")] = None,
     immediate_detection: Annotated[
-        float | None, _option("SHARE", "siqr: quarantined as soon as they are infected.")
+        float | None, option("SHARE", "siqr: quarantined as soon as they are infected.")
     ] = None,
     rate: Annotated[
-        list[str] | None, _option("FLOW=RATE", "Any transition, as in 'A->H=0.1'. Repeatable.")
+        list[str] | None, option("FLOW=RATE", "Any transition, as in 'A->H=0.1'. Repeatable.")
     ] = None,
     equations: Annotated[
         bool, typer.Option("--equations", help="Solve the differential equations of --population.")
     ] = False,
-    dt: Annotated[float | None, _option("DAYS", "Their step; by default 0.25.")] = None,
-    method: Annotated[str | None, _option("euler|heun|rk4", "Their method.")] = None,
-    lattice: Annotated[str | None, _option("ROWSxCOLUMNS", "Run the cellular automaton.")] = None,
-    neighbours: Annotated[int | None, _option("4|8", "Of each cell; by default 8.")] = None,
+    dt: Annotated[float | None, option("DAYS", "Their step; by default 0.25.")] = None,
+    method: Annotated[str | None, option("euler|heun|rk4", "Their method.")] = None,
+    lattice: Annotated[str | None, option("ROWSxCOLUMNS", "Run the cellular automaton.")] = None,
+    neighbours: Annotated[int | None, option("4|8", "Of each cell; by default 8.")] = None,
     wrap: Annotated[bool | None, typer.Option("--wrap", help="Join opposite borders.")] = None,
     seeds: Annotated[
-        str | None, _option("random|concentrated|dispersed", "The cells of --initial.")
+        str | None, option("random|concentrated|dispersed", "The cells of --initial.")
     ] = None,
     animate: Annotated[
         bool | None, typer.Option("--animate", help="Also write grid.png and grid.gif to --out.")
     ] = None,
-    network: Annotated[Path | None, _option("FILE", "Run on this list of edges.")] = None,
+    network: Annotated[Path | None, option("FILE", "Run on this list of edges.")] = None,
     city: City = None,
     population: Population = None,
     scale: Scale = None,
     commuters: Commuters = None,
-    replicates: Annotated[int | None, _option("N", "Runs to average; by default 1.")] = None,
-    steps_per_day: Annotated[int | None, _option("N", "More steps allow higher rates.")] = None,
+    replicates: Annotated[int | None, option("N", "Runs to average; by default 1.")] = None,
+    steps_per_day: Annotated[int | None, option("N", "More steps allow higher rates.")] = None,
     seed: Seed = 0,
     threads: Threads = None,
-    out: Annotated[Path | None, _option("DIR", "Write counts.csv and curves.png here.")] = None,
+    out: Annotated[Path | None, option("DIR", "Write counts.csv and curves.png here.")] = None,
     as_json: Json = False,
 ) -> None:
     """Run a model on a lattice, on a network, in a city, or as differential equations."""
     import epirisk as er
-    from epirisk import _checks
+    from epirisk import _checks, _files
 
     if not equations and (lattice, network, city, population) == (None,) * 4:
         raise InputError(
@@ -164,16 +150,18 @@ def command(
         )
     engine = "a lattice" if lattice is not None else "a network" if network else "a city"
     engine = "the equations" if equations else engine
-    for option in sorted(set().union(*_ENGINE_OPTIONS.values()) - _ENGINE_OPTIONS[engine]):
-        if context.params[option] is not None:
-            raise InputError(f"{_flag(option)} does not apply to {engine}")
-    if animate and out is None:
+    for other in sorted(set().union(*_ENGINE_OPTIONS.values()) - _ENGINE_OPTIONS[engine]):
+        if context.params[other] is not None:
+            raise InputError(f"{_flag(other)} does not apply to {engine}")
+    if out is not None:
+        _files.check_folder(out)
+    elif animate:
         raise InputError("--animate needs --out DIR")
     parameters = _given(
         gamma=gamma, sigma=sigma, detection=detection, immediate_detection=immediate_detection
     )
-    model = _model(name, parameters).with_rates(_numbers("--rate", rate))
-    start = _numbers("--initial", initial or ["I=1"])
+    model = _model(name, parameters).with_rates(numbers("--rate", rate))
+    start = numbers("--initial", initial or ["I=1"])
     setting: dict[str, Any] = {"beta": beta, "days": days}
 
     result: Any

@@ -64,10 +64,12 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Fit an effective population to one wave of cases; choose it with --start and --end."""
-    from epirisk._files import replacing
+    from epirisk._files import check_folder, replacing
     from epirisk.models import siqr
     from epirisk.ode import fit_wave
 
+    if out is not None:
+        check_folder(out)
     model = siqr(gamma=gamma, detection=detection, immediate_detection=immediate_detection)
     fit = fit_wave(file.counts(cases), model=model, census=census)
     if out is not None:
