@@ -202,6 +202,14 @@ def test_weekly_totals_padded_with_zeros_are_noticed(write):
         read_series(write(table([70, 0, 0, 0, 0, 0, 0] * 8)))
 
 
+def test_a_change_from_daily_to_weekly_reports_warns(write):
+    path = write(table(np.cumsum([3, 5, 4] * 7 + [0, 0, 0, 0, 0, 0, 30] * 9)))
+    with pytest.warns(EpiriskWarning, match="counts on one day a week"):
+        read_series(path, cumulative=True)
+    weeks = read_series(path, cumulative=True, weekly="ending", start="2020-03-22")
+    assert weeks.dropna().tolist() == [30] * 9
+
+
 def test_daily_values_are_not_weekly_totals(write):
     with pytest.raises(InputError, match="row 3: 2020-03-02 is under 7 days after"):
         read_series(write(table([5, 3, 4])), weekly="ending")

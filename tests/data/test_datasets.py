@@ -9,6 +9,7 @@ import pytest
 from epirisk import InputError, datasets
 from epirisk.data import read_series
 
+REAL_HASH = datasets._SHA256
 CONTENT = (
     b"Date,Tokyo,Kanagawa,Chiba,Saitama,H_Shuto,CR_Shuto\r\n"
     b"2020/1/16,1,2,3,4,10,1\r\n2020/1/18,0,1,0,1,2,0.3\r\n2020/1/19,,,,,,\r\n"
@@ -47,6 +48,13 @@ def test_it_is_downloaded_once(server, cli):
     assert read_series("tokyo-2020", "CR_Shuto").iloc[-1] == 0.3
     assert "total 12" in cli("inspect", "tokyo-2020", "--cases", "H_Shuto").out
     assert server.requests == 1
+
+
+def test_the_real_file_is_accepted_from_the_cache(real_data, monkeypatch, server):
+    monkeypatch.setattr(datasets, "_SHA256", REAL_HASH)
+    monkeypatch.setenv("EPIRISK_DATA", str(real_data / "tokyo"))
+    assert datasets.tokyo_2020()["H_Shuto"]["2020-01-30":].sum(skipna=False) == 208_296
+    assert server.requests == 0
 
 
 def test_a_damaged_cache_is_fetched_again(server):

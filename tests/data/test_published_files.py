@@ -1,10 +1,8 @@
 """Files as their publishers wrote them, against totals computed separately with pandas."""
 
-import hashlib
-
 import pytest
 
-from epirisk import EpiriskWarning, InputError, datasets
+from epirisk import EpiriskWarning, InputError
 from epirisk.data import read_series
 
 JHU = "publishers/jhu_time_series_covid19_confirmed_global_extract.csv"
@@ -87,8 +85,3 @@ def test_age_groups_and_their_total_are_not_added_unasked(real_data):
     with pytest.warns(EpiriskWarning, match="counts everything twice"):
         summed = read_series(real_data / SPF, "P", where={"reg": 11}, repeats="sum")
     assert summed["2020-08"].sum() == 66_660
-
-
-def test_the_study_file_has_the_hash_that_the_download_expects(real_data):
-    content = (real_data / "tokyo/new_cases_cr2020.csv").read_bytes()
-    assert hashlib.sha256(content).hexdigest() == datasets._SHA256

@@ -54,6 +54,21 @@ def spacing(values: Floats) -> str | None:
     return "month" if len(known) >= 3 and np.diff(known).min() >= 14 else None
 
 
+def is_daily(series: "pd.Series[float]") -> bool:
+    """Say whether most days have a value."""
+    return 2 * series.count() > len(series)
+
+
+def warn_of_weekly_tail(series: "pd.Series[float]", place: Callable[[str], str]) -> None:
+    """Say so if a daily series ends in weekly totals, as many did when reporting wound down."""
+    if spacing(np.asarray(series.iloc[-56:], float)) == "week":
+        day = day_name(series, -1)
+        warn(
+            f"{place(day)}: in the weeks up to {day}, {series.name!r} has counts on one day a "
+            f"week; read that part on its own with start and end, and {WEEKLY_ADVICE}"
+        )
+
+
 def differences(series: "pd.Series[float]", period: int) -> "pd.Series[float]":
     """Turn running totals into new cases. What came before the first total is unknown."""
     new = series.diff(period)

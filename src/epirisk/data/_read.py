@@ -192,7 +192,9 @@ def _interpret(
     period = 7 if weekly in _counts.WEEKLY else 1
     totals = series
     if cumulative:
-        series = _counts.differences(series, period)
+        # Totals repeated daily but updated weekly rise in weekly steps, with zeros between.
+        lag = 1 if _counts.is_daily(series) else period
+        series = _counts.differences(series, lag)
     if period == 7:
         series = _on_week_ends(series, window, weekly == "starting", place)
         totals = totals.shift(6 * (weekly == "starting"), freq="D")
@@ -216,6 +218,8 @@ def _interpret(
         first = series.index[0] - pd.Timedelta(days=6)
         series = series.reindex(pd.date_range(first, series.index[-1], name="date"))
         series.attrs["period"] = 7
+    elif weekly is None and counts is not False and has_dates(series):
+        _counts.warn_of_weekly_tail(series, place)
     return series
 
 

@@ -39,7 +39,7 @@ def _summary(facts: dict[str, Any]) -> str:
     lines = [
         f"File      {facts['file']}",
         f"Format    {'workbook' if facts['sheet'] else form}, {header}",
-        f"Layout    {facts['layout']}, {facts['rows']:,} rows"
+        f"Layout    {facts['layout']}, {facts['rows']:,} row{'s' * (facts['rows'] > 1)}"
         + f", up to {facts['rows_per_date']:,} a date" * (facts["layout"] == "long")
         + f", dated by {', '.join(facts['date_columns'])}" * bool(facts["date_columns"]),
         *(_calendar_lines(facts["dates"]) if facts["dates"] else []),
