@@ -1,5 +1,6 @@
 """Numbers as people spell them: decimal commas, thousands marks and words for "missing"."""
 
+import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 
@@ -47,7 +48,7 @@ def value(cell: Cell, point: str) -> float:
 
 def is_number(cell: Cell) -> bool:
     """Say whether a cell is a number with either decimal mark."""
-    return not (np.isnan(value(cell, ".")) and np.isnan(value(cell, ",")))
+    return not (math.isnan(value(cell, ".")) and math.isnan(value(cell, ",")))
 
 
 def is_missing(cell: Cell) -> bool:

@@ -6,14 +6,22 @@ from epirisk.cli._output import Json, report
 from epirisk.cli._series import SeriesFile, option, reads_series
 
 
+def _several(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def _calendar_lines(dates: dict[str, Any]) -> list[str]:
     spacing = ", one a week" * dates["weekly"]
     gaps = [first if first == last else f"{first} to {last}" for first, last in dates["gaps"]]
     listed = ", ".join(gaps[:4]) + (f" and {len(gaps) - 4:,} more" if len(gaps) > 4 else "")
-    lines = [f"Dates     {dates['first']} to {dates['last']}: {dates['days']:,} dates{spacing}"]
+    lines = [
+        f"Dates     {dates['first']} to {dates['last']}: {_several(dates['days'], 'date')}{spacing}"
+    ]
     if not dates["weekly"]:
         lines.append(
-            f"Gaps      {dates['missing_days']:,} days: {listed}" if gaps else "Gaps      none"
+            f"Gaps      {_several(dates['missing_days'], 'day')}: {listed}"
+            if gaps
+            else "Gaps      none"
         )
     return lines
 
@@ -39,7 +47,7 @@ def _summary(facts: dict[str, Any]) -> str:
     lines = [
         f"File      {facts['file']}",
         f"Format    {'workbook' if facts['sheet'] else form}, {header}",
-        f"Layout    {facts['layout']}, {facts['rows']:,} row{'s' * (facts['rows'] > 1)}"
+        f"Layout    {facts['layout']}, {_several(facts['rows'], 'row')}"
         + f", up to {facts['rows_per_date']:,} a date" * (facts["layout"] == "long")
         + f", dated by {', '.join(facts['date_columns'])}" * bool(facts["date_columns"]),
         *(_calendar_lines(facts["dates"]) if facts["dates"] else []),
