@@ -7,7 +7,6 @@ import pytest
 import epirisk as er
 from epirisk import _workers
 from epirisk.interventions import Tracing, Vaccination
-from epirisk.populations._lattice import Lattice
 from epirisk.simulation._sweep import sweep
 
 SIR = er.models.sir(gamma=0.2)
@@ -53,7 +52,7 @@ def test_a_sweep_equals_its_simulations_on_any_executor(processes):
 def test_a_sweep_takes_any_measure_and_records_its_seed():
     def swept(measure, rng=None):
         grid = {"beta": [0, 1], "days": 1, "initial": {"I": [(1, 1)]}, "rng": rng}
-        return sweep(SIR, Lattice((3, 3)), measure=measure, **grid)
+        return sweep(SIR, er.Lattice((3, 3)), measure=measure, **grid)
 
     assert swept(lambda run: run.outbreak_sizes[0])["value"].to_dict() == {0: 0, 1: 8}
     assert swept(lambda run: run.counts).index.names == ["beta", "replicate", "day"]

@@ -10,7 +10,6 @@ from scipy import optimize, stats
 
 import epirisk as er
 from epirisk.interventions import Importation, Tracing, Vaccination
-from epirisk.populations._lattice import Lattice
 from epirisk.simulation import _replicates
 from support import diseases, towns
 from support.stats import assert_mean, assert_share
@@ -180,4 +179,4 @@ def test_what_was_not_recorded_is_refused():
     with pytest.raises(er.InputError, match="frames applies only to a Lattice"):
         tangled(frames=True)
     with pytest.raises(er.InputError, match="record does not apply to a Lattice"):
-        er.simulate(diseases.TANGLED, Lattice((3, 3)), beta=0, days=1, initial={}, record=True)
+        er.simulate(diseases.TANGLED, er.Lattice((3, 3)), beta=0, days=1, initial={}, record=True)

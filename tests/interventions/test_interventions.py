@@ -17,7 +17,6 @@ from epirisk.interventions import (
     Trigger,
     Vaccination,
 )
-from epirisk.populations._lattice import Lattice
 from epirisk.simulation import _conduct, _initial
 from epirisk.simulation._engine import Engine
 from epirisk.simulation._plan import make_plan
@@ -112,7 +111,7 @@ def test_dated_changes_equal_daily_inputs():
 def test_dated_changes_work_on_a_lattice():
     def counts(**options):
         return er.simulate(
-            SIR, Lattice((20, 20)), days=4, initial={"I": 9}, rng=0, **options
+            SIR, er.Lattice((20, 20)), days=4, initial={"I": 9}, rng=0, **options
         ).counts
 
     dated = [Transmission(0.5, start=3), Rate("I->R", rate=0.5, end=1)]
