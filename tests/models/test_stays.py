@@ -12,7 +12,6 @@ import epirisk as er
 from epirisk.models import _record
 from epirisk.models._stays import hazards
 from epirisk.models._tables import mean_rates
-from epirisk.populations._lattice import Lattice
 from support.stats import assert_mean, assert_share
 
 SIR = er.models.sir(gamma=1)
@@ -105,9 +104,22 @@ def test_bad_stays_are_refused(stays, message):
         leaving(SIR.with_stays(stays))
 
 
-def test_what_cannot_honour_a_stay_refuses_it():
-    model = SIR.with_stays({"I": 3})
+def test_the_rate_of_a_stays_only_exit_cannot_be_changed():
     with pytest.raises(er.InputError, match="has no effect"):
-        model.with_rates({"I->R": 0.5})
-    with pytest.raises(er.InputError, match="a Lattice cannot follow the stay"):
-        er.simulate(model, Lattice((3, 3)), beta=0.1, days=1, initial={"I": 1})
+        SIR.with_stays({"I": 3}).with_rates({"I->R": 0.5})
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda model: er.simulate(model, er.Lattice((3, 3)), beta=0.1, days=1, initial={"I": 1}),
+        lambda model: er.ode.solve(model, beta=0.1, days=1, initial={"S": 9, "I": 1}),
+        lambda model: er.ode.solve_batch(model, beta=[0.1], days=1, initial={"S": 9, "I": 1}),
+        lambda model: er.ode.r0(model, beta=0.1),
+        lambda model: er.theory.ReactionNetwork.from_model(model),
+    ],
+)
+def test_what_cannot_honour_a_stay_refuses_it(use):
+    use(SIR)
+    with pytest.raises(er.InputError, match="cannot follow the stay given for 'I'"):
+        use(SIR.with_stays({"I": 3}))

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from epirisk._checks import Floats
 from epirisk.models import Model
-from epirisk.models._tables import tables
+from epirisk.models._tables import refuse_stays, tables
 
 Codes = NDArray[np.int32]
 _CONSTANT = -1
@@ -43,6 +43,7 @@ def _codes(rows: Iterable[object], width: int) -> Codes:
 
 class _Compiler:
     def __init__(self, model: Model, spatial: bool) -> None:
+        refuse_stays(model, "differential equations")
         self.table, self.spatial = tables(model), spatial
         self.infections = len(model.infections)
         table = self.table

@@ -9,7 +9,7 @@ from epirisk import _checks
 from epirisk._checks import Floats
 from epirisk._errors import InputError
 from epirisk.models import Model
-from epirisk.models._tables import tables
+from epirisk.models._tables import refuse_stays, tables
 from epirisk.ode._problem import LARGEST, initial_states
 
 _LEAK = 1e-9
@@ -76,6 +76,7 @@ def r0(model: Model, *, beta: float, population: Mapping[str, float] | None = No
             state, so a model with several groups needs it.
     """
     table = tables(_checks.instance("model", model, Model))
+    refuse_stays(model, "differential equations")
     start = {model.states[0]: 1} if population is None else population
     people = np.array(initial_states(model, start, _checks.number, name="population"))
     first = len(model.infections)

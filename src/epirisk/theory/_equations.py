@@ -10,6 +10,7 @@ from epirisk._errors import InputError
 from epirisk.models import Infection, Model
 from epirisk.models._flows import label, labels
 from epirisk.models._frozen import FrozenMap
+from epirisk.models._tables import refuse_stays
 
 _TERM = re.compile(r"\s*(\d{1,9})?\s*([^\W\d][^\s+<>]*)\s*")
 
@@ -59,6 +60,7 @@ def read(reactions: Iterable[str] | Mapping[str, str | Reaction]) -> dict[str, R
 
 def of_model(model: Model) -> dict[str, Reaction]:
     """Return a model's flows, with each other state that a rate depends on as a catalyst."""
+    refuse_stays(model, "a reaction network")
     flows = model._all_flows
     reactions = {}
     for flow in flows:
