@@ -18,8 +18,11 @@ if _TYPE_CHECKING:
     from epirisk.populations._lattice import Lattice
     from epirisk.populations._metropolis import Metropolis, Region
     from epirisk.populations._network import Network
+    from epirisk.simulation._automaton_run import LatticeRun
     from epirisk.simulation._run import Run
     from epirisk.simulation._simulate import simulate
+    from epirisk.simulation._stepping import Simulation
+    from epirisk.simulation._sweep import sweep
 
 __all__ = [
     "Backtest",
@@ -29,12 +32,14 @@ __all__ = [
     "Infection",
     "InputError",
     "Lattice",
+    "LatticeRun",
     "Metropolis",
     "Model",
     "Network",
     "Region",
     "Run",
     "Scenario",
+    "Simulation",
     "TopologySearch",
     "Transition",
     "backtest",
@@ -48,6 +53,7 @@ __all__ = [
     "read_series",
     "search_topology",
     "simulate",
+    "sweep",
     "theory",
 ]
 
@@ -58,12 +64,14 @@ _HOMES = {
     "Forecast": "inference._forecast",
     "Infection": "models",
     "Lattice": "populations._lattice",
+    "LatticeRun": "simulation._automaton_run",
     "Metropolis": "populations._metropolis",
     "Model": "models",
     "Network": "populations._network",
     "Region": "populations._metropolis",
     "Run": "simulation._run",
     "Scenario": "inference._scenario",
+    "Simulation": "simulation._stepping",
     "TopologySearch": "inference._topology",
     "Transition": "models",
     "backtest": "inference._backtest",
@@ -72,6 +80,7 @@ _HOMES = {
     "read_series": "data",
     "search_topology": "inference._topology",
     "simulate": "simulation._simulate",
+    "sweep": "simulation._sweep",
 }
 
 if not _TYPE_CHECKING:

@@ -24,7 +24,7 @@ def brief(value: object) -> str:
 
 def _range_text(low: float, high: float, above: bool) -> str:
     lower = f"above {low:,.12g}" if above else f"at least {low:,.12g}"
-    bounds = [lower] * (low > -math.inf) + [f"at most {high:,.12g}"] * (high < math.inf)
+    bounds = [lower] * bool(low > -math.inf) + [f"at most {high:,.12g}"] * bool(high < math.inf)
     return " and ".join(bounds if high < math.inf else ["finite", *bounds])
 
 
@@ -82,6 +82,13 @@ def choice(name: str, value: object, options: Iterable[T]) -> T:
     listed = ", ".join(map(repr, known[:20])) + (", ..." if len(known) > 20 else "")
     hint = f" Did you mean {near[0]!r}?" if near and near[0] != str(value) else ""
     raise InputError(f"{name} must be one of {listed}, not {brief(value)}.{hint}")
+
+
+def flag(name: str, value: object) -> bool:
+    """Return True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {brief(value)}")
+    return bool(value)
 
 
 def instance(name: str, value: Any, kind: type[T]) -> T:

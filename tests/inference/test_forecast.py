@@ -55,6 +55,10 @@ def test_a_forecast_repeats_on_any_threads_and_heeds_its_arguments():
 
     assert samples(threads=1).equals(samples(threads=5))
     assert not samples().equals(samples(rng=1))
+    assert samples(progress=lambda *_: None).equals(samples())
+    # Cases are falling, so losing some of the trend means more of them.
+    assert samples(damping=False).sum().sum() < samples().sum().sum()
+    assert samples(volatility=0).iloc[-1].std() < samples(volatility=0.2).iloc[-1].std()
     assert samples(commuting=0.8).equals(samples())
     assert samples(commuting=0).sum().sum() < samples().sum().sum()
 

@@ -13,13 +13,44 @@ from epirisk.inference import _history, _inputs, _measures, _walk, _weights
 from epirisk.inference._history import Cloud
 from epirisk.inference._outcome import Outcome
 from epirisk.inference._problem import WEEK, Problem
-from epirisk.models._tables import tables
 from epirisk.simulation._engine import Counts, Engine
 from epirisk.simulation._plan import Plan
 
 MAX_HORIZON = 3650
 MAX_SAMPLES = 1_000_000
-_RUNS, _STEPS, _OFFSET = range(1, 4)  # What random numbers are for; the filter has 0.
+_RUNS, _STEPS, _OFFSET, _DAMPING = range(1, 5)  # What random numbers are for; the filter has 0.
+
+
+class Sampling(NamedTuple):
+    """The options that forecasts and scenarios share."""
+
+    commuting: object
+    samples: int
+    volatility: float
+    damping: bool
+    seed: int
+    threads: int
+
+    @classmethod
+    def checked(
+        cls,
+        problem: Problem,
+        commuting: object,
+        samples: int,
+        volatility: float | None,
+        damping: bool,
+        rng: object,
+        threads: int | None,
+    ) -> "Sampling":
+        spread = problem.settings.volatility if volatility is None else volatility
+        return cls(
+            commuting,
+            _checks.integer("samples", samples, 1, MAX_SAMPLES),
+            _checks.number("volatility", spread, 0, 1),
+            _checks.flag("damping", damping),
+            problem.seed if rng is None else _checks.seed(rng),
+            _resources.thread_count(threads),
+        )
 
 
 class Branch(NamedTuple):
@@ -28,7 +59,7 @@ class Branch(NamedTuple):
     keys: _keys.Keys
     plan: Plan
     imports: Counts  # [day, run, series], as the fit made them.
-    earlier: Counts  # [run, day, region]: observed flows that may yet be reported.
+    earlier: Counts  # [run, day, region, flow]: the days that lead up to the branch.
 
 
 def _future_commuting(problem: Problem, days: int, commuting: object) -> Floats | None:
@@ -42,16 +73,35 @@ def _future_commuting(problem: Problem, days: int, commuting: object) -> Floats 
     return None if problem.commuting is None else problem.commuting[np.arange(days) % WEEK - WEEK]
 
 
-def _future_beta(problem: Problem, outcome: Outcome, last: Floats, days: int, seed: int) -> Floats:
+def _steady_beta(problem: Problem, outcome: Outcome) -> Floats:
+    """Return the [series] beta at which the reproduction number would be 1; NaN if unknown."""
+    names, areas = _measures.names(problem), slice(1, None) if problem.regional else slice(1)
+    week = outcome.estimates[-WEEK:, areas]
+    beta, rt = (week[..., names.index(name)].sum(axis=0) for name in ("beta", "rt"))
+    return np.asarray(beta / np.where((rt > 0) & (beta > 0), rt, np.nan))
+
+
+def _future_beta(
+    problem: Problem, outcome: Outcome, last: Floats, days: int, sampling: Sampling
+) -> Floats:
     """Return [run, day, series] beta on its random walk."""
-    runs, series = last.shape
-    mixing = np.linalg.cholesky(_walk.correlation(series)).T * problem.settings.volatility
+    (runs, series), everyone = last.shape, np.arange(len(last))
+    mixing = np.linalg.cholesky(_walk.correlation(series)).T * sampling.volatility
+    # Real growth and decline seldom last as they are: each run loses a random share of its trend.
+    lost = _walk.uniforms(_keys.derive(sampling.seed, Use.BRANCH, _DAMPING, everyone))[:, None]
+    trend = np.log(np.where(last > 0, last, np.nan) / _steady_beta(problem, outcome))
+    pull = np.nan_to_num(trend) * lost * sampling.damping
     path = np.empty((runs, days, series))
     for day in range(days):
         # A point fit's last beta is an average over its last window, so it is already that stale.
         stale = problem.days - outcome.settled if day == 0 and not problem.settings.filtering else 0
-        draws = _walk.normals(_keys.derive(seed, Use.BRANCH, _STEPS, day, np.arange(runs)), series)
-        last = path[:, day] = _walk.stepped(problem, last, draws @ mixing * np.sqrt(1 + stale))
+        draws = _walk.normals(
+            _keys.derive(sampling.seed, Use.BRANCH, _STEPS, day, everyone), series
+        )
+        pull = pull / 2
+        last = path[:, day] = _walk.stepped(
+            problem, last, draws @ mixing * np.sqrt(1 + stale) - pull
+        )
     return path
 
 
@@ -65,20 +115,15 @@ def _check_replay(problem: Problem, outcome: Outcome, day: int, counts: Counts) 
 
 
 def branch(
-    problem: Problem,
-    outcome: Outcome,
-    day: int,
-    beyond: int,
-    commuting: object,
-    samples: int,
-    seed: int,
-    threads: int | None,
+    problem: Problem, outcome: Outcome, day: int, beyond: int, sampling: Sampling, memory: int = 0
 ) -> Branch:
     """Prepare runs from the start of ``day`` to ``beyond`` days after the data.
 
     Each follows the beta of one of the fit's final particles, drawn by weight, then the walk.
+    At least ``memory`` earlier days are kept, and as many as may yet be reported.
     """
-    samples = _checks.integer("samples", samples, 1, MAX_SAMPLES)
+    memory = max(memory, len(problem.settings.delay) - 1)
+    samples, seed = sampling.samples, sampling.seed
     days, model = problem.days - day + beyond, problem.model
     cells = samples * days * len(problem.population._region_names)
     _resources.require_memory(
@@ -86,21 +131,19 @@ def branch(
         f"{samples:,} samples of {days:,} days",
         "use fewer samples",
     )
-    plan = problem.plan_for(day, days, _future_commuting(problem, beyond, commuting))
-    engine, history = problem.engine(_resources.thread_count(threads)), outcome.history
+    plan = problem.plan_for(day, days, _future_commuting(problem, beyond, sampling.commuting))
+    engine, history = problem.engine(sampling.threads), outcome.history
 
     offset = _walk.uniforms(_keys.derive(seed, Use.BRANCH, _OFFSET))[0]
     chosen = _weights.resample(_weights.shares(outcome.weights), samples, offset)
     lines = history.ancestors(chosen, problem.days)
-    memory = len(problem.settings.delay) - 1
     cloud, traces = _history.replay(problem, engine, history, lines[day], day, memory)
     _check_replay(problem, outcome, day, cloud.counts)
-    earlier = np.zeros((samples, 0, cloud.counts.shape[1]), np.int64)
-    if traces:
-        earlier = _history.joined(traces).flows[..., tables(model).observed].sum(axis=-1)
+    nothing = np.zeros((samples, 0, cloud.counts.shape[1], len(model.flows)), np.int64)
+    earlier = _history.joined(traces).flows if traces else nothing
 
     along = np.arange(day, problem.days)[:, None], lines[day + 1 :]
-    future = _future_beta(problem, outcome, history.beta[-1, chosen], beyond, seed)
+    future = _future_beta(problem, outcome, history.beta[-1, chosen], beyond, sampling)
     beta = np.concatenate([history.beta[along].swapaxes(0, 1), future], axis=1)
     keys = _keys.derive(seed, Use.BRANCH, _RUNS, np.arange(samples))
     return Branch(engine, cloud, keys, replace(plan, beta=beta), history.imports[along], earlier)

@@ -1,22 +1,24 @@
 """The reported cases to come, and when the outbreak might end."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from epirisk import _checks
+from epirisk import _checks, _workers
 from epirisk._errors import InputError
 from epirisk.inference import _branch, _observation
 from epirisk.inference._result import Fit
+from epirisk.inference._solve import Progress
 from epirisk.models._tables import tables
 from epirisk.simulation._engine import Counts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_RUNS_PER_REPORT = 8  # For each thread.
 QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
 HUB_LEVELS = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
 
@@ -133,23 +135,26 @@ class Forecast:
         return plot_forecast(self)
 
 
-def forecast(
-    fit: Fit, days: int, commuting: object, samples: int, rng: object, threads: int | None
-) -> Forecast:
+def forecast(fit: Fit, days: int, sampling: _branch.Sampling, progress: Progress) -> Forecast:
     problem, days = fit._problem, _checks.integer("days", days, 1, _branch.MAX_HORIZON)
-    seed = problem.seed if rng is None else _checks.seed(rng)
-    start = _branch.branch(
-        problem, fit._outcome, problem.days, days, commuting, samples, seed, threads
-    )
-    flows = start.engine.advance(start.cloud.batch, start.keys, start.plan, keep=False).flows
+    start, seed = _branch.branch(problem, fit._outcome, problem.days, days, sampling), sampling.seed
 
-    compared = np.concatenate([start.earlier, problem.compared(start.cloud.counts, flows)], axis=1)
+    def advance(runs: Counts) -> Counts:
+        batch, plan = start.cloud.batch.take(runs), replace(start.plan, beta=start.plan.beta[runs])
+        return start.engine.advance(batch, start.keys[runs], plan, keep=False).flows
+
+    size = _RUNS_PER_REPORT * sampling.threads if progress else sampling.samples
+    groups = np.split(np.arange(sampling.samples), range(size, sampling.samples, size))
+    flows = np.concatenate(_workers.run_all(advance, groups, None, progress))
+
+    both = np.concatenate([start.earlier, flows], axis=1)
+    compared = problem.compared(start.cloud.counts, both)
     first = problem.days - start.earlier.shape[1]
     average = problem.by_series(_observation.reported(problem, compared, first)[:, -days:])
     noise, future = _observation.Noise.of(problem, days), slice(problem.days, None)
     mean = noise.mean(future, average)
-    size = noise.size(future, mean)
-    cases = np.random.default_rng(seed).negative_binomial(size, size / (size + mean))
+    shape = noise.size(future, mean)
+    cases = np.random.default_rng(seed).negative_binomial(shape, shape / (shape + mean))
 
     infected = problem.course.infected.astype(np.int64)
     change = flows.sum(axis=2) @ (tables(problem.model).change @ infected)

@@ -14,6 +14,7 @@ from epirisk import _checks, _resources
 from epirisk._errors import EpiriskWarning, InputError
 from epirisk._files import StrPath
 from epirisk.inference import _doubts, _measures, _storage, _tables, _update
+from epirisk.inference._branch import Sampling
 from epirisk.inference._outcome import Outcome
 from epirisk.inference._problem import Problem
 from epirisk.inference._solve import Progress, solve
@@ -132,8 +133,11 @@ class Fit:
         *,
         commuting: object = None,
         samples: int = 500,
+        volatility: float | None = None,
+        damping: bool = True,
         rng: _checks.Rng = None,
         threads: int | None = None,
+        progress: Progress = None,
     ) -> "Forecast":
         """Simulate the reported cases to come, with log beta still on its random walk.
 
@@ -141,12 +145,19 @@ class Fit:
             days: The horizon, 1 to 3,650.
             commuting: The ratio on those days; by default the last week's, repeated.
             samples: The number of simulated futures.
+            volatility: The standard deviation of a day's step in log beta; by default the fit's.
+            damping: Whether each future loses a random share of the present growth or decline.
+                Without it and with a volatility of 0, beta stays as it is.
             rng: The seed, or a NumPy generator; by default the fit's seed.
             threads: By default every core.
+            progress: Called with the groups of futures done and the groups in all.
         """
         from epirisk.inference._forecast import forecast
 
-        return forecast(self, days, commuting, samples, rng, threads)
+        sampling = Sampling.checked(
+            self._problem, commuting, samples, volatility, damping, rng, threads
+        )
+        return forecast(self, days, sampling, progress)
 
     def scenario(
         self,
@@ -156,6 +167,8 @@ class Fit:
         days: int | None = None,
         commuting: object = None,
         samples: int = 200,
+        volatility: float | None = None,
+        damping: bool = True,
         rng: _checks.Rng = None,
         threads: int | None = None,
     ) -> "Scenario":
@@ -168,12 +181,17 @@ class Fit:
             days: How long they run; by default to the end of the fit, or 28 days from there.
             commuting: The ratio on days after the fit; by default the last week's, repeated.
             samples: The number of pairs.
+            volatility: For days after the fit, as in :meth:`forecast`.
+            damping: Likewise.
             rng: The seed, or a NumPy generator; by default the fit's seed.
             threads: By default every core.
         """
         from epirisk.inference._scenario import scenario
 
-        return scenario(self, interventions, start, days, commuting, samples, rng, threads)
+        sampling = Sampling.checked(
+            self._problem, commuting, samples, volatility, damping, rng, threads
+        )
+        return scenario(self, interventions, start, days, sampling)
 
     def plot(self) -> "Figure":
         """Draw observed against fitted cases, beta, the reproduction number and the unseen."""

@@ -113,24 +113,16 @@ class Scenario:
 
 
 def scenario(
-    fit: Fit,
-    interventions: object,
-    start: object,
-    days: int | None,
-    commuting: object,
-    samples: int,
-    rng: object,
-    threads: int | None,
+    fit: Fit, interventions: object, start: object, days: int | None, sampling: _branch.Sampling
 ) -> Scenario:
     problem, changes = fit._problem, listed(interventions)
     first = problem.days if start is None else problem.day_number("start", start, 0, problem.days)
     if days is None:
         days = problem.days - first or _DEFAULT_DAYS
     days = _checks.integer("days", days, 1, problem.days - first + _branch.MAX_HORIZON)
-    seed, beyond = problem.seed if rng is None else _checks.seed(rng), first + days - problem.days
-    fork = _branch.branch(
-        problem, fit._outcome, first, max(beyond, 0), commuting, samples, seed, threads
-    )
+    beyond = max(first + days - problem.days, 0)
+    memory = max((one.when.window for one in changes if one.when), default=0)
+    fork = _branch.branch(problem, fit._outcome, first, beyond, sampling, memory)
 
     def repeat_imports(day: int, runs: Indices, batch: Batch, counts: Counts) -> Cloud:
         if day >= len(fork.imports):
@@ -148,14 +140,15 @@ def scenario(
             first_day=first,
             first_date=problem.date_of(first),
             scale=problem.scale,
+            earlier_flows=fork.earlier.sum(axis=2),
             before_day=repeat_imports if fork.imports[:days].any() else None,
         ).flows
-        observed = flows[..., tables(problem.model).observed].sum(axis=-1)
-        observed = np.concatenate([fork.earlier, observed], axis=1)
+        both = np.concatenate([fork.earlier, flows], axis=1)
+        observed = both[..., tables(problem.model).observed].sum(axis=-1)
         cases = _observation.reported(problem, observed, first - fork.earlier.shape[1])[:, -days:]
         infections = flows[..., : len(problem.model.infections)].sum(axis=(2, 3)) / problem.scale
         return cases.sum(axis=2), infections
 
     changed = run(changes)  # First, so that a bad intervention is refused before any long work.
     cases, infections = (np.stack(pair) for pair in zip(run(()), changed, strict=True))
-    return Scenario(fit, changes, seed, first, cases, infections)
+    return Scenario(fit, changes, sampling.seed, first, cases, infections)

@@ -10,7 +10,7 @@ MAX_LOOK_AHEAD = 60
 MAX_DELAY = 60
 MAX_PARTICLES = 1_000_000
 # Of log beta, a day. Chosen on Tokyo's 2020 counts: see docs/forecasts.md.
-VOLATILITY = 0.04
+VOLATILITY = 0.06
 
 
 def _delay(weights: object) -> tuple[float, ...]:
@@ -50,11 +50,11 @@ class Settings:
             max_beta=_checks.number("max_beta", self.max_beta, 0, above=True),
             reporting=_checks.number("reporting", self.reporting, 1e-6, 1),
             delay=_delay(self.delay),
-            imports=_checks.choice("imports", self.imports, (False, True)),
+            imports=_checks.flag("imports", self.imports),
             period=_checks.choice("period", self.period, (1, 7)),
             particles=_checks.integer("particles", self.particles, 1, MAX_PARTICLES),
             volatility=_checks.number("volatility", self.volatility, 0, 1),
-            weekday=_checks.choice("weekday", self.weekday, (False, True)),
+            weekday=_checks.flag("weekday", self.weekday),
         )
         if self.dispersion is not None:
             vars(self)["dispersion"] = _checks.number("dispersion", self.dispersion, 0, 100)

@@ -7,7 +7,7 @@ from epirisk._checks import Floats
 from epirisk.inference._problem import Problem
 
 FIRST_SPREAD = 0.7  # The standard deviation of the first day's log beta.
-REGION_CORRELATION = 0.8  # Between the steps of two regions of one city.
+REGION_CORRELATION = 0.5  # Between the steps of two regions of one city.
 
 
 def uniforms(keys: _keys.Keys) -> Floats:

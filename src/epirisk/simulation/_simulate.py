@@ -75,7 +75,7 @@ def simulate(
     seed = _checks.seed(rng)
     cores = _resources.thread_count(1 if threads is None and executor is not None else threads)
     policies, first_date = listed(interventions), _calendar.date("start_date", start_date)
-    frames = _checks.choice("frames", np.asarray(frames).tolist(), (False, True))
+    frames = _checks.flag("frames", frames)
     kept: Any = _checks.choice("record", np.asarray(record).tolist(), (False, True, "risk"))
     if isinstance(population, Lattice):
         unusable = {"commuting": commuting, "record": kept or None, "executor": executor}

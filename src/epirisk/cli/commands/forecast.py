@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from epirisk.cli._options import option
-from epirisk.cli._output import Json, Threads, report
-from epirisk.cli._saved import Out, OwnSeed, Samples, Saved, results_folder
+from epirisk.cli._output import Json, Threads, progress_bar, report
+from epirisk.cli._saved import Hold, Out, OwnSeed, Samples, Saved, future, results_folder
 
 
 def command(
@@ -16,6 +16,7 @@ def command(
         float | None, option("RATIO", "From 0 to 1; by default the last week's, repeated.")
     ] = None,
     location: Annotated[str, typer.Option(metavar="NAME", help="For the hubs' layout.")] = "all",
+    hold: Hold = False,
     samples: Samples = 500,
     seed: OwnSeed = None,
     threads: Threads = None,
@@ -27,7 +28,9 @@ def command(
     from epirisk.plots import _folder, _report, _style
 
     fit, folder = er.load(saved), results_folder(saved, out)
-    forecast = fit.forecast(days, commuting=commuting, samples=samples, rng=seed, threads=threads)
+    options = {"commuting": commuting, "samples": samples, "rng": seed, "threads": threads}
+    with progress_bar("Forecasting") as progress:
+        forecast = fit.forecast(days, progress=progress, **future(hold) | options)
     table = forecast.table.assign(ended=forecast.ended)
     files = {"forecast.csv": _folder.csv(table), "forecast.png": _style.png(forecast.plot())}
     files["forecast.html"] = _report.page(fit, _style.png(fit.plot()), forecast).encode()

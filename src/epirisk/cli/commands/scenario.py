@@ -5,7 +5,7 @@ from typing import Annotated
 from epirisk._errors import InputError
 from epirisk.cli._options import numbers, option
 from epirisk.cli._output import Json, Threads, report
-from epirisk.cli._saved import Out, OwnSeed, Samples, Saved, results_folder
+from epirisk.cli._saved import Hold, Out, OwnSeed, Samples, Saved, future, results_folder
 
 
 def command(
@@ -23,6 +23,7 @@ def command(
         str | None, option("DATE", "Branch from this date; by default the day after the fit.")
     ] = None,
     days: Annotated[int | None, option("N", "By default to the fit's end, or 28 from it.")] = None,
+    hold: Hold = False,
     samples: Samples = 200,
     seed: OwnSeed = None,
     threads: Threads = None,
@@ -48,7 +49,7 @@ def command(
     fit, folder = er.load(saved), results_folder(saved, out)
     first = int(start) if start and start.isdecimal() and len(start) < 8 else start
     scenario = fit.scenario(
-        changes, start=first, days=days, samples=samples, rng=seed, threads=threads
+        changes, start=first, days=days, samples=samples, rng=seed, threads=threads, **future(hold)
     )
     files = {
         "scenario.csv": _folder.csv(scenario.table),
