@@ -89,7 +89,7 @@ cdef class Graph:
         cdef uint32_t[::1] targets = others
         for i in range(nodes.shape[0]):
             for contact in range(<uint32_t>degrees[i]):
-                targets[filled] = graph.neighbour(nodes[i], graph.first(nodes[i]), contact)
+                targets[filled] = graph.neighbour(nodes[i], contact)
                 filled += 1
         return counts, others
 
@@ -102,7 +102,7 @@ cdef class Graph:
         with nogil:
             for node in range(graph.size()):
                 for contact in range(graph.degree(node)):
-                    totals[node] += graph.weight(graph.first(node), contact)
+                    totals[node] += graph.weight(node, contact)
         return result
 
 

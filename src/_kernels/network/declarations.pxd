@@ -20,9 +20,8 @@ cdef extern from "network/engine.hpp" namespace "epirisk" nogil:
         double total_weight()
         size_t bytes()
         void to_rows(int64_t*, uint32_t*, float*)
-        uint32_t first(uint32_t)
         uint32_t degree(uint32_t)
-        uint32_t neighbour(uint32_t, uint32_t, uint32_t)
+        uint32_t neighbour(uint32_t, uint32_t)
         float weight(uint32_t, uint32_t)
 
     vector[shared_ptr[Graph]] small_worlds(

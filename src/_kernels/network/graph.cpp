@@ -51,8 +51,8 @@ void Graph::to_rows(int64_t* offsets, uint32_t* targets, float* weights) const {
   int64_t next = offsets[0] = 0;
   for (uint32_t node = 0; node < size_; ++node) {
     for (uint32_t contact = 0, count = degree(node); contact < count; ++contact, ++next) {
-      targets[next] = neighbour(node, first(node), contact);
-      weights[next] = weight(first(node), contact);
+      targets[next] = neighbour(node, contact);
+      weights[next] = weight(node, contact);
     }
     offsets[node + 1] = next;
   }

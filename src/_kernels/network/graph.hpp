@@ -1,6 +1,7 @@
 // Who can infect whom: a ring that needs no storage, plus stored contacts.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -42,18 +43,23 @@ class Graph {
     prefetch(&extra_[node]);
   }
 
-  uint32_t neighbour(uint32_t node, uint32_t first, uint32_t contact) const {
-    // Both are computed and one is selected: a branch here would often be mispredicted.
-    const uint32_t stored = 0u - (contact >= ring_degree_);
+  uint32_t ring_degree() const { return ring_degree_; }
+  uint32_t on_ring(uint32_t node, uint32_t contact) const {
     const uint32_t distance = contact / 2 + 1;
-    uint32_t on_ring = node + (contact & 1 ? size_ - distance : distance);
-    on_ring -= on_ring >= size_ ? size_ : 0;
-    return (targets_[(first + contact - ring_degree_) & stored] & stored) | (on_ring & ~stored);
+    const uint32_t around = node + (contact & 1 ? size_ - distance : distance);
+    return std::min(around, around - size_);
+  }
+  // Where a contact beyond the ring is kept.
+  const uint32_t* stored(uint32_t node, uint32_t contact) const {
+    return &targets_[first(node) + contact - ring_degree_];
+  }
+  uint32_t neighbour(uint32_t node, uint32_t contact) const {
+    return contact < ring_degree_ ? on_ring(node, contact) : *stored(node, contact);
   }
 
   // Only graphs without a ring have weights.
-  float weight(uint32_t first, uint32_t contact) const {
-    return weights_ ? weights_[first + contact] : 1.0f;
+  float weight(uint32_t node, uint32_t contact) const {
+    return weights_ ? weights_[first(node) + contact] : 1.0f;
   }
 
  private:

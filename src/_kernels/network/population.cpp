@@ -62,6 +62,7 @@ void Population::add_layer(Role role, const std::vector<std::shared_ptr<Graph>>&
     }
   }
   if (!valid) throw std::invalid_argument("the graphs do not fit the population");
+  layer.fixed = role == Role::kWork ? !redrawn : role == Role::kHome || graphs.size() == 1;
   layers.push_back(std::move(layer));
 }
 
@@ -77,11 +78,8 @@ void Population::set_traits(const float* relative_susceptibility,
 
 void Population::degree_bounds(const Layer& layer, const uint32_t* people, size_t count,
                                uint32_t* bounds) const {
-  const bool changes = layer.role == Role::kWork
-                           ? redrawn
-                           : layer.role == Role::kEveryone && layer.graphs.size() > 1;
-  std::fill_n(bounds, count, changes ? layer.max_degree : 0);
-  if (changes) return;
+  std::fill_n(bounds, count, layer.fixed ? 0 : layer.max_degree);
+  if (!layer.fixed) return;
 
   struct Place {
     uint32_t index, node, graph;

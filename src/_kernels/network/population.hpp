@@ -93,6 +93,7 @@ struct Layer {
   uint32_t max_degree = 0;
   double max_weight = 0;
   bool weighted = false;
+  bool fixed = true;  // Each person has the same contacts every day.
 };
 
 struct Population {

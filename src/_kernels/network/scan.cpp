@@ -9,6 +9,7 @@
 #include "network/scan.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace epirisk {
 namespace {
@@ -16,6 +17,8 @@ namespace {
 constexpr uint64_t kContactKey = 0x5555555555555555ULL;
 // Above this probability, tossing a coin for every contact is cheaper than skipping.
 constexpr double kDense = 0.5;
+// The marks of this many people stay in the processor's cache.
+constexpr uint32_t kCachedPeople = 1 << 18;
 
 template <class T>
 T* room(std::vector<T>& buffer, size_t size) {
@@ -63,8 +66,10 @@ size_t Scanner::scan(const Conditions& now, uint8_t state, const Member* members
     size_t chosen = 0;
     for (size_t i = 0; i < count; ++i) {
       const uint32_t reach = layer < kCachedLayers ? members[i].reach[layer] : widest;
-      candidates_[chosen] = members[i].person;
-      chosen += high(draw(key, members[i].person)) >= gate[reach];
+      const uint64_t bits = draw(key, members[i].person);
+      spreaders_[chosen].bits = bits;
+      spreaders_[chosen].member = members[i];
+      chosen += high(bits) >= gate[reach];
     }
     spread(now, state, layer, chosen);
   }
@@ -89,13 +94,15 @@ size_t Scanner::sift(const Conditions& now, uint8_t state, const Member* members
   const std::vector<uint64_t>& exits = now.exits[state];
   const uint64_t key = draw(now.key, 0), any_exit = exits.empty() ? 0 : exits.back();
   const uint64_t* const gate = kSpreads ? odds_of(now, 0, state).gate.data() : nullptr;
-  size_t chosen = 0, left = 0;
+  Spreader* next = spreaders_.data();
+  size_t left = 0;
   for (size_t i = 0; i < count; ++i) {
     const Member member = members[i];
     const uint64_t bits = draw(key, member.person);
     if constexpr (kSpreads) {
-      candidates_[chosen] = member.person;
-      chosen += high(bits) >= gate[member.reach[0]];
+      next->bits = bits;
+      next->member = member;
+      next += high(bits) >= gate[members[i].reach[0]];
     }
     uint64_t limit = any_exit;
     if constexpr (kTimed) {
@@ -117,7 +124,7 @@ size_t Scanner::sift(const Conditions& now, uint8_t state, const Member* members
     }
     moves[before + i] = {leavers_[i], here.exits[exit]};
   }
-  if constexpr (kSpreads) spread(now, state, 0, chosen);
+  if constexpr (kSpreads) spread(now, state, 0, next - spreaders_.data());
   return count - left;
 }
 
@@ -133,31 +140,41 @@ void Scanner::spread(const Conditions& now, uint8_t state, size_t layer, size_t 
 size_t Scanner::locate(const Conditions& now, size_t index, size_t count) {
   const Layer& layer = now.population.layers[index];
   const Ranges& regions = now.population.regions;
-  const uint64_t key = draw(now.key, index);
   const uint64_t frame = now.step * layer.frames_per_day / now.steps_per_day;
-  const Graph* graph = layer.graphs[frame % layer.graphs.size()].get();
+  const Graph* const graph = layer.graphs[frame % layer.graphs.size()].get();
   Spreader* const spreaders = spreaders_.data();
   if (layer.role == Role::kWork) {
-    count = keep_if(candidates_.data(), count,
-                    [&](uint32_t person) { return now.attendance.turns_up(person); });
+    count = keep_if(spreaders, count, [&](const Spreader& one) {
+      return now.attendance.turns_up(one.member.person);
+    });
   }
+  // In a fixed layer the reach is the degree itself, except for hubs, and 0 without a seat.
+  const bool known = layer.fixed && index < kCachedLayers;
+  const size_t cached = std::min(index, kCachedLayers - 1);
   for (size_t i = 0; i < count; ++i) {
-    const uint32_t person = candidates_[i];
-    const uint32_t region = layer.role == Role::kHome ? regions.find(person) : 0;
-    if (layer.role == Role::kHome) graph = layer.graphs[region].get();
-    spreaders[i] = {graph, draw(key, person), person, person - regions.start(region), 0, 0};
+    Spreader& one = spreaders[i];
+    one.graph = graph;
+    one.node = one.member.person;
+    one.degree = one.member.reach[cached];
   }
-  if (layer.role == Role::kWork) {
+  if (layer.role == Role::kHome) {
+    for (size_t i = 0; i < count; ++i) {
+      const uint32_t region = regions.find(spreaders[i].node);
+      spreaders[i].graph = layer.graphs[region].get();
+      spreaders[i].node -= regions.start(region);
+    }
+  } else if (layer.role == Role::kWork) {
     const Roster& roster = now.attendance.roster();
-    for (size_t i = 0; i < count; ++i) spreaders[i].node = roster.rank_of(spreaders[i].person);
-    count = keep_if(spreaders, count, [](const Spreader& one) { return one.node != kNobody; });
+    for (size_t i = 0; i < count; ++i) spreaders[i].node = roster.rank_of(spreaders[i].node);
+    if (!known) {
+      count = keep_if(spreaders, count, [](const Spreader& one) { return one.node != kNobody; });
+    }
     for (size_t i = 0; i < count; ++i) spreaders[i].node = roster.seat_of(spreaders[i].node);
   }
-  for (size_t i = 0; i < count; ++i) spreaders[i].graph->prefetch_row(spreaders[i].node);
+  if (known && layer.max_degree <= kBlock) return count;
   for (size_t i = 0; i < count; ++i) {
-    Spreader& spreader = spreaders[i];
-    spreader.first = spreader.graph->first(spreader.node);
-    spreader.degree = spreader.graph->degree(spreader.node);
+    Spreader& one = spreaders[i];
+    if (!known || one.degree > kBlock) one.degree = one.graph->degree(one.node);
   }
   return count;
 }
@@ -180,33 +197,34 @@ size_t Scanner::choose(const Odds& odds, size_t count) {
   }
 
   Block* blocks = room(blocks_, count);
-  auto add = [&](uint32_t spreader, uint64_t bits, uint32_t start) {
+  Attempt* out = room(attempts_, count);
+  auto throw_dart = [&](Block block, uint64_t dart) {
+    const uint64_t bits = draw(block.bits, dart);
+    out[attempts].spreader = block.spreader;
+    out[attempts].contact = block.start + below_small(low(bits), block.size);
+    attempts += block.product > block.none;
+    block.product *= unit(high(bits));
+    blocks[live] = block;
+    live += block.product > block.none;
+  };
+  auto open = [&](uint32_t spreader, uint64_t bits, uint32_t start) {
     const uint32_t size = std::min(kBlock, spreaders_[spreader].degree - start);
-    const double product = unit(high(bits)), none = odds.none[size];
-    blocks[live] = {bits, product, none, spreader, start, size};
-    live += product > none;
+    throw_dart({bits, unit(high(bits)), odds.none[size], spreader, start, size}, 0);
   };
   for (uint32_t i = 0; i < count; ++i) {
     const Spreader& spreader = spreaders_[i];
-    add(i, spreader.bits, 0);
+    open(i, spreader.bits, 0);
     if (spreader.degree <= kBlock) continue;
     blocks = room(blocks_, live + spreader.degree / kBlock + count);
+    out = room(attempts_, attempts + spreader.degree / kBlock + count);
     for (uint32_t block = 1; block <= (spreader.degree - 1) / kBlock; ++block) {
-      add(i, draw(~spreader.bits, block), block * kBlock);
+      open(i, draw(~spreader.bits, block), block * kBlock);
     }
   }
-  for (uint64_t dart = 0; live > 0; ++dart) {
-    Attempt* const out = room(attempts_, attempts + live);
-    size_t again = 0;
-    for (size_t i = 0; i < live; ++i) {
-      Block block = blocks[i];
-      const uint64_t bits = draw(block.bits, dart);
-      out[attempts++] = {block.spreader, block.start + below_small(low(bits), block.size), 0};
-      block.product *= unit(high(bits));
-      blocks[again] = block;
-      again += block.product > block.none;
-    }
-    live = again;
+  for (uint64_t dart = 1; live > 0; ++dart) {
+    out = room(attempts_, attempts + live);
+    const size_t throwing = std::exchange(live, 0);
+    for (size_t i = 0; i < throwing; ++i) throw_dart(blocks[i], dart);
   }
   return attempts;
 }
@@ -214,10 +232,29 @@ size_t Scanner::choose(const Odds& odds, size_t count) {
 // Finds who is at the far end of each attempt, and keeps those who are susceptible.
 size_t Scanner::meet(const Conditions& now, Role role, size_t count) {
   Attempt* const attempts = attempts_.data();
+  const uint32_t in_region = role == Role::kWork ? 0 : ~0u;
+  uint32_t* const off_ring = room(off_ring_, count);
+  size_t stored = 0;
   for (size_t i = 0; i < count; ++i) {
     const Spreader& from = spreaders_[attempts[i].spreader];
-    const uint32_t node = from.graph->neighbour(from.node, from.first, attempts[i].contact);
-    attempts[i].person = role == Role::kWork ? node : node + (from.person - from.node);
+    const uint32_t contact = attempts[i].contact;
+    attempts[i].person =
+        from.graph->on_ring(from.node, contact) + ((from.member.person - from.node) & in_region);
+    off_ring[stored] = static_cast<uint32_t>(i);
+    stored += contact >= from.graph->ring_degree();
+  }
+  // Only these touch the graph's memory: its index, and then its rows.
+  const uint32_t** const addresses = room(addresses_, stored);
+  for (size_t j = 0; j < stored; ++j) {
+    const Attempt& attempt = attempts[off_ring[j]];
+    const Spreader& from = spreaders_[attempt.spreader];
+    addresses[j] = from.graph->stored(from.node, attempt.contact);
+    prefetch(addresses[j]);
+  }
+  for (size_t j = 0; j < stored; ++j) {
+    Attempt& attempt = attempts[off_ring[j]];
+    const Spreader& from = spreaders_[attempt.spreader];
+    attempt.person = *addresses[j] + ((from.member.person - from.node) & in_region);
   }
   if (role == Role::kWork) {
     const Roster& roster = now.attendance.roster();
@@ -231,7 +268,9 @@ size_t Scanner::meet(const Conditions& now, Role role, size_t count) {
   }
   const uint8_t* const marks = &now.marks[0];
   const uint8_t* const susceptible = now.disease.susceptible.data();
-  for (size_t i = 0; i < count; ++i) prefetch(&marks[attempts[i].person]);
+  if (now.population.size() > kCachedPeople) {
+    for (size_t i = 0; i < count; ++i) prefetch(&marks[attempts[i].person]);
+  }
   return keep_if(attempts, count, [&](Attempt one) { return susceptible[marks[one.person]]; });
 }
 
@@ -240,7 +279,7 @@ size_t Scanner::drop_absent(const Conditions& now, Role role, size_t count) {
   auto drop = [&](auto absent) {
     count = keep_if(attempts_.data(), count, [&](Attempt one) { return !absent(one.person); });
     count = keep_if(attempts_.data(), count,
-                    [&](Attempt one) { return !absent(spreaders_[one.spreader].person); });
+                    [&](Attempt one) { return !absent(spreaders_[one.spreader].member.person); });
   };
   if (role == Role::kHome && now.working_hours) {
     const Roster& roster = now.attendance.roster();
@@ -267,20 +306,20 @@ void Scanner::infect(const Conditions& now, uint8_t state, size_t index, size_t 
     const std::vector<uint16_t>& ways = now.disease.compartments[now.marks[person]].infections;
     const auto layer_number = static_cast<uint16_t>(index);
     if (!now.thinned) {
-      append(hits, person, from.person, 0u, ways[0], layer_number);
+      append(hits, person, from.member.person, 0u, ways[0], layer_number);
       continue;
     }
-    double share = from.graph->weight(from.first, contact) / layer.max_weight;
+    double share = from.graph->weight(from.node, contact) / layer.max_weight;
     share *= now.regional[population.regions.find(person)];
     if (!population.susceptibility.empty()) share *= population.susceptibility[person];
-    if (!population.infectiousness.empty()) share *= population.infectiousness[from.person];
+    if (!population.infectiousness.empty()) share *= population.infectiousness[from.member.person];
     const uint64_t bits = draw(from.bits ^ kContactKey, contact);
     const double position = unit(high(bits)) * now.disease.compartments[state].infectivity;
     double weight = 0;
     for (uint16_t flow : ways) {
       weight += now.disease.weight(flow, state);
       if (position < weight * share) {
-        append(hits, person, from.person, low(bits), flow, layer_number);
+        append(hits, person, from.member.person, low(bits), flow, layer_number);
         break;
       }
     }

@@ -65,9 +65,10 @@ class Scanner {
 
  private:
   struct Spreader {
-    const Graph* graph;
     uint64_t bits;
-    uint32_t person, node, first, degree;
+    Member member;
+    const Graph* graph;
+    uint32_t node, degree;
   };
   struct Block {
     uint64_t bits;
@@ -88,11 +89,12 @@ class Scanner {
   size_t drop_absent(const Conditions& now, Role role, size_t count);
   void infect(const Conditions& now, uint8_t state, size_t layer, size_t count);
 
-  std::array<uint32_t, kChunk> candidates_;
   std::array<Member, kChunk> leavers_;
   std::array<Spreader, kChunk> spreaders_;
   std::vector<Block> blocks_;
   std::vector<Attempt> attempts_;
+  std::vector<uint32_t> off_ring_;
+  std::vector<const uint32_t*> addresses_;
 };
 
 }  // namespace epirisk
