@@ -42,13 +42,13 @@ def number_list(flag: str, text: str) -> list[float]:
     try:
         return [float(item) for item in text.split(",")]
     except ValueError:
-        raise InputError(f"{flag} takes numbers such as 0.2,0.5,0.3, not {text!r}") from None
+        raise InputError(f"{flag} must be numbers separated by commas, not {text!r}") from None
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
     """Replace each parameter that is a dataclass with an option for each of its fields.
 
-    The command's own options come first in its help, then the groups from last to first.
+    In the help, required options come first, then the command's own, then the last group's.
     """
     own, groups = [], dict[str, Any]()
     for parameter in inspect.signature(command).parameters.values():
@@ -59,6 +59,7 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
     shared = [one for name in reversed(fields) for one in fields[name].values()]
     parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*own, *shared)]
+    parameters.sort(key=lambda one: one.default is not one.empty)
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:

@@ -1,43 +1,25 @@
 """The options of every command that reads a series from a file.
 
-A command takes a ``SeriesFile`` first, and ``reads_series`` replaces it with FILE and options::
+A command takes a ``SeriesFile`` first, and ``grouped`` replaces it with FILE and options::
 
-    @reads_series
+    @grouped
     def command(file: SeriesFile, cases: Cases, as_json: Json = False) -> None:
         series = file.counts(cases)
 """
 
-import functools
-import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from epirisk._errors import InputError
+from epirisk.cli._options import option, pairs
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def option(metavar: str, text: str) -> Any:
-    """Declare an option that takes a value."""
-    return typer.Option(metavar=metavar, help=text, show_default=False)
-
-
 Cases = Annotated[str, option("COLUMN", "The column of case counts; A+B sums two.")]
-
-
-def pairs(flag: str, items: Sequence[str] | None) -> dict[str, list[str]]:
-    """Gather NAME=VALUE arguments by name."""
-    gathered: dict[str, list[str]] = {}
-    for item in items or ():
-        name, equals, value = item.partition("=")
-        if not equals:
-            raise InputError(f"{flag} takes NAME=VALUE, not {item!r}")
-        gathered.setdefault(name, []).append(value)
-    return gathered
 
 
 @dataclass(frozen=True)
@@ -104,19 +86,3 @@ class SeriesFile:
         if self.repeats == "sum":
             options["repeats"] = "mean"
         return read_series(self.file, column, counts=False, **options)
-
-
-def reads_series(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's first parameter, a ``SeriesFile``, with FILE and the reading options."""
-    file, *shared = inspect.signature(SeriesFile).parameters.values()
-    _, *own = inspect.signature(command).parameters.values()
-    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (file, *own, *shared)]
-
-    @functools.wraps(command)
-    def wrapper(**arguments: Any) -> None:
-        reading = {each.name: arguments.pop(each.name) for each in (file, *shared)}
-        command(SeriesFile(**reading), **arguments)
-
-    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
-    return wrapper

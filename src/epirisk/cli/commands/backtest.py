@@ -25,7 +25,7 @@ def command(
     out: Annotated[Path | None, option("DIR", "Write backtest.csv here.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Forecast from past dates, and score the forecasts against repeating the last week."""
+    """Score forecasts from past dates against what followed."""
     import pandas as pd
 
     import epirisk as er

@@ -19,7 +19,10 @@ def command(
     threads: Threads = None,
     as_json: Json = False,
 ) -> None:
-    """Simulate an outbreak among Tokyo's 36 million people, then recover its beta. Offline."""
+    """Simulate an outbreak in all of Tokyo, and recover its beta.
+
+    It works offline, and the data is simulated.
+    """
     from dataclasses import replace
 
     import epirisk as er

@@ -23,7 +23,7 @@ def command(
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """Forecast reported cases from a saved fit, and when the outbreak might end."""
+    """Forecast cases and the end date from a saved fit."""
     import epirisk as er
     from epirisk.plots import _folder, _report, _style
 

@@ -2,8 +2,9 @@
 
 from typing import Annotated, Any
 
+from epirisk.cli._options import grouped, option
 from epirisk.cli._output import Json, report
-from epirisk.cli._series import SeriesFile, option, reads_series
+from epirisk.cli._series import SeriesFile
 
 
 def _several(count: int, noun: str) -> str:
@@ -64,13 +65,16 @@ def _summary(facts: dict[str, Any]) -> str:
     return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
 
 
-@reads_series
+@grouped
 def command(
     file: SeriesFile,
     cases: Annotated[str | None, option("COLUMN", "Also read these counts as fit would.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Show what is understood of a file: encoding, layout, columns, regions, dates and gaps."""
+    """Show what is understood of a file.
+
+    That is its encoding, layout, columns, regions, dates and gaps.
+    """
     from epirisk.data import _dates, _describe, _table
 
     options = file.options()

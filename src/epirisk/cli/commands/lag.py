@@ -8,8 +8,9 @@ import typer
 
 from epirisk._errors import InputError
 from epirisk._files import replacing, spreadsheet_text
+from epirisk.cli._options import grouped, option, pairs
 from epirisk.cli._output import Json, Seed, report
-from epirisk.cli._series import SeriesFile, option, pairs, reads_series
+from epirisk.cli._series import SeriesFile
 
 if TYPE_CHECKING:
     from epirisk.lag import Regression, Scan
@@ -80,7 +81,7 @@ def _regression_report(fit: "Regression") -> tuple[dict[str, object], str]:
     return facts, "\n".join(lines)
 
 
-@reads_series
+@grouped
 def command(
     file: SeriesFile,
     activity: Annotated[list[str], option("COLUMN", "The activity; several with --regress.")],

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from epirisk._errors import InputError
+from epirisk.cli._options import number_list
 from epirisk.cli._output import Json
 
 command = typer.Typer(
@@ -30,10 +31,7 @@ def _list(text: str) -> typer.models.OptionInfo:
 
 
 def _numbers(option: str, text: str) -> float | list[float]:
-    try:
-        values = [float(word) for word in text.split(",")]
-    except ValueError:
-        raise InputError(f"{option} must be numbers separated by commas, not {text!r}") from None
+    values = number_list(option, text)
     return values if len(values) > 1 else values[0]
 
 

@@ -30,7 +30,10 @@ def command(
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """Estimate the cases that a policy would avert, under the model's assumptions."""
+    """Estimate the cases that a policy would avert.
+
+    The results hold under the model's assumptions.
+    """
     import epirisk as er
     from epirisk import interventions as policy
     from epirisk.inference._scenario import CAVEAT

@@ -25,7 +25,7 @@ def command(
     out: Annotated[Path | None, option("DIR", "Write topology.csv and topology.png here.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Rank pairs of shortcut probabilities by how well they fit the cases."""
+    """Rank shortcut probabilities by how well they fit."""
     import epirisk as er
     from epirisk._files import check_folder
     from epirisk.plots import _folder, _style

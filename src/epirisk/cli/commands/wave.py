@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from epirisk.cli._options import grouped
 from epirisk.cli._output import Json, report
-from epirisk.cli._series import Cases, SeriesFile, reads_series
+from epirisk.cli._series import Cases, SeriesFile
 
 if TYPE_CHECKING:
     from epirisk.ode import WaveFit
@@ -46,7 +47,7 @@ def _text(fit: "WaveFit") -> str:
     return "\n".join([f"SIQR fitted to the cases from {first:%Y-%m-%d} to {last:%Y-%m-%d}", *lines])
 
 
-@reads_series
+@grouped
 def command(
     file: SeriesFile,
     cases: Cases,
@@ -63,7 +64,10 @@ def command(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Fit an effective population to one wave of cases; choose it with --start and --end."""
+    """Fit an effective population to one wave.
+
+    Choose the wave with --start and --end.
+    """
     from epirisk._files import check_folder, replacing
     from epirisk.models import siqr
     from epirisk.ode import fit_wave
