@@ -29,7 +29,11 @@ def as_index(what: str, values: object) -> "pd.Index[Any]":
     ):
         if values.ndim != 1:
             raise InputError(f"{what} must be a flat list of people, but has shape {values.shape}")
-        index: pd.Index[Any] = pd.Index(np.asarray(values))
+        array = np.asarray(values)
+        # pandas can index neither the rarer sizes of float nor the other byte order.
+        usual = np.dtype(float) if array.dtype.char in "eg" else array.dtype
+        usual = usual if usual.isnative else usual.newbyteorder()
+        index: pd.Index[Any] = pd.Index(array.astype(usual, copy=False))
     else:
         index = pd.Index(list(values), dtype=object, tupleize_cols=False)
     if index.inferred_type == "boolean":
