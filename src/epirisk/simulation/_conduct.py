@@ -2,6 +2,7 @@
 
 import copy
 import threading
+import time
 from collections.abc import Callable, Hashable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -38,6 +39,7 @@ Memory = dict[Hashable, Any]
 # Python that runs in step with each other can share.
 _SMALL = 50_000
 _MOST_IN_STEP = 256
+_MOST_DEAF_DAYS, _DEAF_SECONDS = 16, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +149,9 @@ class _Performance:
         books = {i: score.recall(memory, i, Casebook()) for i in score.tracers}
         past = np.concatenate([self.earlier_flows[runs], self.flows[runs].sum(axis=2)], axis=1)
         log: list[_events.Changes] = []
-        day = 0
+        # The kernel hears Ctrl-C only on the main thread. On others, each call must be short.
+        deaf = threading.current_thread() is not threading.main_thread()
+        day, reach = 0, _MOST_DEAF_DAYS if deaf else days
         while day < days and not self.stopped.is_set():
             before = counts
             if self.before_day:
@@ -171,8 +175,11 @@ class _Performance:
                 self.acted[runs, day, i] = len(some)
                 isolated = distinct(np.r_[isolated, some]) if len(isolated) else some
 
-            span = slice(day, self._next_stop(day, left))
+            span, began = slice(day, min(self._next_stop(day, left), day + reach)), time.monotonic()
             batch = self._advance(runs, batch, span, on[:, score.switched], isolated, log)
+            if deaf:
+                slow = time.monotonic() - began > _DEAF_SECONDS
+                reach = max(reach // 4, 1) if slow else min(2 * reach, _MOST_DEAF_DAYS)
             flows = self.flows[runs, span]
             past[:, earlier + day : earlier + span.stop] = flows.sum(axis=2)
             counts, day = counts + flows.sum(axis=1) @ change, span.stop
@@ -297,6 +304,6 @@ def conduct(
                 *_workers.run_all(play, groups, pool if workers > 1 else None), strict=True
             )
         finally:
-            stopped.set()  # After an interrupt, the other threads stop within a simulated day.
+            stopped.set()  # After an interrupt, the other threads stop at their next check.
     final = reduce(Batch.join, batches) if keep else None
     return Conducted(model, counts, flows, moved, acted, _events.joined(list(logs)), final)
