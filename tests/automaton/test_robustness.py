@@ -1,9 +1,6 @@
 """Long calls of the equations and the automaton: Ctrl-C, threads, fork and memory."""
 
-import _thread
 import multiprocessing
-import threading
-import time
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
@@ -11,6 +8,7 @@ import numpy as np
 import pytest
 
 import epirisk as er
+from support.interrupts import assert_ctrl_c_stops
 
 SIS = er.models.sis(gamma=0.1)
 CAPPED = er.Model(
@@ -54,15 +52,8 @@ CALLS = {
 
 @pytest.mark.parametrize("name", CALLS)
 def test_ctrl_c_stops_a_long_call_and_leaves_everything_usable(name):
-    before, sent = CALLS[name](2), []
-    timer = threading.Timer(0.15, lambda: (sent.append(time.monotonic()), _thread.interrupt_main()))
-    timer.start()
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            CALLS[name](100_000)
-    finally:
-        timer.cancel()
-    assert time.monotonic() - sent[0] < 1
+    before = CALLS[name](2)
+    assert_ctrl_c_stops(lambda: CALLS[name](100_000))
     assert CALLS[name](2).equals(before)
 
 
