@@ -74,7 +74,7 @@ def tokyo_2020() -> "pd.DataFrame":
     for the download and the cache.
 
     Returns:
-        By date: new cases in ``Tokyo``, ``Kanagawa``, ``Chiba`` and ``Saitama``; their sum,
+        By date, new cases in ``Tokyo``, ``Kanagawa``, ``Chiba`` and ``Saitama``; their sum,
         ``H_Shuto``; and ``CR_Shuto``, commuting as a share of its usual level. Gaps are NaN.
     """
     import pandas as pd
