@@ -1,13 +1,31 @@
 """Spreads independent tasks over any executor."""
 
+import queue
 from collections.abc import Callable, Iterable
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import Executor, Future
+from contextlib import suppress
 from typing import TypeVar
 
 from epirisk._errors import InputError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+
+# Each task for an executor carries the population, so there are not many.
+_MOST_TASKS = 64
+
+
+def shares(replicates: int, executor: Executor | None) -> list[range]:
+    """Split replicates into consecutive tasks; into one if there is no executor."""
+    share = replicates if executor is None else -(-replicates // _MOST_TASKS)
+    return [range(first, min(first + share, replicates)) for first in range(0, replicates, share)]
+
+
+def _next_of(finished: queue.SimpleQueue[Result]) -> Result:
+    # An endless wait is deaf to Ctrl-C on Windows, and anywhere if another thread gets the signal.
+    while True:
+        with suppress(queue.Empty):
+            return finished.get(timeout=0.1)
 
 
 def run_all(
@@ -34,11 +52,13 @@ def run_all(
             f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}{hint}"
         )
     futures = []
+    finished: queue.SimpleQueue[Future[Result]] = queue.SimpleQueue()
     try:
         for task in todo:
             futures.append(executor.submit(function, task))
-        for done, future in enumerate(as_completed(futures), 1):
-            future.result()
+            futures[-1].add_done_callback(finished.put)
+        for done in range(1, len(todo) + 1):
+            _next_of(finished).result()
             report(done, len(todo))
         return [future.result() for future in futures]
     finally:

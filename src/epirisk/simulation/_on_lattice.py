@@ -1,6 +1,7 @@
 """Prepares a simulation for the automaton."""
 
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from dataclasses import replace
 
 import numpy as np
@@ -32,6 +33,7 @@ def simulate_lattice(
     frames: bool,
     seed: int,
     threads: int,
+    executor: Executor | None,
 ) -> LatticeRun:
     refuse_stays(model, "a Lattice")
     days, regions = calendar.days, ("all",)
@@ -57,5 +59,6 @@ def simulate_lattice(
         frames=frames,
         seed=seed,
         threads=threads,
+        executor=executor,
     )
     return replace(run, start_date=calendar.first_date, interventions=interventions, _acted=acted)

@@ -21,9 +21,6 @@ from epirisk.simulation._plan import MAX_DAYS, make_plan, require_room, steps_fo
 from epirisk.simulation._replicates import Job
 from epirisk.simulation._run import Run
 
-# Each task for an executor carries the population, so there are not many.
-_MOST_TASKS = 64
-
 
 def simulate(
     model: Model,
@@ -78,14 +75,14 @@ def simulate(
     frames = _checks.flag("frames", frames)
     kept: Any = _checks.choice("record", np.asarray(record).tolist(), (False, True, "risk"))
     if isinstance(population, Lattice):
-        unusable = {"commuting": commuting, "record": kept or None, "executor": executor}
+        unusable = {"commuting": commuting, "record": kept or None}
         for name, value in unusable.items():
             if value is not None:
                 raise InputError(f"{name} does not apply to a Lattice")
         require_room(model, 1, replicates, days)
         calendar, steps = _calendar.Calendar(days, 1, first_date), steps_for(1, steps_per_day)
         settings = beta, rates, policies, initial, steps, replicates, frames, seed, cores
-        return simulate_lattice(model, population, calendar, *settings)
+        return simulate_lattice(model, population, calendar, *settings, executor)
     if not isinstance(population, Population):
         raise InputError(
             "population must be a Network, a Metropolis or a Lattice, "
@@ -98,6 +95,5 @@ def simulate(
     plan = make_plan(model, population, days, beta, rates, commuting, first_date=first_date)
     wanted = _initial.placements(model, population, initial)
     job = Job(model, population, steps, plan, wanted, policies, first_date, kept, seed, cores)
-    share = replicates if executor is None else -(-replicates // _MOST_TASKS)
-    tasks = [range(first, min(first + share, replicates)) for first in range(0, replicates, share)]
+    tasks = _workers.shares(replicates, executor)
     return job.result(_workers.run_all(job.perform, tasks, executor))

@@ -8,6 +8,7 @@ import typer
 
 from epirisk._errors import InputError
 from epirisk.cli._city import City, Commuters, Population, Scale, make_city
+from epirisk.cli._cluster import Scheduler, executor_at
 from epirisk.cli._options import numbers, option
 from epirisk.cli._output import Json, Seed, Threads, report
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from epirisk.populations._lattice import Lattice
 
 # The options that only some engines have a use for.
-_STOCHASTIC = {"replicates", "steps_per_day"}
+_STOCHASTIC = {"replicates", "steps_per_day", "scheduler"}
 _ENGINE_OPTIONS = {
     "the equations": {"population", "dt", "method"},
     "a lattice": {"lattice", "neighbours", "wrap", "seeds", "animate", *_STOCHASTIC},
@@ -137,6 +138,7 @@ def command(
     steps_per_day: Annotated[int | None, option("N", "More steps allow higher rates.")] = None,
     seed: Seed = 0,
     threads: Threads = None,
+    scheduler: Scheduler = None,
     out: Annotated[Path | None, option("DIR", "Write counts.csv and curves.png here.")] = None,
     as_json: Json = False,
 ) -> None:
@@ -185,7 +187,9 @@ def command(
             people = _lattice(lattice, _given(neighbours=neighbours, wrap=wrap))
             start = _seeded(people, start, seeds or "random")
         setting |= _given(replicates=replicates, steps_per_day=steps_per_day, frames=animate)
-        result = er.simulate(model, people, initial=start, rng=seed, threads=threads, **setting)
+        setting |= {"initial": start, "rng": seed, "threads": threads}
+        with executor_at(scheduler) as executor:
+            result = er.simulate(model, people, executor=executor, **setting)
         table, runs = result.counts, replicates or 1
         counts = table.groupby("day").mean()
         where = f"on {engine} of {people.size:,} simulated people"
