@@ -1,22 +1,36 @@
-cmake_minimum_required(VERSION 3.21...4.0)
+cmake_minimum_required(VERSION 3.26...4.0)
 project(epirisk LANGUAGES CXX)
 
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 
-find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+set(EPIRISK_SANITIZE "" CACHE STRING "Sanitizers to build with, as in address,undefined")
+
+find_package(Python REQUIRED COMPONENTS Interpreter Development.Module ${SKBUILD_SABI_COMPONENT})
 find_package(Threads REQUIRED)
 find_package(Cython MODULE REQUIRED)
 include(UseCython)
 
 set(KERNELS "${PROJECT_SOURCE_DIR}/src/_kernels")
 
+# Empty where Python has no stable ABI, as in its free-threaded builds.
+if(SKBUILD_SABI_VERSION)
+  set(ABI USE_SABI ${SKBUILD_SABI_VERSION})
+endif()
+
+if(EPIRISK_SANITIZE)
+  add_compile_options(-fsanitize=${EPIRISK_SANITIZE} -fno-sanitize-recover=all
+                      -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=${EPIRISK_SANITIZE})
+  add_compile_definitions(_GLIBCXX_ASSERTIONS)
+endif()
+
 # Builds epirisk._kernels.<name> from <name>.pyx and the C++ sources listed after the name.
 function(epirisk_kernel name)
   cython_transpile(${name}.pyx LANGUAGE CXX OUTPUT_VARIABLE glue
                    CYTHON_ARGS -3 -I "${KERNELS}" --module-name epirisk._kernels.${name})
-  python_add_library(${name} MODULE WITH_SOABI "${glue}" ${ARGN})
+  python_add_library(${name} MODULE WITH_SOABI ${ABI} "${glue}" ${ARGN})
   target_include_directories(${name} PRIVATE "${KERNELS}")
   target_link_libraries(${name} PRIVATE Threads::Threads)
   if(NOT MSVC)

@@ -1,0 +1,120 @@
+"""Odd arrays and numbers give the right answer or a clear refusal."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import epirisk as er
+from support.outbreaks import quiet_fit
+
+SIR = er.models.sir(gamma=0.2)
+PAIRS = np.array([(i, (i + step) % 40) for i in range(40) for step in (1, 7)], float)
+RING = er.Network.from_edges(PAIRS.astype(int), n=40)
+CITY = er.Metropolis([er.Region("all", 3000, 900)], rng=0)
+CASES = np.array([3.0, 2, 4, 3, 5, 4, 6, 5, 7])
+
+
+def simulated(population=RING, **changes):
+    settings = {"beta": 0.3, "days": 4, "initial": {"I": 3}, "rng": 0} | changes
+    return er.simulate(SIR, population, **settings).counts
+
+
+def fitted(cases=CASES, **changes):
+    return quiet_fit(cases, CITY, **{"look_ahead": 2} | changes).table
+
+
+# What takes an array, and an array that it accepts. All the values are exact in any float type.
+ARRAYS = {
+    "pairs": (lambda x: simulated(er.Network.from_edges(x, n=40)), PAIRS),
+    "weights": (
+        lambda x: simulated(er.Network.from_edges(PAIRS.astype(int), weights=x)),
+        np.tile([0.5, 2], 40),
+    ),
+    "matrix": (lambda x: simulated(er.Network.from_scipy(x)), RING.to_scipy().toarray()),
+    "traits": (lambda x: simulated(RING.with_traits(susceptibility=x)), np.tile([0.5, 2], 20)),
+    "beta": (lambda x: simulated(beta=x), np.array([0.5, 0.25, 0, 0.5])),
+    "rates": (lambda x: simulated(rates={"I->R": x}), np.array([0.5, 0.25, 0, 0.5])),
+    "commuting": (lambda x: simulated(CITY, commuting=x), np.array([1, 0.5, 0, 0.25])),
+    "people": (lambda x: simulated(initial={"I": x}), np.array([3.0, 17, 5])),
+    "cases": (fitted, CASES),
+}
+
+
+def read_only(array):
+    return np.frombuffer(array.tobytes()).reshape(array.shape)
+
+
+LAYOUTS = [
+    read_only,
+    lambda array: np.repeat(array, 3, axis=-1)[..., ::3],
+    lambda array: array[::-1].copy()[::-1],
+    lambda array: np.frombuffer(b"." + array.tobytes(), offset=1).reshape(array.shape),
+    np.asfortranarray,
+    *(
+        lambda array, kind=kind: array.astype(kind)
+        for kind in (">f8", ">f4", "f2", "f4", "g", object)
+    ),
+]
+
+
+@pytest.mark.parametrize("name", ARRAYS)
+def test_the_layout_and_type_of_an_array_do_not_matter(name):
+    call, array = ARRAYS[name]
+    expected = call(array.copy())
+    for index, arrange in enumerate(LAYOUTS):
+        given = arrange(array.copy())
+        assert call(given).equals(expected), index
+        assert (given == array).all()
+
+
+def spoiled(array, value):
+    result = array.astype(np.result_type(array, value))
+    result.flat[1] = value
+    return result
+
+
+@pytest.mark.parametrize("name", ARRAYS)
+def test_arrays_that_make_no_sense_are_refused(name):
+    call, array = ARRAYS[name]
+    values = [np.inf, -1, 1e300, 2j] + [np.nan] * (name != "cases")
+    wrong = [np.full(array.shape, "x"), array[None, None], *(spoiled(array, x) for x in values)]
+    if name not in ("pairs", "people"):  # There, nobody is a valid answer.
+        wrong.append(array[:0])
+    for given in wrong:
+        with pytest.raises(er.InputError):
+            call(given)
+
+
+def test_empty_lists_of_pairs_and_of_people_mean_nobody():
+    assert (simulated(initial={"I": np.empty(0, int)})["S"] == 40).all()
+    assert (simulated(er.Network.from_edges(np.empty((0, 2), int), n=40))["S"] == 37).all()
+
+
+def each(function, names, **settings):
+    return {
+        f"{function.__name__} {name}": lambda x, name=name: function(**settings | {name: x})
+        for name in names.split()
+    }
+
+
+def forecast(**options):
+    return quiet_fit(pd.Series(CASES[:3]), CITY, look_ahead=1).forecast(**options)
+
+
+NUMBERS = {
+    **each(simulated, "beta days replicates steps_per_day threads"),
+    **each(er.Network.newman_watts, "n k p", n=50, k=4, p=0.1),
+    **each(er.Metropolis.tokyo, "work_neighbours residence_shortcuts", scale=1e-4),
+    **each(er.Metropolis.tokyo, "scale"),
+    **each(fitted, "reporting look_ahead initial_beta max_beta volatility particles"),
+    **each(forecast, "days samples volatility commuting"),
+    "initial": lambda x: simulated(initial={"I": x}),
+    "n": lambda x: er.Network.from_edges([(0, 1)], n=x),
+}
+
+
+@pytest.mark.parametrize("name", NUMBERS)
+def test_nan_and_huge_numbers_are_refused(name):
+    for value in (np.nan, np.inf, -1, 2**32 + 1, 2**63, 2**64 + 1, 1e300, 10**400, 1j):
+        with pytest.raises(er.InputError):
+            NUMBERS[name](value)

@@ -1,0 +1,157 @@
+"""The network kernel checks its own arguments, so a slip in a caller cannot corrupt memory."""
+
+import numpy as np
+import pytest
+
+from epirisk._kernels import _network
+
+REFUSALS = ValueError, TypeError, OverflowError, IndexError, BufferError
+u32, u64, f32 = np.uint32, np.uint64, np.float32
+
+TRIANGLE = {
+    "offsets": np.array([0, 2, 4, 6]),
+    "targets": u32([1, 2, 0, 2, 0, 1]),
+    "weights": np.ones(6, f32),
+}
+GRAPH = _network.Graph(**TRIANGLE)
+PEOPLE = {
+    "sizes": [3],
+    "layers": [("everyone", [GRAPH], 1)],
+    "commuters": [0],
+    "redrawn": False,
+    "key": 0,
+    "susceptibility": np.ones(3, f32),
+}
+POPULATION = _network.Population(**PEOPLE)
+SIR = {
+    "population": POPULATION,
+    "states": 3,
+    "sources": [0, 1],
+    "targets": [1, 2],
+    "weights": [0, 1, 0],
+    "capacities": [np.inf],
+    "hazards": [[], [], []],
+    "mark_all": True,
+    "steps_per_day": 1,
+}
+ENGINE = _network.Engine(**SIR)
+RUNS = {"keys": u64([1, 2]), "threads": 2}
+SEEDING = {
+    "batch": ENGINE.start().take([0, 0]),
+    "most": u64([1, 1]),
+    "sources": [0],
+    "target": 1,
+    "people": u32([2, 0]),
+    **RUNS,
+}
+DAYS = {
+    "batch": ENGINE.transfer(**SEEDING)[0],
+    "beta": np.ones((1, 2, 1)),
+    "rates": np.zeros((2, 1)),
+    "layer_weights": np.ones((2, 1)),
+    "commuting": np.ones(2),
+    "isolated": u32([]),
+    "keep": True,
+    "record": True,
+    **RUNS,
+}
+WORLD = {"sizes": [9], "k": [2], "p": [0.5], "keys": [0], "threads": 1}
+NAN, FOREIGN = np.nan, _network.Engine(**SIR).start().take([0, 0])
+
+CALLS = {
+    "graph": (_network.Graph, TRIANGLE),
+    "world": (_network.small_worlds, WORLD),
+    "population": (_network.Population, PEOPLE),
+    "engine": (_network.Engine, SIR),
+    "transfer": (ENGINE.transfer, SEEDING),
+    "advance": (ENGINE.advance, DAYS),
+}
+WRONG = {
+    "graph": {
+        "offsets": [np.array([0, 4, 2, 6]), np.array([-2, 2, 4, 6]), np.array([0, 2, 4, 2**40])],
+        "targets": [u32([1, 2, 0, 2, 0, 3])],
+        "weights": [np.full(6, NAN, f32), np.full(6, -1, f32)],
+    },
+    "world": {"sizes": [[2**31], [-1], []], "k": [[2**31]], "p": [[NAN], [2]], "keys": [[]]},
+    "population": {
+        "sizes": [[], [0], [4], [2**31], [2**32 - 1, 4]],
+        "commuters": [[], [4]],
+        "layers": [
+            [("everyone", [], 1)],
+            [("everyone", [GRAPH], 0)],
+            [("everyone", [None], 1)],
+            [("everyone", [_network.Graph.__new__(_network.Graph)], 1)],
+            [("work", [GRAPH], 1)],
+        ],
+    },
+    "engine": {
+        "population": [None],
+        "states": [0, 2, 256],
+        "sources": [[], [0, 3], [1, 1]],
+        "weights": [[], [0, 1]],
+        "capacities": [[1, 1, 1]],
+        "hazards": [[], [[], [NAN], []]],
+        "steps_per_day": [0, -1, 2**32],
+    },
+    "transfer": {
+        "batch": [None, FOREIGN, ENGINE.start()],
+        "sources": [[3]],
+        "target": [3, 256],
+        "people": [u32([3]), range(4), range(-1, 2), range(2**32 - 1, 2**32 + 1)],
+    },
+    "advance": {
+        "batch": [None, FOREIGN, ENGINE.start()],
+        "beta": [np.full((1, 2, 1), x) for x in (NAN, -1.0, 1e300)] + [np.ones((3, 2, 1))],
+        "rates": [np.full((2, 1), NAN), np.zeros((2, 2))],
+        "layer_weights": [np.full((2, 1), np.inf), np.ones((2, 2))],
+        "commuting": [np.full(2, NAN), np.full(2, 1.5)],
+    },
+}
+
+
+@pytest.mark.parametrize(("call", "name"), [(call, name) for call in WRONG for name in WRONG[call]])
+def test_values_out_of_range_are_refused(call, name):
+    function, arguments = CALLS[call]
+    function(**arguments)
+    for value in WRONG[call][name]:
+        with pytest.raises(REFUSALS):
+            function(**arguments | {name: value})
+
+
+@pytest.mark.parametrize("call", sorted(CALLS.keys() - {"world", "engine"}))
+def test_arrays_may_be_read_only_but_not_strided_empty_or_of_another_type(call):
+    function, arguments = CALLS[call]
+    for name, array in arguments.items():
+        if not isinstance(array, np.ndarray) or not array.size:
+            continue
+        function(**arguments | {name: np.broadcast_to(array, array.shape)})
+        swapped = array.astype(array.dtype.newbyteorder())
+        wrong = [array.astype(np.int8), swapped, array[None], np.repeat(array, 2, -1)[..., ::2]]
+        for value in wrong + [array[:0]] * (name != "people"):
+            with pytest.raises(REFUSALS):
+                function(**arguments | {name: value})
+
+
+def test_look_ups_beyond_the_end_are_refused():
+    batch, beyond = DAYS["batch"], u32([3])
+    for look_up in (
+        lambda: GRAPH.neighbours(beyond),
+        lambda: POPULATION.seats_of(beyond),
+        lambda: POPULATION.people_at(u32([0])),
+        lambda: batch.take([2]),
+        lambda: batch.take([]).counts(),
+        lambda: batch.marks(-1),
+        lambda: batch.members(0, 3),
+        lambda: batch.join(FOREIGN),
+    ):
+        with pytest.raises(REFUSALS):
+            look_up()
+
+
+def test_no_runs_no_days_and_the_largest_rates_are_handled():
+    nobody = {"batch": DAYS["batch"].take([]), "keys": u64([])}
+    assert ENGINE.advance(**DAYS | nobody)[1].shape == (0, 2, 1, 2)
+    no_days = {name: DAYS[name][:0] for name in ("rates", "layer_weights", "commuting")}
+    assert ENGINE.advance(**DAYS | no_days | {"beta": np.ones((1, 0, 1))})[0].day(1) == 0
+    huge = {name: np.full_like(DAYS[name], 1e100) for name in ("beta", "rates", "layer_weights")}
+    assert ENGINE.advance(**DAYS | huge | {"threads": -1})[0].counts().tolist() == [[0, 0, 3]] * 2

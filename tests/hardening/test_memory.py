@@ -1,0 +1,47 @@
+"""Resident size, so that the kernels' own heap counts."""
+
+import gc
+
+import numpy as np
+import psutil
+import pytest
+
+import epirisk as er
+
+SIS = er.models.sis(gamma=0.1)
+OUTBREAK = {"beta": 0.3, "days": 3, "initial": {"I": 500}}
+
+
+def city(seed, threads):
+    people = er.Metropolis([er.Region("all", 3000, 900)], rng=seed)
+    er.simulate(SIS, people, replicates=2, record=True, rng=seed, threads=threads, **OUTBREAK)
+
+
+def lattice(seed, threads):
+    er.simulate(
+        SIS,
+        er.Lattice((128, 128)),
+        replicates=2,
+        frames=True,
+        rng=seed,
+        threads=threads,
+        **OUTBREAK,
+    )
+
+
+def equations(seed, threads):
+    beta = np.linspace(0.2, 1 + seed / 1e4, 200)
+    er.ode.solve_batch(SIS, beta=beta, initial={"S": 99, "I": 1}, days=3, threads=threads)
+
+
+@pytest.mark.resident
+@pytest.mark.parametrize("run", [city, lattice, equations])
+def test_memory_is_flat_over_a_thousand_runs(run):
+    sizes = []
+    for seed in range(1000):
+        run(seed, threads=1 if seed % 10 else 2)  # Threads are slow to start on a busy machine.
+        if seed in (199, 999):
+            gc.collect()
+            sizes.append(psutil.Process().memory_info().rss)
+    # Each run uses over 10 kB, so a run that kept it would add 8 MB.
+    assert sizes[1] - sizes[0] < 2e6
