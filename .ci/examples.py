@@ -1,0 +1,67 @@
+"""Runs the Python blocks of each page, top to bottom, and each script in examples/.
+
+Each gets a process and an empty folder of its own. Name files to run only those.
+"""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+BLOCK = re.compile(r"^( *)```python\n(.*?)^\1```$", re.DOTALL | re.MULTILINE)
+
+
+def code_of(page: Path) -> str:
+    """Return the page's blocks, on the lines they have there, so that tracebacks point at them."""
+    text, code = page.read_text("utf-8"), ""
+    for block in BLOCK.finditer(text):
+        code += "\n" * (text.count("\n", 0, block.start(2)) - code.count("\n"))
+        code += re.sub(f"(?m)^{block[1]}", "", block[2])
+    return code
+
+
+def passes(path: Path) -> bool:
+    began = time.monotonic()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch, "empty")
+        folder.mkdir()
+        if path.suffix == ".md":
+            script = Path(scratch, path.name)
+            script.write_text(code_of(path), "utf-8")
+            arguments = [script]
+        else:
+            arguments = [path, folder]
+        done = subprocess.run(
+            [sys.executable, *arguments],
+            cwd=folder,
+            # An empty cache, so that nothing can pass by virtue of an earlier download.
+            env=os.environ | {"MPLBACKEND": "agg", "EPIRISK_DATA": str(Path(scratch, "data"))},
+            capture_output=True,
+            text=True,
+            timeout=600,
+        )
+        drew = path.suffix == ".md" or any(folder.iterdir())
+    passed = done.returncode == 0 and drew
+    print(f"{'ok' if passed else 'FAILED':<7}{time.monotonic() - began:5.1f} s  {path}", flush=True)
+    if not passed:
+        print(done.stderr if done.returncode else "It wrote no file.", flush=True)
+    return passed
+
+
+def main() -> int:
+    pages = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")]
+    everything = [*ROOT.glob("examples/[!_]*.py"), *filter(code_of, pages)]
+    paths = [Path(name).resolve() for name in sys.argv[1:]] or sorted(everything)
+    with ThreadPoolExecutor(2) as pool:
+        results = list(pool.map(passes, paths))
+    print(f"examples: {results.count(True)} passed, {results.count(False)} failed")
+    return int(not all(results))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
