@@ -154,7 +154,7 @@ def test_frames_series_and_arrays():
         (b"a,b\n1,2\n", "no dated table"),
         (b"<!DOCTYPE html>\n<html>", "HTML"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
-        (gzip.compress(PLAIN.encode())[:-12], "incomplete gzip"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-12], "incomplete gzip"),
         (b"PK\x03\x04 and no more", "cannot be read as a workbook"),
         (PLAIN.replace(",7", ',"7').encode(), "row 3: a quote is opened"),
         (PLAIN.replace("1200", "1,200").encode(), "row 2 has 3 cells, but the header has 2"),

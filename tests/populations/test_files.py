@@ -39,7 +39,7 @@ def edges(network):
             {"columns": {"source": "a", "target": "B", "weight": "n"}},
         ),
         ("1.0e+00 2.0e+00 0.5\n2.0e+00 3.0e+01 2\n", {"columns": WEIGHTED}),
-        (gzip.compress("1 2 0.5\n2 30 2\n".encode("utf-16")), {"columns": WEIGHTED}),
+        (gzip.compress("1 2 0.5\n2 30 2\n".encode("utf-16"), mtime=0), {"columns": WEIGHTED}),
     ],
 )
 def test_many_spellings_give_one_network(read, content, options):
