@@ -36,7 +36,7 @@ def floats(
         raw = np.asarray(value)
         if value is None or raw.dtype.kind not in "biufO":
             raise TypeError
-        array = raw.astype(np.float64, copy=False)
+        array = raw.astype(np.float64, copy=not raw.flags.aligned)  # Kernels need alignment.
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be numeric, not {brief(value)}") from None
     good = np.isfinite(array) & (array > low if above else array >= low) & (array <= high)
