@@ -53,16 +53,18 @@ def papers_setting(cases, commuting):
         city, model = er.Metropolis.tokyo(scale=0.01, rng=seed), er.models.seirah(rates="program")
         options = {"commuting": commuting, "method": "bisection", "comparison": "paper"}
         table = er.fit(cases, city, model=model, rng=seed, **options).table
-        smooth = table[["beta", "E", "H"]].rolling(7, center=True).mean().dropna()
+        smooth = table["beta"].rolling(7, center=True).mean().dropna()
         leads = {
-            name: smooth["H"][days].idxmax() - smooth["E"][days].idxmax()
+            name: table["H"][days].idxmax() - table["E"][days].idxmax()
             for name, days in WAVES.items()
         }
+        best_lag = max(range(30), key=lambda lag: table["H"].corr(table["E"].shift(lag)))
         rows.append(
             {
                 "daily beta in 0.015..0.11": table["beta"].between(0.015, 0.11).mean(),
-                "7-day mean in it": smooth["beta"].between(0.015, 0.11).mean(),
+                "7-day mean in it": smooth.between(0.015, 0.11).mean(),
                 **{f"E leads H, {name}": lead.days for name, lead in leads.items()},
+                "best lag": best_lag,
             }
         )
     print(f"The paper's setting\n{ranges(rows)}")

@@ -26,10 +26,8 @@ def main(path, yardstick=None):
         seconds, megabytes, _ = _child.command(
             *fit, "--method", method, "--threads", threads, rounds=rounds
         )
-        print(
-            f"  {method:<10}{threads} threads{seconds:7.2f} s{seconds / unit:7.2f}x{megabytes:7,.0f} MB",
-            flush=True,
-        )
+        figures = f"{seconds:7.2f} s{seconds / unit:7.2f}x{megabytes:7,.0f} MB"
+        print(f"  {method:<10}{threads} threads{figures}", flush=True)
 
 
 if __name__ == "__main__":

@@ -152,7 +152,7 @@ def test_impossible_data_is_flagged():
     with pytest.warns(er.EpiriskWarning) as caught:
         fit = er.fit(cases, TOWN, max_beta=0.5, rng=0)
     assert tuple(str(warning.message) for warning in caught) == fit.warnings
-    for cause in ("The fit is poor", "upper bound of 0.5 for", "lower bound of 0 for"):
+    for cause in ("The fit is poor", "upper bound of 0.5 for", "lower bound for"):
         assert cause in " ".join(fit.warnings)
 
 

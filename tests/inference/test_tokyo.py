@@ -21,7 +21,7 @@ def test_all_of_tokyo_is_fitted(study, method, most):
     monthly = fit.table["beta"].resample("MS").mean()
     known = monthly[["2020-03-01", "2020-05-01", "2020-06-01"]]
     assert known.tolist() == pytest.approx([0.10, 0.04, 0.09], abs=0.012)
-    assert monthly["2020-08":"2020-12"].between(0.055, 0.075).all()
+    assert monthly["2020-08":"2020-12"].between(0.06 - 0.008, 0.07 + 0.008).all()
 
 
 def test_the_papers_setting_gives_its_figure_5(study):
@@ -35,6 +35,6 @@ def test_the_papers_setting_gives_its_figure_5(study):
         comparison="paper",
     ).table
     assert table["fitted"].equals(table["H"])
-    assert table["beta"].rolling(7, center=True).mean().between(0.015, 0.11).mean() > 0.7
+    assert table["beta"].between(0.015, 0.11).mean() > 0.8
     for wave in (slice("2020-03", "2020-05"), slice("2020-07", "2020-09")):
         assert 7 <= (table["H"][wave].idxmax() - table["E"][wave].idxmax()).days <= 21

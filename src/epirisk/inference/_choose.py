@@ -15,16 +15,20 @@ _HALVINGS = 1  # Of the first step.
 _Search = Generator[tuple[float, float], float, float]
 
 
-def bisection(trials: Trials, most: float) -> float:
-    """Algorithm 1 of Deng, Tago and Jin, starting from the midpoint as their program does."""
+def bisection(trials: Trials, most: float, as_program: bool) -> float:
+    """Algorithm 1 of Deng, Tago and Jin, starting from the midpoint as their program does.
+
+    The paper stops at a width of 0.01 and takes the midpoint. Their program, which drew their
+    figures, stops one halving sooner and takes the last pivot, so it never goes below 1/64.
+    """
     low, high = 0.0, most
     at_low = trials.squared_error(low, np.inf)
     at_high = trials.squared_error(high, at_low)
     while at_low != at_high:
         pivot = (low + high) / 2
         low, high = (pivot, high) if at_low > at_high else (low, pivot)
-        if high - low <= BISECTION_WIDTH * most:
-            break
+        if high - low <= BISECTION_WIDTH * most * (1 + as_program):
+            return pivot if as_program else (low + high) / 2
         if at_low > at_high:
             at_low = trials.squared_error(low, at_high)
         else:

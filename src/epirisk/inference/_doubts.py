@@ -34,11 +34,13 @@ def about_error(problem: Problem, error: float) -> list[str]:
 def about_bounds(problem: Problem, beta: Floats) -> list[str]:
     """``beta`` is [day, series]."""
     most = problem.settings.max_beta
-    margin = BISECTION_WIDTH * most if problem.settings.method == "bisection" else 1e-6 * most
+    margin = 1e-6 * most
+    if problem.settings.method == "bisection":
+        margin = BISECTION_WIDTH * most * (1 + (problem.settings.comparison == "paper"))
     reporting = week_sums(np.nan_to_num(problem.target), 0) >= 1
     bounds = (
         ((beta >= most - margin).T, _DAYS_AT_TOP, f"upper bound of {most:g}", "rise"),
-        (((beta <= margin) & reporting).T, _DAYS_AT_ZERO, "lower bound of 0", "fall"),
+        (((beta <= margin) & reporting).T, _DAYS_AT_ZERO, "lower bound", "fall"),
     )
     notes = []
     for flags, enough, bound, direction in bounds:

@@ -65,7 +65,7 @@ def fit(
         comparison: ``"cases"`` compares the counts with each day's observed flows. ``"paper"``
             compares them, unscaled, with the number of people in the state those flows enter.
         initial: Who starts where, as in :func:`simulate`. By default, as many as the first
-            week's counts imply, or with the paper's comparison 3 newly infected in each region.
+            counts imply, or with the paper's comparison 3 newly infected in each region.
         imports: Whether to import infections when the outbreak would otherwise die out.
         look_ahead: m, the days of cases that inform each day's beta, 1 to 60; by default 7, or 14
             for the filter.

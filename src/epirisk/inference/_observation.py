@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from epirisk._checks import Floats
+from epirisk.inference import _seeding
 from epirisk.inference._problem import WEEK, Problem
 
 # Cases a day that are reported whatever the simulation does, so that no count is impossible.
@@ -27,7 +28,7 @@ def reported(problem: Problem, flows: NDArray[Any], first: int) -> Floats:
     before = np.zeros((len(flows), len(delay) - 1, flows.shape[2]))
     if first == 0 and problem.initial is None and len(delay) > 1:
         # The outbreak was seeded as if it had been steady, so it was being reported already.
-        level = pd.DataFrame(problem.target[:WEEK]).mean().fillna(0).to_numpy()
+        level = _seeding.first_level(problem)
         sizes = np.diff(problem.population._region_starts)
         before += level if flows.shape[2] == len(level) else level * sizes / sizes.sum()
     padded, days = np.concatenate([before, flows], axis=1), flows.shape[1]

@@ -54,7 +54,8 @@ def run(problem: Problem, engine: Engine, earlier: Outcome | None, after_day: Af
         else:
             trials.aim(cloud, day, ends[day])
             if settings.method == "bisection":
-                beta = np.array([_choose.bisection(trials, settings.max_beta)])
+                as_program = settings.comparison == "paper"
+                beta = np.array([_choose.bisection(trials, settings.max_beta, as_program)])
             else:
                 before = history.beta[max(day - 2, 0), 0]
                 spare = engine.threads > 1

@@ -6,26 +6,41 @@ from epirisk._checks import Floats
 from epirisk.inference._problem import WEEK, Problem
 from epirisk.simulation._engine import Counts
 
+SEED_DAYS = 2 * WEEK  # The days of counts that the seeds depend on.
 # Imports only keep a few people infected. Beyond that, explaining the cases is beta's job.
 _FLOOR_SHARE, _FLOOR_PEOPLE = 0.25, 10
 _LONGEST_STAY = 30
 
 
-def _steady(problem: Problem, window: Floats) -> Floats:
-    """Return the [series, state] carriers who would produce the window's mean count every day."""
-    course, seen = problem.course, ~np.isnan(window)
-    level = np.where(seen, window, 0).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
+def _level(window: Floats) -> Floats:
+    """Return each series' mean count; 0 where it has none."""
+    seen = ~np.isnan(window)
+    return np.asarray(np.where(seen, window, 0).sum(axis=0) / np.maximum(seen.sum(axis=0), 1))
+
+
+def _steady(problem: Problem, level: Floats) -> Floats:
+    """Return the [series, state] carriers who would produce this count every day."""
+    course = problem.course
     stays = np.minimum(course.days, _LONGEST_STAY)
     paper = problem.settings.comparison == "paper"
     per_infection = stays @ problem.compared_states if paper else course.reported
     return np.outer(level / per_infection, stays * course.carrying)
 
 
+def first_level(problem: Problem) -> Floats:
+    """Return the [series] daily count at the start: the first week's, less its growth."""
+    first, second = problem.target[:WEEK], problem.target[WEEK:SEED_DAYS]
+    level = _level(first)
+    if len(second) < WEEK:
+        return level
+    # Only the same weekdays are compared, and a few added cases keep chance from passing as growth.
+    ratio = (_level(second + 0 * first) + 2) / (_level(first + 0 * second) + 2)
+    return np.asarray(level / np.sqrt(np.clip(ratio, 1 / 4, 4)))
+
+
 def seeds(problem: Problem, factors: Floats) -> Counts:
-    """Return [particle, series, state] people: what the first week needs, times the factors."""
-    steady = (
-        _steady(problem, problem.target[:WEEK]) * factors[..., None] * (problem.initial is None)
-    )
+    """Return [particle, series, state] people: what the first counts need, times the factors."""
+    steady = _steady(problem, first_level(problem)) * factors[..., None] * (problem.initial is None)
     # Rounding the running total up keeps the sum, and never rounds an outbreak away.
     return np.diff(np.ceil(np.cumsum(steady, axis=-1) - 1e-9), prepend=0).astype(np.int64)
 
@@ -35,6 +50,6 @@ def imports(problem: Problem, counts: Counts, window: Floats) -> Counts:
     infected = problem.by_series(counts @ problem.course.infected.astype(np.int64))
     if not problem.settings.imports or infected.min() >= _FLOOR_PEOPLE:
         return np.zeros_like(infected)
-    floor = _FLOOR_SHARE * (_steady(problem, window) @ problem.course.infected)
+    floor = _FLOOR_SHARE * (_steady(problem, _level(window)) @ problem.course.infected)
     wanted = np.ceil(np.minimum(floor, _FLOOR_PEOPLE)).astype(np.int64)
     return np.asarray(np.maximum(wanted - infected, 0))

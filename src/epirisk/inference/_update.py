@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from epirisk._errors import InputError
-from epirisk.inference import _inputs, _point
+from epirisk.inference import _inputs, _point, _seeding
 from epirisk.inference._outcome import Outcome
-from epirisk.inference._problem import WEEK, Problem
+from epirisk.inference._problem import Problem
 
 
 def extended(problem: Problem, cases: object, commuting: object) -> tuple[Problem, list[str]]:
@@ -51,9 +51,11 @@ def still_valid(old: Problem, outcome: Outcome, new: Problem) -> Outcome | None:
     same = np.isclose(old.target, new.target[: old.days], rtol=0, atol=0, equal_nan=True).all(
         axis=1
     )
+    changed = old.days if same.all() else int(same.argmin())
+    if changed < _seeding.SEED_DAYS:
+        return None
     if same.all():
         return outcome
-    changed = int(same.argmin())
-    if old.settings.filtering or changed < WEEK:
-        return None  # The seeds change, or the particles of that day are gone.
+    if old.settings.filtering:
+        return None  # The particles of that day are gone.
     return replace(outcome, settled=int((_point.window_ends(old) <= changed).sum()))

@@ -1,7 +1,7 @@
 """The heat map of a topology search."""
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from epirisk.inference._topology import TopologySearch
 from epirisk.plots import _style
@@ -37,5 +37,5 @@ def plot_topology(search: TopologySearch) -> Figure:
             ylabel="Shortcut probability at home",
         )
         axes.grid(False)
-        figure.colorbar(image, format=PercentFormatter(1, 1))
+        figure.colorbar(image, format=PercentFormatter(1, 1), ticks=MaxNLocator(5, steps=[1, 2, 5]))
     return figure
