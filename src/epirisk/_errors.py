@@ -1,5 +1,9 @@
 """The package's error and warning."""
 
+import os
+import sys
+import warnings
+
 
 class InputError(ValueError):
     """An argument or a file cannot be used. The message names the cause."""
@@ -7,3 +11,11 @@ class InputError(ValueError):
 
 class EpiriskWarning(UserWarning):
     """A result was computed, but there is a reason to doubt it."""
+
+
+def warn(message: str) -> None:
+    """Raise an ``EpiriskWarning`` that points at the first caller outside the package."""
+    package, frame, level = os.path.dirname(__file__) + os.sep, sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, EpiriskWarning, stacklevel=level)

@@ -1,11 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import epirisk as er
 from epirisk.inference import _demo, _history
 from epirisk.inference._trials import Trials
-from support.outbreaks import SEIRAH, TOWN, observe, quiet_fit, town_fit, town_wave
+from support.outbreaks import SEIRAH, TOWN, few, observe, quiet_fit, town_fit, town_wave
 
 BIG_TOWN = er.Metropolis(
     [er.Region("a", 1_200_000, 400_000), er.Region("b", 800_000, 80_000)], rng=1
@@ -196,3 +197,16 @@ def test_bad_input_is_refused_before_the_city_is_built(change, message):
     with pytest.raises(er.InputError, match=message):
         er.fit(**{"cases": [5] * 10, "population": city} | change)
     assert not city._graphs
+
+
+@pytest.mark.parametrize("method", ["search", "filter"])
+def test_any_population_and_disease_is_fitted_and_saved(tmp_path, method):
+    layers = {name: er.Network.newman_watts(30_000, 4, 0.6, rng=i) for i, name in enumerate("hs")}
+    people = er.Network.from_layers(layers, weekdays={"s": range(5)}, weights={"s": 2})
+    people = people.with_traits(susceptibility=np.resize([0.5, 1.5], 30_000))
+    model = er.models.seir(sigma=0.5, gamma=0.25).with_stays({"I": stats.gamma(4)})
+    truth = observe(model, people, np.full(45, 0.035), {"E": 100, "I": 200}, 0)
+    quiet_fit(truth["cases"], people, model=model, **few(method)).save(tmp_path)
+    fit = er.load(tmp_path)
+    assert fit.table["beta"].iloc[14:].mean() == pytest.approx(0.035, rel=0.1)
+    assert fit.scenario(er.interventions.Layer("s", 0), samples=10).cases_averted.q05 > 0

@@ -1,5 +1,6 @@
 """Finds the commands, and turns errors into one message and an exit status."""
 
+import io
 import pkgutil
 import sys
 import warnings
@@ -51,6 +52,8 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0, 2 for bad input, 1 for a failing system, or 130 after Ctrl-C."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A name must not crash a plain terminal.
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", EpiriskWarning)

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from epirisk._checks import Floats
-from epirisk.data._words import option, warn
+from epirisk._errors import warn
+from epirisk.data._words import option
 
 CORRECTIONS = ("keep", "backdate", "zero", "missing")
 WEEKLY = ("ending", "starting")

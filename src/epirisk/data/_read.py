@@ -10,13 +10,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from epirisk import _checks
-from epirisk._errors import InputError
+from epirisk._errors import InputError, warn
 from epirisk._files import StrPath
 from epirisk.data import _counts, _dates, _select
 from epirisk.data._series import as_series, has_dates
 from epirisk.data._sources import to_cell
 from epirisk.data._table import open_layout
-from epirisk.data._words import Cell, tidy, warn
+from epirisk.data._words import Cell, tidy
 
 Place = Callable[[str], str]  # Names the row that a day came from.
 

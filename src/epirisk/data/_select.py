@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epirisk._checks import Floats
-from epirisk._errors import InputError
+from epirisk._errors import InputError, warn
 from epirisk.data import _dates, _numbers
 from epirisk.data._layout import Layout, encoding_hint, week_side
 from epirisk.data._table import Column, Positions, Table
-from epirisk.data._words import Cell, key, listing, nearest, option, shown, tidy, warn
+from epirisk.data._words import Cell, key, listing, nearest, option, shown, tidy
 
 Mask = NDArray[np.bool_]
 

@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 
 from epirisk import _resources
 from epirisk._checks import Floats
-from epirisk._errors import InputError
+from epirisk._errors import InputError, warn
 from epirisk._files import StrPath
 from epirisk.data import _dates, _numbers, _workbook
 from epirisk.data._layout import Layout, cells_at, choose_layout, date_reader
 from epirisk.data._sources import SEPARATORS, Row, frame_grid, text_grids
 from epirisk.data._text import open_text
-from epirisk.data._words import Cell, tidy, warn
+from epirisk.data._words import Cell, tidy
 
 Positions = NDArray[np.intp]
 

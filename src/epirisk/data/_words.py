@@ -2,12 +2,9 @@
 
 import difflib
 import unicodedata
-import warnings
 from collections.abc import Iterable
-from pathlib import Path
 
 from epirisk._checks import brief
-from epirisk._errors import EpiriskWarning
 
 Cell = str | float  # Only spreadsheets and DataFrames hold floats, which need no parsing.
 
@@ -58,13 +55,3 @@ def nearest(name: object, known: Iterable[object]) -> str:
 def shown(cell: object) -> str:
     """Show a cell in a message."""
     return brief(tidy(cell))
-
-
-def warn(message: str) -> None:
-    """Warn, pointing at the first caller outside the package."""
-    import inspect
-
-    package, frame, level = str(Path(__file__).parents[1]), inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, EpiriskWarning, stacklevel=level)

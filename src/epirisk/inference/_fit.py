@@ -19,7 +19,7 @@ from epirisk.models import Model, seirah
 from epirisk.models._tables import contact_peak
 from epirisk.populations._base import Population
 from epirisk.simulation._initial import placements
-from epirisk.simulation._plan import steps_for
+from epirisk.simulation._plan import make_plan, steps_for
 
 _PAPER_SEEDS = 3  # Exposed people in each region.
 
@@ -132,7 +132,9 @@ def pose(cases: object, population: Population, **given: Any) -> tuple[Problem, 
         }
 
     steps = options["steps_per_day"] = steps_for(population._day_parts, options["steps_per_day"])
-    peak = contact_peak(model) * max(population._layer_peaks.values())
+    date = _inputs.first_date(table.index)
+    weights = make_plan(model, population, len(table), 0, first_date=date).layer_weights
+    peak = contact_peak(model) * (weights * list(population._layer_peaks.values())).max()
     filtering = options["method"] == "filter"
     automatic = {
         "max_beta": steps / max(steps, peak),
@@ -147,7 +149,7 @@ def pose(cases: object, population: Population, **given: Any) -> tuple[Problem, 
         settings=Settings(**options, period=period),
         seed=_checks.seed(rng),
         cases=np.array(table, np.float64, order="C"),
-        first_date=_inputs.first_date(table.index),
+        first_date=date,
         commuting=ratios,
         initial=None if initial is None else tuple(placements(model, population, initial)),
     )

@@ -160,7 +160,7 @@ class Problem:
             days,
             0,
             commuting=commuting,
-            first_day=first,
+            first_day=first + 1,
             first_date=self.date_of(first),
         )
 

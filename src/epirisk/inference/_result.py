@@ -1,6 +1,5 @@
 """The result of a fit."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from epirisk import _checks, _resources
-from epirisk._errors import EpiriskWarning, InputError
+from epirisk._errors import InputError, warn
 from epirisk._files import StrPath
 from epirisk.inference import _doubts, _measures, _storage, _tables, _update
 from epirisk.inference._branch import Sampling
@@ -230,7 +229,7 @@ class Fit:
 
     def _warned(self) -> "Fit":
         for message in self.warnings:
-            warnings.warn(message, EpiriskWarning, stacklevel=3)
+            warn(message)
         return self
 
     def _summary(self) -> dict[str, Any]:

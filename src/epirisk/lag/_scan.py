@@ -11,9 +11,8 @@ from numpy.typing import ArrayLike
 
 from epirisk import _checks, _resources
 from epirisk._checks import Floats, Rng
-from epirisk._errors import InputError
+from epirisk._errors import InputError, warn
 from epirisk.data._series import as_series, has_dates
-from epirisk.data._words import warn
 from epirisk.lag import _align
 from epirisk.lag._correlation import Pairs, batches
 from epirisk.lag._noise import imitate

@@ -116,7 +116,7 @@ def solve_spatial(
     )
     totals = np.empty((len(program.outputs), len(problem.times)))
     maps = np.empty((len(model.states), len(record), rows, columns))
-    wrap = _checks.choice("wrap", np.asarray(wrap).tolist(), (False, True))
+    wrap = _checks.flag("wrap", wrap)
     if _ode.integrate_grid(problem, weights, wrap, totals, maps) >= 0:
         raise problem.step_error()
     by_state = dict(zip(model.states, maps, strict=True))

@@ -1,6 +1,5 @@
 """The result of fitting an effective population."""
 
-import warnings
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -9,7 +8,7 @@ import pandas as pd
 
 from epirisk import _checks
 from epirisk._checks import Floats
-from epirisk._errors import EpiriskWarning
+from epirisk._errors import warn
 from epirisk.models import Model
 from epirisk.ode._wave_curves import LOG_EXCESS, LOG_POPULATION, Waves
 
@@ -77,5 +76,5 @@ def estimates(
     if not doubt and with_census is not None and best[0] > with_census[0]:
         doubt = "the effective population is larger than the census"
     if doubt:
-        warnings.warn(doubt, EpiriskWarning, stacklevel=3)
+        warn(doubt)
     return pd.DataFrame(rows, ["population", "beta", "r0", "start"], list(points))

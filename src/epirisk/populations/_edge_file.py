@@ -14,11 +14,11 @@ import pandas as pd
 
 from epirisk import _checks
 from epirisk._checks import Floats
-from epirisk._errors import InputError
+from epirisk._errors import InputError, warn
 from epirisk._files import StrPath
 from epirisk.data._numbers import MISSING, is_number, read_numbers
 from epirisk.data._text import Text, open_text
-from epirisk.data._words import key, listing, shown, tidy, warn
+from epirisk.data._words import key, listing, shown, tidy
 
 # What a column can hold, with the headings that say so.
 _HEADINGS = {

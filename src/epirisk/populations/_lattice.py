@@ -42,7 +42,7 @@ class Lattice:
     ) -> None:
         if not isinstance(shape, tuple | list) or len(shape) != 2:
             raise InputError(f"shape must be (rows, columns), not {_checks.brief(shape)}")
-        wrap = _checks.choice("wrap", np.asarray(wrap).tolist(), (False, True))
+        wrap = _checks.flag("wrap", wrap)
         side = "each side of a wrapped lattice" if wrap else "each side of a lattice"
         rows, columns = (_checks.integer(side, length, 3 if wrap else 1) for length in shape)
         _checks.integer("the number of cells", rows * columns, 1, MAX_CELLS)

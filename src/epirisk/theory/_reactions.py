@@ -1,6 +1,5 @@
 """Which rates can move which steady-state levels, from a network's structure alone (Hishida)."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epirisk import _checks
-from epirisk._errors import EpiriskWarning, InputError
+from epirisk._errors import InputError, warn
 from epirisk.models import Model
 from epirisk.models._flows import labels
 from epirisk.models._frozen import FrozenMap
@@ -167,11 +166,9 @@ class ReactionNetwork:
             np.zeros(len(self.reactions)), A_eq=change, b_eq=np.zeros(len(change)), bounds=(1, None)
         )
         if not flux.success:
-            warnings.warn(
+            warn(
                 "no steady state of this network keeps every reaction running (as in SIR, where "
-                "the epidemic ends), so the result describes its structure, not its final state",
-                EpiriskWarning,
-                stacklevel=3,
+                "the epidemic ends), so the result describes its structure, not its final state"
             )
 
     def influence(self, *, fluxes: bool = False) -> "pd.DataFrame":
