@@ -13,6 +13,7 @@ import pandas as pd
 import epirisk as er
 
 OUTBREAKS, DAYS = 30, 100
+HIGHEST_BETA, MOST_CASES = 0.13, 60_000  # Outbreaks of millions would take hours to filter.
 WEEKDAYS = np.resize([0.6, 1.0, 1.15, 1.2, 1.15, 1.1, 0.8], DAYS)
 # name: the population, the first beta, and the people exposed at the start.
 SETTINGS = {
@@ -24,16 +25,17 @@ SETTINGS = {
 def outbreak(city, first_beta, exposed, seed):
     """Beta wanders, and the counts are noisy with weekday effects. The filter is told neither."""
     rng = np.random.default_rng(seed)
+    initial = {"E": exposed, "A": exposed // 4, "I": exposed // 6}
+    model, setting = er.models.seirah(), {"days": DAYS, "initial": initial, "commuting": 0.6}
     while True:
         beta = first_beta * np.exp(rng.normal(0, 0.06, DAYS).cumsum())
-        if beta.max() < 0.11:  # Higher, millions are infected and the study takes hours.
-            break
-    initial = {"E": exposed, "A": exposed // 4, "I": exposed // 6}
-    model = er.models.seirah()
-    run = er.simulate(model, city, beta=beta, days=DAYS, initial=initial, commuting=0.6, rng=seed)
-    mean = WEEKDAYS * run.flows[list(model.observed)].sum(axis=1).to_numpy()
-    cases = rng.negative_binomial(40, 40 / (40 + mean))
-    return cases, run.counts.iloc[1:].reset_index(drop=True).assign(beta=beta)
+        if beta.max() > HIGHEST_BETA:
+            continue
+        run = er.simulate(model, city, beta=beta, rng=seed, **setting)
+        mean = WEEKDAYS * run.flows[list(model.observed)].sum(axis=1).to_numpy()
+        cases = rng.negative_binomial(40, 40 / (40 + mean))
+        if cases.sum() <= MOST_CASES:
+            return cases, run.counts.iloc[1:].reset_index(drop=True).assign(beta=beta)
 
 
 def coverage(name):

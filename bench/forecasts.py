@@ -24,13 +24,16 @@ GENERATION = np.diff(stats.gamma.cdf(np.arange(0.5, 15), (4.8 / 2.3) ** 2, scale
 
 def renewal_point(past, horizon):
     """Hold the last week's reproduction number, and put the weekday's share back."""
-    weights, series = GENERATION[::-1] / GENERATION.sum(), list(past.rolling(7).mean().dropna())
-    pressure = sum(weights @ series[day - 14 : day] for day in range(len(series) - 7, len(series)))
-    reproduction = (sum(series[-7:]) + 1) / (pressure + 1)
-    for _ in range(horizon + 3):  # A trailing mean is three days late.
+    weights, means = (
+        GENERATION[::-1] / GENERATION.sum(),
+        np.convolve(past[-42:], np.ones(7) / 7, "valid"),
+    )
+    series = list(means)
+    pressure = sum(weights @ means[day - 14 : day] for day in range(len(means) - 7, len(means)))
+    reproduction = (means[-7:].sum() + 1) / (pressure + 1)
+    for _ in range(horizon + 3):  # The last centred mean is three days old.
         series.append(reproduction * (weights @ series[-14:]))
-    month = past.iloc[-28:]
-    return series[-1] * (month.iloc[6::7].sum() + 1) / (month.sum() / 7 + 1)
+    return series[-1] * (past[-8::-7][:4].sum() + 1) / (means[-5::-7][:4].sum() + 1)
 
 
 def relative_quantiles(point, past, horizon):
@@ -38,7 +41,7 @@ def relative_quantiles(point, past, horizon):
     origins = range(len(past) - horizon, max(34, len(past) - 182), -7)
     errors = np.array(
         [
-            np.log1p(past.iloc[day + horizon - 1]) - np.log1p(point(past[:day], horizon))
+            np.log1p(past[day + horizon - 1]) - np.log1p(point(past[:day], horizon))
             for day in origins
         ]
     )
@@ -47,11 +50,11 @@ def relative_quantiles(point, past, horizon):
 
 
 def with_baselines(table, cases):
-    rules = {"relative repeat": lambda past, _: past.iloc[-1], "renewal": renewal_point}
+    rules = {"relative repeat": lambda past, _: past[-1], "renewal": renewal_point}
     for name, point in rules.items():
         table[name] = [
             _scores.interval_score(
-                relative_quantiles(point, cases[row.region][: row.origin], row.horizon),
+                relative_quantiles(point, cases[row.region][: row.origin].to_numpy(), row.horizon),
                 row.observed,
             )
             for row in table.itertuples()
