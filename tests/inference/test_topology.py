@@ -10,7 +10,7 @@ def test_data_that_any_network_explains_is_said_not_to_decide():
     search = er.search_topology(town_wave()["cases"], TOWN, replicates=2, rng=0, **grid)
     assert search.table["error"].is_monotonic_increasing
     assert not search.table["worse"].any()
-    assert "cannot tell it from any of the 3 other pairs" in search.conclusion
+    assert "cannot tell it from any other pair" in search.conclusion
     assert len(search.plot().axes[0].texts) == 4
 
 

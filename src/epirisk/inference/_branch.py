@@ -143,7 +143,11 @@ def branch(
     earlier = _history.joined(traces).flows if traces else nothing
 
     along = np.arange(day, problem.days)[:, None], lines[day + 1 :]
-    future = _future_beta(problem, outcome, history.beta[-1, chosen], beyond, sampling)
+    last = history.beta[-1, chosen]
+    if not problem.settings.filtering and sampling.volatility > 0:
+        # One day's beta in a point fit is noisy, so the runs start from each of the last week's.
+        last = history.beta[np.maximum(outcome.settled - 1 - np.arange(samples) % WEEK, 0), 0]
+    future = _future_beta(problem, outcome, last, beyond, sampling)
     beta = np.concatenate([history.beta[along].swapaxes(0, 1), future], axis=1)
     keys = _keys.derive(seed, Use.BRANCH, _RUNS, np.arange(samples))
     return Branch(engine, cloud, keys, replace(plan, beta=beta), history.imports[along], earlier)

@@ -13,6 +13,7 @@ from epirisk.inference._problem import Problem
 POOR_ERROR = 0.15
 # Chance alone takes beta to a bound for a day or two when cases are few.
 _DAYS_AT_TOP, _DAYS_AT_ZERO = 3, 7
+_CASES_A_WEEK = 10
 _MANY_IMPORTS = 0.1
 _FEW_PARTICLES, _FEW_SHARE = 5, 0.01
 
@@ -37,7 +38,7 @@ def about_bounds(problem: Problem, beta: Floats) -> list[str]:
     margin = 1e-6 * most
     if problem.settings.method == "bisection":
         margin = BISECTION_WIDTH * most * (1 + (problem.settings.comparison == "paper"))
-    reporting = week_sums(np.nan_to_num(problem.target), 0) >= 1
+    reporting = week_sums(np.nan_to_num(problem.target), 0) >= _CASES_A_WEEK
     bounds = (
         ((beta >= most - margin).T, _DAYS_AT_TOP, f"upper bound of {most:g}", "rise"),
         (((beta <= margin) & reporting).T, _DAYS_AT_ZERO, "lower bound", "fall"),

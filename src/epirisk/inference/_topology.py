@@ -50,11 +50,8 @@ class TopologySearch:
         text = f"The lowest error, {best['error']:.1%}, is at residence {home:g} and work {work:g}."
         if not alike:
             return f"{text} Every other pair fits clearly worse."
-        which = "any of the" if alike == others else f"{alike} of the"
-        return (
-            f"{text} The data cannot tell it from {which} {others} other pairs: "
-            "a different beta makes up for a different network."
-        )
+        which = "any other pair" if alike == others else f"{alike} of the {others} other pairs"
+        return f"{text} The data cannot tell it from {which}: beta makes up for the network."
 
     def plot(self) -> "Figure":
         """Draw the errors as a heat map."""
