@@ -157,7 +157,7 @@ def test_killing_a_worker_midway_changes_nothing(client, tmp_path):
         result = function(task)
         if os.getpid() == victim:
             # A worker takes seconds to replace, so one death serves all the studies.
-            while len(list(tmp_path.iterdir())) < len(STUDIES) and time.time() < deadline:
+            while len(list(tmp_path.iterdir())) < count and time.time() < deadline:
                 time.sleep(0.01)
             (tmp_path / "killed").touch()
             os.kill(victim, 9)
@@ -175,8 +175,10 @@ def test_killing_a_worker_midway_changes_nothing(client, tmp_path):
         executor.submit = submit_to_victim
         return study(executor)
 
-    deadline = time.time() + 60
-    with ThreadPoolExecutor(len(STUDIES)) as pool:
-        for study, tables in zip(STUDIES, pool.map(run, STUDIES), strict=True):
-            assert_local(study, tables)
+    count, deadline = len(STUDIES), time.time() + 60
+    pool = ThreadPoolExecutor(count)
+    results = pool.map(run, STUDIES, timeout=180)
+    pool.shutdown(wait=False)
+    for study, tables in zip(STUDIES, results, strict=True):
+        assert_local(study, tables)
     assert (tmp_path / "killed").exists()

@@ -40,8 +40,9 @@ def test_memory_is_flat_over_a_thousand_runs(run):
     sizes = []
     for seed in range(1000):
         run(seed, threads=1 if seed % 10 else 2)  # Threads are slow to start on a busy machine.
-        if seed in (199, 999):
+        if seed % 100 == 99:
             gc.collect()
             sizes.append(psutil.Process().memory_info().rss)
-    # Each run uses over 10 kB, so a run that kept it would add 8 MB.
-    assert sizes[1] - sizes[0] < 2e6
+    # The allocator takes and returns megabytes now and then, whereas a leak never pauses.
+    # Each run uses over 10 kB.
+    assert np.median(np.diff(sizes)) / 100 < 1000
