@@ -1,6 +1,8 @@
 """Resident size, so that the kernels' own heap counts."""
 
+import ctypes
 import gc
+import platform
 
 import numpy as np
 import psutil
@@ -34,6 +36,13 @@ def equations(seed, threads):
     er.ode.solve_batch(SIS, beta=beta, initial={"S": 99, "I": 1}, days=3, threads=threads)
 
 
+def resident_size():
+    gc.collect()
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)  # Or a leak could hide in pages that earlier tests freed.
+    return psutil.Process().memory_info().rss
+
+
 @pytest.mark.resident
 @pytest.mark.parametrize("run", [city, lattice, equations])
 def test_memory_is_flat_over_a_thousand_runs(run):
@@ -41,8 +50,7 @@ def test_memory_is_flat_over_a_thousand_runs(run):
     for seed in range(1000):
         run(seed, threads=1 if seed % 10 else 2)  # Threads are slow to start on a busy machine.
         if seed % 100 == 99:
-            gc.collect()
-            sizes.append(psutil.Process().memory_info().rss)
+            sizes.append(resident_size())
     # The allocator takes and returns megabytes now and then, whereas a leak never pauses.
     # Each run uses over 10 kB.
     assert np.median(np.diff(sizes)) / 100 < 1000
