@@ -62,7 +62,7 @@ void Run::transfer(const Transfer& transfer, uint64_t most, uint64_t key, Cancel
         transfer.people ? transfer.people[i] : transfer.first + order.forward(i);
     const uint8_t from = marks_[person];
     if (!eligible[from]) continue;
-    shift({person, 0, {}}, from, transfer.to, false, step);
+    shift(person, from, transfer.to, step);
     if (events_)
       events_->push_back({0, static_cast<uint32_t>(step), person, kNobody, from, kNobody});
     --most;
@@ -196,39 +196,71 @@ void Run::apply(int64_t* tally, Cancel& cancel) {
     const Hit& hit = hits[i];
     const Flow flow = disease_.flows[hit.flow];
     if (marks_[hit.person] != flow.source) continue;
-    shift({hit.person, 0, {}}, flow.source, flow.target, false, now_.step + 1);
+    shift(hit.person, flow.source, flow.target, now_.step + 1);
     count(hit.person, hit.flow, hit.infector, hit.layer);
   }
 
   for (const Scanner& scanner : scanners_) {
-    for (size_t i = 0; i < scanner.moves.size(); ++i) {
-      if (i % kSlice == kSlice - 1) cancel.check();
-      const Move& move = scanner.moves[i];
-      const Flow flow = disease_.flows[move.flow];
+    const Move* const moves = scanner.moves.data();
+    // Moves come in stretches of one flow, and most stretches can be applied wholesale.
+    for (size_t start = 0, end = 0, checked = 0; start < scanner.moves.size(); start = end) {
+      const uint16_t number = moves[start].flow;
+      const size_t most = std::min(scanner.moves.size(), start + kSlice);
+      if (start >= checked + kSlice) {
+        cancel.check();
+        checked = start;
+      }
+      while (end < most && moves[end].flow == number) ++end;
+      const Flow flow = disease_.flows[number];
       const Compartment& from = disease_.compartments[flow.source];
-      const bool may_be_gone = !from.listed || !from.infections.empty();
-      if (may_be_gone && marks_[move.member.person] != flow.source) continue;
-      shift(move.member, flow.source, flow.target, from.listed, now_.step + 1);
-      count(move.member.person, move.flow, kNobody, kNobody);
+      if (from.listed && from.infections.empty()) {
+        carry(moves + start, end - start, flow);
+        if (!events_ && population_.regions.count() == 1) {
+          tally[number] += end - start;
+          continue;
+        }
+        for (size_t i = start; i < end; ++i)
+          count(moves[i].member.person, number, kNobody, kNobody);
+        continue;
+      }
+      for (size_t i = start; i < end; ++i) {
+        const uint32_t person = moves[i].member.person;
+        if (marks_[person] != flow.source) continue;
+        shift(person, flow.source, flow.target, now_.step + 1);
+        count(person, number, kNobody, kNobody);
+      }
     }
   }
   settle(cancel);
 }
 
-// `has_reach` says that the member comes straight from the list of the state it leaves.
-inline void Run::shift(const Member& member, uint8_t from, uint8_t to, bool has_reach,
-                       uint64_t since) {
+// Moves people who come straight from their list, and whom nothing else can have moved.
+void Run::carry(const Move* moves, size_t count, Flow flow) {
+  const Compartment& next = disease_.compartments[flow.target];
+  state_.counts[flow.source] -= count;
+  state_.counts[flow.target] += count;
+  if (next.mark != disease_.compartments[flow.source].mark) {
+    for (size_t i = 0; i < count; ++i) marks_.set(moves[i].member.person, next.mark);
+  }
+  if (!next.listed) return;
+  std::vector<Member>& members = state_.members[flow.target];
+  members.resize(members.size() + count);
+  Member* const added = members.data() + members.size() - count;
+  const auto since = static_cast<uint16_t>(now_.step + 1);
+  for (size_t i = 0; i < count; ++i) {
+    added[i] = moves[i].member;
+    added[i].since = since;
+  }
+}
+
+// Moves someone who was found by their mark.
+inline void Run::shift(uint32_t person, uint8_t from, uint8_t to, uint64_t since) {
   const Compartment& next = disease_.compartments[to];
   --state_.counts[from];
   ++state_.counts[to];
-  if (next.mark != disease_.compartments[from].mark) marks_.set(member.person, next.mark);
-  if (!has_reach) stale_[from] = true;
-  if (!next.listed) return;
-  if (has_reach) {
-    state_.members[to].emplace_back(member).since = static_cast<uint16_t>(since);
-  } else {
-    append(arrivals_, member.person, static_cast<uint16_t>(since), to);
-  }
+  stale_[from] = true;
+  if (next.listed) append(arrivals_, person, static_cast<uint16_t>(since), to);
+  marks_.set(person, next.mark);
 }
 
 // Brings the lists up to date with the marks.
@@ -249,13 +281,18 @@ void Run::settle(Cancel& cancel) {
     for (size_t layer = 0; layer < cached; ++layer) {
       population_.degree_bounds(population_.layers[layer], people, count, bounds[layer]);
     }
-    for (size_t i = 0; i < count; ++i) {
-      const Arrival arrival = arrivals_[start + i];
-      Member& member = state_.members[arrival.state].emplace_back();
-      member.person = arrival.person;
-      member.since = arrival.since;
-      for (size_t layer = 0; layer < cached; ++layer) {
-        member.reach[layer] = static_cast<uint8_t>(std::min(bounds[layer][i], kBlock + 1));
+    for (size_t first = 0, last = 0; first < count; first = last) {
+      const uint8_t state = arrivals_[start + first].state;
+      while (last < count && arrivals_[start + last].state == state) ++last;
+      std::vector<Member>& members = state_.members[state];
+      members.resize(members.size() + last - first);
+      Member* member = members.data() + members.size() - (last - first);
+      for (size_t i = first; i < last; ++i, ++member) {
+        member->person = people[i];
+        member->since = arrivals_[start + i].since;
+        for (size_t layer = 0; layer < cached; ++layer) {
+          member->reach[layer] = static_cast<uint8_t>(std::min(bounds[layer][i], kBlock + 1));
+        }
       }
     }
   }

@@ -52,7 +52,8 @@ class Run {
   void open_exits(const double* rates);
   void scan(int threads, Cancel& cancel);
   void apply(int64_t* tally, Cancel& cancel);
-  void shift(const Member& member, uint8_t from, uint8_t to, bool has_reach, uint64_t since);
+  void carry(const Move* moves, size_t count, Flow flow);
+  void shift(uint32_t person, uint8_t from, uint8_t to, uint64_t since);
   void settle(Cancel& cancel);
 
   struct Slice {

@@ -115,15 +115,23 @@ size_t Scanner::sift(const Conditions& now, uint8_t state, const Member* members
   }
 
   const size_t before = moves.size();
-  moves.resize(before + left);
-  for (size_t i = 0; i < left; ++i) {
-    size_t exit = 0;
-    if (exits.size() > 1) {
-      const uint64_t bits = draw(key, leavers_[i].person);
-      exit = exit_for(exits, low(kTimed ? draw(~bits, 0) : bits));
-    }
-    moves[before + i] = {leavers_[i], here.exits[exit]};
+  moves.resize(before + left + 1);  // One to spare, for writing without a branch.
+  Move* move = &moves[before];
+  uint32_t taken[kChunk];
+  for (size_t i = 0; i < left && exits.size() > 1; ++i) {
+    const uint64_t bits = draw(key, leavers_[i].person);
+    taken[i] = static_cast<uint32_t>(exit_for(exits, low(kTimed ? draw(~bits, 0) : bits)));
   }
+  // Those who take the same exit are put together, to be applied together.
+  for (size_t exit = 0; exit < exits.size(); ++exit) {
+    const uint16_t flow = here.exits[exit];
+    for (size_t i = 0; i < left; ++i) {
+      move->member = leavers_[i];
+      move->flow = flow;
+      move += exits.size() == 1 || taken[i] == exit;
+    }
+  }
+  moves.pop_back();
   if constexpr (kSpreads) spread(now, state, 0, next - spreaders_.data());
   return count - left;
 }
