@@ -16,6 +16,40 @@ bool within(const double* values, size_t count, double most) {
   return std::all_of(values, values + count, [&](double x) { return x >= 0 && x <= most; });
 }
 
+// Gives each worker a stretch of runs: neighbours in a batch tend to be close relatives, and
+// switching marks between those is cheap. A worker that is done takes over half of the longest
+// rest.
+class Shares {
+ public:
+  Shares(size_t runs, size_t workers) {
+    for (size_t i = 0; i < workers; ++i) {
+      stretches_.push_back({runs * i / workers, runs * (i + 1) / workers});
+    }
+  }
+
+  bool take(size_t worker, size_t& run) {
+    std::lock_guard<std::mutex> lock(mutex_);
+    Stretch& own = stretches_[worker];
+    if (own.next == own.end) {
+      Stretch& longest = *std::max_element(
+          stretches_.begin(), stretches_.end(),
+          [](const Stretch& a, const Stretch& b) { return a.end - a.next < b.end - b.next; });
+      if (longest.next == longest.end) return false;
+      own = {(longest.next + longest.end) / 2, longest.end};
+      longest.end = own.next;
+    }
+    run = own.next++;
+    return true;
+  }
+
+ private:
+  struct Stretch {
+    size_t next, end;
+  };
+  std::mutex mutex_;
+  std::vector<Stretch> stretches_;
+};
+
 }  // namespace
 
 class Engine::Loan {
@@ -56,23 +90,22 @@ Engine::Engine(const Disease& disease, std::shared_ptr<Population> population,
   require(steps_per_day > 0, "a day needs at least one step");
 }
 
-// Threads take runs in consecutive groups: neighbours in a batch tend to be close relatives,
-// and switching marks between those is cheap.
 template <class Body>
 Batch Engine::for_each(const Batch& batch, const Options& options, Body&& body) {
   Cancel cancel(options.poll);
   Batch result(options.keep ? batch.size() : 0);
   std::vector<std::vector<Event>> events(options.events ? batch.size() : 0);
   const size_t workers = worker_count(batch.size(), options.threads);
-  const size_t groups = std::min(batch.size(), 8 * workers);
+  Shares shares(batch.size(), workers);
   // Returned in reverse, so that a worker gets the same Run, warm in its cache, next time.
   std::list<Loan> loans;
   std::vector<Run*> runs;
   for (size_t i = 0; i < workers; ++i) runs.push_back(&loans.emplace_front(*this).get());
 
-  parallel_for(groups, options.threads, cancel, [&](size_t group, size_t worker) {
+  parallel_for(workers, options.threads, cancel, [&](size_t, size_t worker) {
     Run& run = *runs[worker];
-    for (size_t i = batch.size() * group / groups; i < batch.size() * (group + 1) / groups; ++i) {
+    for (size_t i; shares.take(worker, i);) {
+      cancel.check();
       run.open(*batch[i], options.keep, options.events ? &events[i] : nullptr);
       body(run, i, cancel);
       if (options.keep) result[i] = run.save();

@@ -39,7 +39,13 @@ Version::~Version() {
 
 void Marks::flip(const std::vector<Change>& changes) {
   uint8_t* const marks = &marks_[0];
-  for (const Change change : changes) marks[change.person] ^= change.flipped;
+  constexpr size_t kAhead = 24;
+  const Change* const last = changes.data() + changes.size();
+  for (const Change* change = changes.data(); change != last; ++change) {
+    if (last - change > static_cast<std::ptrdiff_t>(kAhead))
+      prefetch(&marks[change[kAhead].person]);
+    marks[change->person] ^= change->flipped;
+  }
 }
 
 void Marks::open(const std::shared_ptr<Version>& version, bool to_keep) {
