@@ -45,7 +45,7 @@ class _Figure(Figure):
 def png(drawing: Figure, dpi: int = DPI) -> bytes:
     """Return a figure as the bytes of a PNG file."""
     buffer = BytesIO()
-    drawing.savefig(buffer, format="png", dpi=dpi)
+    drawing.savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
     return buffer.getvalue()
 
 

@@ -33,7 +33,7 @@ def from_pairs(
     _resources.require_memory(
         20 * size + 64 * len(first), f"a network of {size:,} people", "use a smaller one"
     )
-    values = np.ones(len(first)) if weights is None else weights
+    values = np.ones(len(first), np.bool_) if weights is None else weights
     useful = (first != second) & (values > 0)
     matrix = sparse.csr_array((values[useful], (first[useful], second[useful])), (size, size))
     if not directed:
