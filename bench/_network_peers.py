@@ -130,6 +130,7 @@ def covasim(work, edges):
 
     def ready(seed):
         """Covasim's disease with nobody symptomatic, everyone alike, and geometric stays."""
+        latent = ss.Dist(dist=stats.geom, p=work.sigma, loc=1) if work.sigma else ss.constant(1)
         sim = cv.Sim(
             pop_size=work.people,
             pop_infected=work.seeds,
@@ -143,7 +144,7 @@ def covasim(work, edges):
             viral_dist={"frac_time": 0.3, "load_ratio": 1, "high_cap": 4},
             rand_seed=seed,
             verbose=0,
-            dur_exp2inf=ss.Dist(dist=stats.geom, p=work.sigma or 1, loc=bool(work.sigma)),
+            dur_exp2inf=latent,
             dur_asym2rec=ss.Dist(dist=stats.geom, p=work.gamma),
         )
         sim.init()
