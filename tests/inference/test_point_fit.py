@@ -42,7 +42,7 @@ def test_the_error_is_that_of_centred_weekly_means():
 
 def test_missing_days_carry_no_weight(truth):
     cases = truth["cases"].copy()
-    cases[cases.index.dayofweek >= 5] = np.nan
+    cases[cases.index.day_of_week >= 5] = np.nan
     cases.iloc[12:28] = np.nan
     fit = er.fit(cases, BIG_TOWN, rng=3)
     days = len(fit.table)
@@ -159,7 +159,7 @@ def test_impossible_data_is_flagged():
 
 def test_gaps_in_commuting_are_filled_from_the_same_weekday():
     cases = town_wave()["cases"]
-    ratio = pd.Series(np.where(cases.index.dayofweek < 5, 0.9, 0.2), cases.index)
+    ratio = pd.Series(np.where(cases.index.day_of_week < 5, 0.9, 0.2), cases.index)
     filled = quiet_fit(cases, TOWN, commuting=ratio.drop(ratio.index[[0, 12, 13, 59]]))
     assert "missing on 4 of 60 days" in filled.warnings[0]
     assert filled.table.equals(quiet_fit(cases, TOWN, commuting=ratio).table)

@@ -20,7 +20,8 @@ def test_all_of_tokyo_is_fitted(study, method, most):
     assert fit.error <= most
     monthly = fit.table["beta"].resample("MS").mean()
     known = monthly[["2020-03-01", "2020-05-01", "2020-06-01"]]
-    assert known.tolist() == pytest.approx([0.10, 0.04, 0.09], abs=0.012)
+    # They are known to two decimals, and with so few cases a month's mean varies by 0.006 a seed.
+    assert known.tolist() == pytest.approx([0.10, 0.04, 0.09], abs=0.005 + 2 * 0.006)
     assert monthly["2020-08":"2020-12"].between(0.06 - 0.008, 0.07 + 0.008).all()
 
 
