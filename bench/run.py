@@ -19,7 +19,10 @@ def chart(results, path):
     with _style.figure(9, 4.6) as figure:
         panels = figure.subplots(2, 2, sharex=True).ravel()
         figure.suptitle(
-            "Seconds on one thread (logarithmic; left is faster)", x=0.012, ha="left", fontweight="bold"
+            "Seconds on one thread (logarithmic; left is faster)",
+            x=0.012,
+            ha="left",
+            fontweight="bold",
         )
         for axes, (name, measured) in zip(panels, results.items(), strict=True):
             times = dict(
