@@ -15,21 +15,22 @@ _STATE_COLOURS = (_style.ORANGE, _style.GREEN, _style.PINK, _style.SKY, _style.R
 _MOST_REGIONS = 6
 
 
-def _clip_spikes(axes: Axes, values: "pd.Series[float]") -> None:
+def _clip_spikes(axes: Axes, table: pd.DataFrame, column: str) -> None:
     """Keep a few wild early days from flattening the rest."""
+    values = table.get(column + BAND_SUFFIXES[1], table[column])
     top = min(1.15 * float(values.max()), 1.7 * float(values.quantile(0.93)))
     axes.set_ylim(0, top if top > 0 else None)
 
 
 def _beta(axes: Axes, fit: Fit) -> None:
     table, regions = fit.table, fit.population._region_names
-    shown = table.get("beta" + BAND_SUFFIXES[1], table["beta"])
+    shown = table
     if fit._problem.regional and len(regions) <= _MOST_REGIONS:
         for region, colour in zip(regions, _style.PALETTE, strict=False):
             own = pd.DataFrame(fit.table_by_region.xs(region, level="region"))
             # Matplotlib leaves out of a legend any label that starts with an underscore.
             _timeline.estimate(axes, own, "beta", colour, " " * region.startswith("_") + region)
-        shown = fit.table_by_region["beta"]
+        shown = fit.table_by_region
     elif fit.method == "filter":
         _timeline.estimate(axes, table, "beta", _style.RED, "Mean and 90% band")
     else:
@@ -37,7 +38,7 @@ def _beta(axes: Axes, fit: Fit) -> None:
         smooth = table["beta"].rolling(7, center=True, min_periods=1).mean()
         axes.plot(smooth, color=_style.RED, linewidth=1.5, label="7-day mean")
     axes.set(title="Transmission β", ylabel="Per contact per day")
-    _clip_spikes(axes, shown)
+    _clip_spikes(axes, shown, "beta")
 
 
 def _title(fit: Fit) -> str:
@@ -68,7 +69,7 @@ def plot_fit(fit: Fit, truth: pd.DataFrame | None = None, title: str | None = No
         _timeline.estimate(rt, table, "rt", _style.INK, None)
         rt.axhline(1, color=_style.GREY, linewidth=1, linestyle=":")
         rt.set(title="Reproduction number")
-        _clip_spikes(rt, table.get("rt" + BAND_SUFFIXES[1], table["rt"]).fillna(1))
+        _clip_spikes(rt, table.fillna(1), "rt")
         for state, colour in zip(hidden, cycle(_STATE_COLOURS)):
             _timeline.estimate(unseen, table, state, colour, names.get(state, state))
         unseen.set(title="Unseen infections", ylabel="People")
