@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -48,6 +48,14 @@ def check_folder(path: StrPath) -> Path:
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"cannot write to {folder}: no permission for {nearest}")
     return folder
+
+
+def write_files(folder: StrPath, contents: Mapping[str, bytes]) -> None:
+    """Write files into a folder, all of them or none."""
+    where = check_folder(folder)
+    with replacing_all([where / name for name in contents]) as scratches:
+        for scratch, content in zip(scratches, contents.values(), strict=True):
+            scratch.write_bytes(content)
 
 
 def spreadsheet_text(text: str) -> str:

@@ -1,12 +1,11 @@
 """The files that present a result, written together or not at all."""
 
 import json
-from collections.abc import Mapping
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from epirisk._files import StrPath, check_folder, replacing_all, spreadsheet_text
+from epirisk._files import StrPath, spreadsheet_text, write_files
 from epirisk.inference import _storage
 from epirisk.inference._result import Fit
 from epirisk.plots import _report, _style
@@ -19,13 +18,6 @@ def csv(table: pd.DataFrame, index: bool = True) -> bytes:
         if pd.api.types.is_string_dtype(column):
             flat[str(name)] = column.map(spreadsheet_text)
     return flat.to_csv(index=False, lineterminator="\n").encode()
-
-
-def write_files(folder: StrPath, contents: Mapping[str, bytes]) -> None:
-    where = check_folder(folder)
-    with replacing_all([where / name for name in contents]) as scratches:
-        for scratch, content in zip(scratches, contents.values(), strict=True):
-            scratch.write_bytes(content)
 
 
 def write_fit(fit: Fit, folder: StrPath, drawing: Figure) -> None:

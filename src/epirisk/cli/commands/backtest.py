@@ -30,7 +30,7 @@ def command(
 
     import epirisk as er
     from epirisk import _checks
-    from epirisk._files import check_folder
+    from epirisk._files import check_folder, write_files
     from epirisk.data._dates import one_date
     from epirisk.plots import _folder
 
@@ -45,7 +45,7 @@ def command(
             cases, city, samples=samples, executor=executor, progress=progress, **keywords
         )
     if folder:
-        _folder.write_files(folder, {"backtest.csv": _folder.csv(test.table, index=False)})
+        write_files(folder, {"backtest.csv": _folder.csv(test.table, index=False)})
     scores = test.summary.reset_index()
     text = scores.to_string(index=False, float_format="{:,.2f}".format)
     text += "\nScores are weighted interval scores: a relative score below 1 beats the baseline."

@@ -26,7 +26,7 @@ def command(
     from dataclasses import replace
 
     import epirisk as er
-    from epirisk._files import check_folder
+    from epirisk._files import check_folder, write_files
     from epirisk.inference import _demo
     from epirisk.plots import _folder
     from epirisk.plots._fit import plot_fit
@@ -41,7 +41,7 @@ def command(
     missed = _demo.beta_error(*(x.to_numpy() for x in (fit.table["beta"], truth["beta"], cases)))
     title = f"Simulated data: an invented outbreak among Tokyo's {city.size:,} people"
     _folder.write_fit(fit, out, plot_fit(fit, truth, title))
-    _folder.write_files(out, {"simulated.csv": _folder.csv(truth)})
+    write_files(out, {"simulated.csv": _folder.csv(truth)})
     lines = [
         _NOTICE,
         *describe(fit),

@@ -25,6 +25,7 @@ def command(
 ) -> None:
     """Forecast cases and the end date from a saved fit."""
     import epirisk as er
+    from epirisk._files import write_files
     from epirisk.plots import _folder, _report, _style
 
     fit, folder = er.load(saved), results_folder(saved, out)
@@ -36,7 +37,7 @@ def command(
     files["forecast.html"] = _report.page(fit, _style.png(fit.plot()), forecast).encode()
     if table.index.name == "date":
         files["forecast_hub.csv"] = _folder.csv(forecast.hub_table(location=location), index=False)
-    _folder.write_files(folder, files)
+    write_files(folder, files)
 
     names = [fit._problem.day_name(fit._problem.days + step) for step in range(days)]
     lines = [f"{'Reported cases':<14}{'Median':>12}{'50% interval':>22}{'95% interval':>22}"]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from epirisk._errors import InputError
-from epirisk._files import replacing, spreadsheet_text
+from epirisk._files import spreadsheet_text, write_files
 from epirisk.cli._options import grouped, option, pairs
 from epirisk.cli._output import Json, Seed, report
 from epirisk.cli._series import SeriesFile
@@ -162,10 +162,8 @@ def command(
         )
         (facts, text), table = _scan_report(result), result.table
     if out:
-        from epirisk.plots._style import save
+        from epirisk.plots._style import png
 
-        with replacing(out / "lag.csv") as scratch:
-            table.to_csv(scratch)
-        save(result.plot(), out / "lag.png")
+        write_files(out, {"lag.csv": table.to_csv().encode(), "lag.png": png(result.plot())})
         text += f"\nWrote {out / 'lag.csv'} and {out / 'lag.png'}"
     report(facts, text, as_json)

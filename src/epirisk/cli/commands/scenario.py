@@ -36,6 +36,7 @@ def command(
     """
     import epirisk as er
     from epirisk import interventions as policy
+    from epirisk._files import write_files
     from epirisk.inference._scenario import CAVEAT
     from epirisk.plots import _folder, _report, _style
 
@@ -59,7 +60,7 @@ def command(
         "scenario.html": _report.page(fit, _style.png(fit.plot()), scenario=scenario).encode(),
         "scenario.png": _style.png(scenario.plot()),
     }
-    _folder.write_files(folder, files)
+    write_files(folder, files)
     facts = {
         "seed": scenario.seed,
         "interventions": list(map(str, changes)),

@@ -85,14 +85,14 @@ def _summary(model: "Model", where: str, counts: "pd.DataFrame", new: float) -> 
 
 
 def _write(result: Any, table: "pd.DataFrame", out: Path, animate: bool) -> None:
-    from epirisk._files import replacing
+    from epirisk._files import write_files
     from epirisk.plots import _style
 
-    with replacing(out / "counts.csv") as scratch:
-        table.to_csv(scratch)
-    _style.save(result.plot(), out / "curves.png")
+    files = {"counts.csv": table.to_csv().encode(), "curves.png": _style.png(result.plot())}
     if animate:
-        _style.save(result.plot_grid(), out / "grid.png")
+        files["grid.png"] = _style.png(result.plot_grid())
+    write_files(out, files)
+    if animate:
         result.animate().save(out / "grid.gif")
 
 

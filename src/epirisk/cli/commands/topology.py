@@ -27,7 +27,7 @@ def command(
 ) -> None:
     """Rank shortcut probabilities by how well they fit."""
     import epirisk as er
-    from epirisk._files import check_folder
+    from epirisk._files import check_folder, write_files
     from epirisk.plots import _folder, _style
 
     folder = out and check_folder(out)
@@ -43,7 +43,7 @@ def command(
             "topology.csv": _folder.csv(search.table),
             "topology.png": _style.png(search.plot()),
         }
-        _folder.write_files(folder, files)
+        write_files(folder, files)
     pairs = search.table.reset_index()
     text = pairs.to_string(index=False, float_format="{:.3g}".format)
     facts = {

@@ -68,7 +68,7 @@ def command(
 
     Choose the wave with --start and --end.
     """
-    from epirisk._files import check_folder, replacing
+    from epirisk._files import check_folder, write_files
     from epirisk.models import siqr
     from epirisk.ode import fit_wave
 
@@ -79,9 +79,8 @@ def command(
     if out is not None:
         from epirisk.plots import _style
 
-        with replacing(out / "wave.csv") as scratch:
-            fit.table.to_csv(scratch, index_label="date")
-        _style.save(fit.plot(), out / "wave.png")
+        table = fit.table.to_csv(index_label="date").encode()
+        write_files(out, {"wave.csv": table, "wave.png": _style.png(fit.plot())})
     facts = {
         "first_date": fit.table.index[0].date(),
         "last_date": fit.table.index[-1].date(),
