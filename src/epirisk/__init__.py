@@ -18,7 +18,7 @@ if _TYPE_CHECKING:
     from epirisk.populations._lattice import Lattice
     from epirisk.populations._metropolis import Metropolis, Region
     from epirisk.populations._network import Network
-    from epirisk.simulation._automaton_run import LatticeRun
+    from epirisk.simulation._lattice_run import LatticeRun
     from epirisk.simulation._run import Run
     from epirisk.simulation._simulate import simulate
     from epirisk.simulation._stepping import Simulation
@@ -64,7 +64,7 @@ _HOMES = {
     "Forecast": "inference._forecast",
     "Infection": "models",
     "Lattice": "populations._lattice",
-    "LatticeRun": "simulation._automaton_run",
+    "LatticeRun": "simulation._lattice_run",
     "Metropolis": "populations._metropolis",
     "Model": "models",
     "Network": "populations._network",

@@ -196,7 +196,7 @@ def test_bad_input_is_refused_before_the_city_is_built(change, message):
     city = er.Metropolis.tokyo()
     with pytest.raises(er.InputError, match=message):
         er.fit(**{"cases": [5] * 10, "population": city} | change)
-    assert not city._graphs
+    assert not city._made
 
 
 @pytest.mark.parametrize("method", ["search", "filter"])

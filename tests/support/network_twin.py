@@ -101,7 +101,7 @@ class City:
         today = draw(key ^ MASK, step // steps_per_day)
         if 2 * (step % steps_per_day) < steps_per_day:
             pass
-        elif city._choice == "redrawn":
+        elif city._commuters == "redrawn":
             seated = roster(city._sizes, city._pool, ratio, today)
         else:
             pool = roster(city._sizes, city._pool, 1, city._pool_key)

@@ -1,5 +1,5 @@
 # cython: boundscheck=False, wraparound=False
-"""The cellular automaton. epirisk.simulation._automaton builds and checks every argument."""
+"""The cellular automaton. epirisk.simulation._on_lattice builds and checks every argument."""
 
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 

@@ -4,7 +4,7 @@ from numpy.typing import NDArray
 from epirisk._checks import Floats
 from epirisk.models._tables import Tables
 from epirisk.populations._lattice import Lattice
-from epirisk.simulation._automaton import Seeds
+from epirisk.simulation._lattice_seeds import Seeds
 
 def simulate(
     table: Tables,

@@ -27,10 +27,8 @@ _FIRST_DATE = "2030-01-07"
 def outbreak(city: Metropolis, seed: int, threads: int | None) -> pd.DataFrame:
     """Return, by date, the cases and commuting ratio that a fit sees and the truth it does not."""
     days = np.arange(_BETA[-1][0] + 1)
-    beta, model = (
-        np.interp(days, [day for day, _ in _BETA], [level for _, level in _BETA]),
-        seirah(),
-    )
+    beta = np.interp(days, [day for day, _ in _BETA], [level for _, level in _BETA])
+    model = seirah()
     commuting = np.where(days % 7 < 5, 0.75, 0.35)
     run = simulate(
         model,

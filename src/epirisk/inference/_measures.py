@@ -48,7 +48,7 @@ def measure(problem: Problem, trace: Trace, first: int) -> Floats:
         / np.where(exposure > 1e-6, exposure, np.nan)
     )
 
-    sizes = np.diff(problem.population._region_starts)
+    sizes = problem.population._region_sizes
     regional = np.broadcast_to(trace.beta, trace.imported.shape)
     overall = regional @ (sizes / sizes.sum()) if problem.regional else regional[..., 0]
     columns = [

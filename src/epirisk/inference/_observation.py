@@ -29,7 +29,7 @@ def reported(problem: Problem, flows: NDArray[Any], first: int) -> Floats:
     if first == 0 and problem.initial is None and len(delay) > 1:
         # The outbreak was seeded as if it had been steady, so it was being reported already.
         level = _seeding.first_level(problem)
-        sizes = np.diff(problem.population._region_starts)
+        sizes = problem.population._region_sizes
         before += level if flows.shape[2] == len(level) else level * sizes / sizes.sum()
     padded, days = np.concatenate([before, flows], axis=1), flows.shape[1]
     late = sum(share * padded[:, k : k + days] for k, share in enumerate(reversed(delay)))

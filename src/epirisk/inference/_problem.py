@@ -107,11 +107,11 @@ class Problem:
     def scale(self) -> float:
         """Simulated people for each person in the results."""
         paper = self.settings.comparison == "paper"
-        return 1.0 if paper else float(getattr(self.population, "scale", 1.0))
+        return 1.0 if paper else self.population._people_scale
 
     @property
     def series_sizes(self) -> Counts:
-        sizes = np.diff(self.population._region_starts)
+        sizes = self.population._region_sizes
         return sizes if self.regional else sizes.sum(keepdims=True)
 
     @property

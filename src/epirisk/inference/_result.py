@@ -242,7 +242,7 @@ class Fit:
             "model": self.model.name,
             "seed": self.seed,
             "people": self.population.size,
-            "scale": float(getattr(self.population, "scale", 1)),
+            "scale": self.population._people_scale,
             "start": problem.day_name(0),
             "end": problem.day_name(problem.days - 1),
             "days": problem.days,

@@ -227,7 +227,7 @@ def regress(
     exposure_df = _checks.integer("exposure_df", exposure_df, 1, 10)
     lag_df = _checks.integer("lag_df", lag_df, 1, 20)
     trend_df = _checks.integer("trend_df", trend_df, 0, 200)
-    weekdays = _checks.choice("weekdays", weekdays, (True, False))
+    weekdays = _checks.flag("weekdays", weekdays)
     confidence = _checks.number("confidence", confidence, 0.5, 0.999)
     gaussian = family == "gaussian"
     exposed, adjusted = _named("exposure", exposures), _named("covariate", covariates)

@@ -72,6 +72,5 @@ def mean_step(model: Model, steps_per_day: int) -> tuple[Floats, Floats]:
     """
     table, count = tables(model), len(model.infections)
     leaving = (table.change[count:] < 0).T * mean_rates(model) / steps_per_day
-    return np.eye(len(model.states)) + leaving @ table.change[count:], leaving @ table.observed[
-        count:
-    ]
+    moves = np.eye(len(model.states)) + leaving @ table.change[count:]
+    return moves, leaving @ table.observed[count:]

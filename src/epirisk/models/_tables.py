@@ -62,6 +62,17 @@ def mean_rates(model: Model) -> Floats:
     return rates
 
 
+def infectious_sooner_or_later(model: Model, never_via: ArrayLike = ()) -> NDArray[np.bool_]:
+    """Return the states that infect, or lead to one that does without being susceptible."""
+    table, first = tables(model), len(model.infections)
+    found = table.weights.sum(axis=0) > 0
+    sources, targets = table.source[first:], table.target[first:]
+    onward = ~np.isin(sources, np.append(table.source[:first], never_via))
+    for _ in model.states:
+        found[sources[onward & found[targets]]] = True
+    return np.asarray(found)
+
+
 def refuse_stays(model: Model, engine: str) -> None:
     """Refuse a model that an engine with constant rates would get wrong."""
     if model.stays:

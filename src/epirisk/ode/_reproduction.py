@@ -9,22 +9,11 @@ from epirisk import _checks
 from epirisk._checks import Floats
 from epirisk._errors import InputError
 from epirisk.models import Model
-from epirisk.models._tables import refuse_stays, tables
+from epirisk.models._tables import infectious_sooner_or_later, refuse_stays, tables
 from epirisk.ode._problem import LARGEST, initial_states
 
 _LEAK = 1e-9
 _MATRIX_ENTRIES = 1_000_000  # At a time: bounds the memory, and lets Ctrl-C through.
-
-
-def _infected_states(model: Model) -> NDArray[np.intp]:
-    """Return the states that are infectious, or lead there without becoming susceptible."""
-    table, first = tables(model), len(model.infections)
-    infected = table.weights.sum(axis=0) > 0
-    sources, targets = table.source[first:], table.target[first:]
-    onward = ~np.isin(sources, table.source[:first])
-    for _ in model.states:
-        infected[sources[onward & infected[targets]]] = True
-    return np.flatnonzero(infected)
 
 
 def _radius(model: Model, infected: NDArray[np.intp], people: Floats, rates: Floats) -> Floats:
@@ -51,7 +40,7 @@ def _radius(model: Model, infected: NDArray[np.intp], people: Floats, rates: Flo
 
 def reproduction_numbers(model: Model, people: Floats, rates: Floats) -> Floats:
     """Return the spectral radius for each row of [row, state] people and [row, flow] rates."""
-    infected = _infected_states(model)
+    infected = np.flatnonzero(infectious_sooner_or_later(model))
     if not len(infected):
         return np.zeros(len(people))
     rows = 1 + _MATRIX_ENTRIES // (len(infected) * max(len(infected), len(model.flows)))

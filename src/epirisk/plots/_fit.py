@@ -42,7 +42,7 @@ def _beta(axes: Axes, fit: Fit) -> None:
 
 
 def _title(fit: Fit) -> str:
-    scale = getattr(fit.population, "scale", 1)
+    scale = fit.population._people_scale
     people = f"{fit.population.size:,} simulated people" + f" (scale {scale:g})" * (scale != 1)
     span = " to ".join(fit._problem.day_name(day) for day in (0, fit._problem.days - 1))
     return f"{fit.model.name} on {people}, {span}"

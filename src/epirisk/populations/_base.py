@@ -59,7 +59,7 @@ class Population(ABC):
         elif not any(hasattr(values, "items") for values in given.values()):
             raise InputError("with groups, give a trait as a mapping from groups to numbers")
         elif isinstance(groups, str) and groups == "region":
-            sizes = np.diff(self._region_starts)
+            sizes = self._region_sizes
             members = np.repeat(np.arange(len(sizes)), sizes), list(self._region_names)
         else:
             members = group_of_each(groups, self._labels)
@@ -92,6 +92,10 @@ class Population(ABC):
     def _region_starts(self) -> NDArray[np.int64]:
         """Each region's first person, then the size."""
         return np.array([0, self.size])
+
+    @property
+    def _region_sizes(self) -> NDArray[np.int64]:
+        return np.diff(self._region_starts)
 
     @property
     @abstractmethod

@@ -294,7 +294,7 @@ def read_edges(
     """Return the ``pairs``, and the ``weight``, ``time`` and ``duration`` where there are any."""
     if not isinstance(path, str) and not hasattr(path, "__fspath__"):
         raise InputError(f"path must name a file, not {_checks.brief(path)}")
-    header = None if header is None else _checks.choice("header", header, (False, True))
+    header = None if header is None else _checks.flag("header", header)
     decimal = None if decimal is None else _checks.choice("decimal", decimal, ".,")
     text = open_text(path, encoding)
     mark = _checks.choice("separator", separator, _SEPARATORS) if separator else _separator(text)

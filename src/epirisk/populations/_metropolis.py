@@ -113,7 +113,7 @@ class Metropolis(Population):
         labels("the regions' names", self._region_names)
         self._scale = _checks.number("scale", scale, 0, 1e9, above=True)
         self._seed = _checks.seed(rng)
-        self._choice = _checks.choice("commuters", commuters, ("regular", "redrawn"))
+        self._commuters = _checks.choice("commuters", commuters, ("regular", "redrawn"))
         self._home = _graphs.ring_settings(
             ("residence_neighbours", "residence_shortcuts"),
             residence_neighbours,
@@ -138,7 +138,7 @@ class Metropolis(Population):
         if self.size > MAX_PEOPLE:
             raise InputError(f"{what} is above the limit of {MAX_PEOPLE:,}; {advice}")
         self._lock = threading.Lock()
-        self._graphs: list[_network.Graph] = []
+        self._made: list[_network.Graph] = []
 
     @classmethod
     def tokyo(cls, *, scale: float = 1.0, rng: _checks.Rng = None, **options: Any) -> "Metropolis":
@@ -188,7 +188,7 @@ class Metropolis(Population):
         """The keyword arguments that describe the city, apart from a work network of its own."""
         return {
             "scale": self._scale,
-            "commuters": self._choice,
+            "commuters": self._commuters,
             "residence_neighbours": self._home[0],
             "residence_shortcuts": self._home[1],
             "work_neighbours": self._work[0],
@@ -208,12 +208,12 @@ class Metropolis(Population):
 
     def _built(self, threads: int) -> list[_network.Graph]:
         with self._lock:
-            if not self._graphs:
+            if not self._made:
                 build = _graphs.remembered if self._unpickled else _graphs.small_worlds
                 generated = iter(build(self._recipes(), threads))
                 # In place, for the copies that differ only in their traits.
-                self._graphs[:] = [own._graph if own else next(generated) for own in self._own]
-        return self._graphs
+                self._made[:] = [own._graph if own else next(generated) for own in self._own]
+        return self._made
 
     @property
     def _people_scale(self) -> float:
@@ -253,14 +253,14 @@ class Metropolis(Population):
             self._sizes,
             [("home", homes, 1), ("work", [work], 1)],
             self._pool,
-            self._choice == "redrawn",
+            self._commuters == "redrawn",
             self._pool_key,
             *(one.relative for one in self._traits),
         )
 
     @property
     def _traceable_layers(self) -> tuple[str, ...]:
-        return ("home", "work") if self._choice == "regular" else ("home",)
+        return ("home", "work") if self._commuters == "regular" else ("home",)
 
     def _contacts(
         self, structure: _network.Population, layer: str, people: People, days: range
@@ -281,7 +281,7 @@ class Metropolis(Population):
     def _degrees(self, threads: int) -> Floats:
         *homes, work = self._built(threads)
         degrees = np.concatenate([home.strengths() for home in homes])
-        if self._choice == "regular":
+        if self._commuters == "regular":
             commuters = self._kernel(threads).people_at(np.arange(work.size, dtype=np.uint32))
             degrees[commuters] = (degrees[commuters] + work.strengths()) / 2
         return degrees

@@ -3,37 +3,32 @@
 import copy
 import threading
 import time
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from epirisk import _keys, _workers
-from epirisk._errors import InputError
 from epirisk._kernels._network import Batch
 from epirisk._keys import Keys
-from epirisk.interventions import Importation, Intervention, Tracing, Vaccination
+from epirisk.interventions import Intervention
 from epirisk.interventions._base import listed
 from epirisk.models import Model
 from epirisk.models._tables import tables
 from epirisk.populations._calendar import Calendar, Mask
 from epirisk.populations._labels import People, distinct
-from epirisk.populations._metropolis import Metropolis
 from epirisk.simulation import _events
-from epirisk.simulation._agents import Casebook, Mover, Switch, Tracer, Watcher
-from epirisk.simulation._effects import Effect, Setting, dated_days
+from epirisk.simulation._agents import Casebook, Switch
 from epirisk.simulation._engine import NO_PEOPLE, Counts, Engine
 from epirisk.simulation._plan import Plan
+from epirisk.simulation._policy import Memory, Policy
 
 Runs = NDArray[np.int64]
 BeforeDay = Callable[[int, Runs, Batch, Counts], tuple[Batch, Counts]]
-# What triggers, campaigns and tracers remember from one day to the next.
-Memory = dict[Hashable, Any]
 
 # Switching between runs costs their whole history. Up to this many people, that is less than the
 # Python that runs in step with each other can share.
@@ -60,68 +55,12 @@ class Conducted:
         return self.start[:, None] + np.cumsum(change, axis=1)
 
 
-class _Score:
-    """Interventions bound to one engine and one plan. Shared by all runs."""
-
-    def __init__(
-        self,
-        engine: Engine,
-        plan: Plan,
-        interventions: tuple[Intervention, ...],
-        calendar: Calendar,
-        scale: float,
-    ) -> None:
-        model, population = engine.model, engine.population
-        self.interventions, self.calendar, self._plan = interventions, calendar, plan
-        self.dated = np.zeros((plan.days, len(interventions)), bool)
-        self.effects: dict[int, Effect] = {}
-        self.movers: dict[int, Mover] = {}
-        self.tracers: dict[int, Tracer] = {}
-        self.watchers: dict[int, Watcher] = {}
-        for i, one in enumerate(interventions):
-            self.dated[:, i] = days = dated_days(one, calendar)
-            if one.when is not None:
-                self.watchers[i] = Watcher(one.when, model, scale)
-            if isinstance(one, Vaccination | Importation):
-                if not (mover := Mover(one, engine, scale)).idle:
-                    self.movers[i] = mover
-            elif isinstance(one, Tracing):
-                if not (tracer := Tracer(one, engine, scale)).idle:
-                    self.tracers[i] = tracer
-            elif isinstance(one, Setting):
-                names = population._region_names, tuple(population._layer_peaks)
-                self.effects[i] = Effect(
-                    one, days, model, *names, isinstance(population, Metropolis)
-                )
-            else:
-                raise InputError(f"{type(one).__name__} is not one of epirisk's interventions")
-        self.switched = [i for i in self.effects if i in self.watchers]
-        self._plans: dict[tuple[bool, ...], Plan] = {}
-        for i, effect in self.effects.items():
-            plan = effect.applied(plan, only_upwards=i in self.watchers)
-        plan.check(model, population, engine.steps_per_day)
-
-    def plan(self, pattern: tuple[bool, ...]) -> Plan:
-        """Return the whole plan, as it is with each of the ``switched`` settings on or off."""
-        if pattern not in self._plans:
-            plan, on = self._plan, dict(zip(self.switched, pattern, strict=True))
-            for i, effect in self.effects.items():
-                plan = effect.applied(plan) if on.get(i, True) else plan
-            self._plans[pattern] = plan
-        return self._plans[pattern]
-
-    def recall(self, memory: Memory, i: int, blank: Any) -> Any:
-        """Return what intervention i remembers. It keeps that if the list around it changes."""
-        one = self.interventions[i]
-        return memory.setdefault((type(blank), one, self.interventions[:i].count(one)), blank)
-
-
 @dataclass
-class _Performance:
+class _Runner:
     """Takes groups of runs through all their days, and writes what happens into its arrays."""
 
     engine: Engine
-    score: _Score
+    policy: Policy
     keys: Keys
     flows: Counts
     moved: Counts
@@ -132,21 +71,21 @@ class _Performance:
     record: bool
     stopped: threading.Event
 
-    def play(
+    def run(
         self, runs: Runs, batch: Batch, counts: Counts, memory: Memory
     ) -> tuple[Batch, _events.Changes]:
-        score, days, change = self.score, self.flows.shape[1], tables(self.engine.model).change
-        numbers = (score.calendar.first_day + np.arange(days)).astype(np.uint64)
+        policy, days, change = self.policy, self.flows.shape[1], tables(self.engine.model).change
+        numbers = (policy.calendar.first_day + np.arange(days)).astype(np.uint64)
         day_keys = _keys.derive(self.keys[runs], _keys.Use.INTERVENTION, numbers[:, None])
         size, earlier = len(runs), self.earlier_flows.shape[1]
         switches = {
-            i: score.recall(memory, i, Switch(np.zeros(size, np.int64))) for i in score.watchers
+            i: policy.recall(memory, i, Switch(np.zeros(size, np.int64))) for i in policy.watchers
         }
         left = {
-            i: score.recall(memory, i, np.full(size, mover.total))
-            for i, mover in score.movers.items()
+            i: policy.recall(memory, i, np.full(size, mover.total))
+            for i, mover in policy.movers.items()
         }
-        books = {i: score.recall(memory, i, Casebook()) for i in score.tracers}
+        books = {i: policy.recall(memory, i, Casebook()) for i in policy.tracers}
         past = np.concatenate([self.earlier_flows[runs], self.flows[runs].sum(axis=2)], axis=1)
         log: list[_events.Changes] = []
         # The kernel hears Ctrl-C only on the main thread. On others, each call must be short.
@@ -156,12 +95,12 @@ class _Performance:
             before = counts
             if self.before_day:
                 batch, counts = self.before_day(day, runs, batch, counts.copy())
-            on = np.tile(score.dated[day], (size, 1))
-            for i, watcher in score.watchers.items():
+            on = np.tile(policy.dated[day], (size, 1))
+            for i, watcher in policy.watchers.items():
                 on[:, i] &= watcher.is_on(switches[i], counts, past[:, : earlier + day])
-            for i in score.switched:
+            for i in policy.switched:
                 self.acted[runs, day, i] = on[:, i]
-            for i, mover in score.movers.items():
+            for i, mover in policy.movers.items():
                 if done := mover.move(self.engine, batch, counts, day_keys[day], on[:, i], left[i]):
                     batch, counts = done.batch, counts + done.change
                     self.acted[runs, day, i] = done.change[:, :, mover.target].sum(axis=1)
@@ -170,13 +109,13 @@ class _Performance:
                         log.append(_events.of_moves(done.events, mover.target, mover.cause, shown))
             self.moved[runs, day] = counts - before
             isolated = NO_PEOPLE
-            for i, tracer in score.tracers.items():
+            for i, tracer in policy.tracers.items():
                 some = tracer.isolated(self.engine, batch, day_keys[day], on[0, i], books[i])
                 self.acted[runs, day, i] = len(some)
                 isolated = distinct(np.r_[isolated, some]) if len(isolated) else some
 
             span, began = slice(day, min(self._next_stop(day, left), day + reach)), time.monotonic()
-            batch = self._advance(runs, batch, span, on[:, score.switched], isolated, log)
+            batch = self._advance(runs, batch, span, on[:, policy.switched], isolated, log)
             if deaf:
                 slow = time.monotonic() - began > _DEAF_SECONDS
                 reach = max(reach // 4, 1) if slow else min(2 * reach, _MOST_DEAF_DAYS)
@@ -189,9 +128,9 @@ class _Performance:
 
     def _next_stop(self, day: int, left: dict[int, Counts]) -> int:
         """Return the next day that needs Python. The days up to it take one call of the kernel."""
-        if self.before_day or self.score.watchers or self.score.tracers:
+        if self.before_day or self.policy.watchers or self.policy.tracers:
             return day + 1
-        dated = self.score.dated[day + 1 :, [i for i in left if left[i].any()]]
+        dated = self.policy.dated[day + 1 :, [i for i in left if left[i].any()]]
         busy = np.flatnonzero(dated.any(axis=1))
         return day + 1 + int(busy[0] if len(busy) else len(dated))
 
@@ -211,7 +150,7 @@ class _Performance:
             groups.setdefault(tuple(pattern), []).append(position)
         batches = []
         for switched, positions in groups.items():
-            some, plan = runs[positions], self.score.plan(switched)[span]
+            some, plan = runs[positions], self.policy.plan(switched)[span]
             if len(plan.beta) > 1:
                 plan = replace(plan, beta=plan.beta[some])
             later, self.flows[some, span], events = self.engine.advance(
@@ -269,12 +208,12 @@ def conduct(
     """
     model, size = engine.model, len(keys)
     calendar = Calendar(plan.days, first_day, first_date)
-    score = _Score(engine, plan, listed(interventions), calendar, scale)
-    acted = np.zeros((size, *score.dated.shape), np.int64)
-    for i in score.effects:
-        acted[:, :, i] = score.dated[:, i]
-    if not (score.movers or score.tracers or score.watchers or before_day) or not plan.days:
-        whole = score.plan((False,) * len(score.switched))
+    policy = Policy(engine, plan, listed(interventions), calendar, scale)
+    acted = np.zeros((size, *policy.dated.shape), np.int64)
+    for i in policy.effects:
+        acted[:, :, i] = policy.dated[:, i]
+    if not (policy.movers or policy.tracers or policy.watchers or before_day) or not plan.days:
+        whole = policy.plan((False,) * len(policy.switched))
         batch, flows, events = engine.advance(batch, keys, whole, keep=keep, record=record)
         changes = _events.NO_CHANGES if events is None else _events.of_flows(engine, events)
         return Conducted(model, counts, flows, None, acted, changes, batch if keep else None)
@@ -283,25 +222,25 @@ def conduct(
     flows, moved = (np.zeros((*shape, len(n)), np.int64) for n in (model.flows, model.states))
     earlier = np.zeros((1, 0, len(model.flows)), int) if earlier_flows is None else earlier_flows
     in_step = min(_MOST_IN_STEP, -(-size // engine.threads))
-    if score.tracers or engine.population.size > _SMALL:
+    if policy.tracers or engine.population.size > _SMALL:
         in_step = 1
     groups = np.split(np.arange(size), range(in_step, size, in_step))
     workers = min(engine.threads, len(groups))
     own = copy.copy(engine)
     own.threads = engine.threads // workers
     earlier, stopped = np.broadcast_to(earlier, (size, *earlier.shape[1:])), threading.Event()
-    performance = _Performance(
-        own, score, keys, flows, moved, acted, earlier, before_day, keep, record, stopped
+    runner = _Runner(
+        own, policy, keys, flows, moved, acted, earlier, before_day, keep, record, stopped
     )
 
-    def play(runs: Runs) -> tuple[Batch, _events.Changes]:
+    def run(runs: Runs) -> tuple[Batch, _events.Changes]:
         remembered = {} if memory is None else memory
-        return performance.play(runs, batch.take(runs), counts[runs], remembered)
+        return runner.run(runs, batch.take(runs), counts[runs], remembered)
 
     with ThreadPoolExecutor(workers) as pool:
         try:
             batches, logs = zip(
-                *_workers.run_all(play, groups, pool if workers > 1 else None), strict=True
+                *_workers.run_all(run, groups, pool if workers > 1 else None), strict=True
             )
         finally:
             stopped.set()  # After an interrupt, the other threads stop at their next check.

@@ -76,7 +76,7 @@ class Engine:
     def start(self, runs: int) -> tuple[Batch, Counts]:
         """Return runs with everyone in the first state, and their [run, region, state] counts."""
         counts = self._no_change(runs)
-        counts[:, :, 0] = self.region_starts[1:] - self.region_starts[:-1]
+        counts[:, :, 0] = np.diff(self.region_starts)
         return self._kernel.start().take(np.zeros(runs, int)), counts
 
     def people_of(self, region: int | None) -> range:

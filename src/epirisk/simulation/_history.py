@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from epirisk.models import Model
+from epirisk.models._tables import infectious_sooner_or_later, tables
 from epirisk.populations._base import Population
 from epirisk.populations._calendar import Mask
 from epirisk.populations._labels import distinct
@@ -23,13 +24,9 @@ Rows = NDArray[np.intp]
 
 def infected_states(model: Model) -> Mask:
     """Return the states that infection leads to, that infect, or that lead on to those."""
-    well = {model.states[0], *(flow.source for flow in model.infections)}
-    infectious = {state for flow in model.infections for state, w in flow.by.items() if w}
-    found = set(infectious)
-    while more := {one.source for one in model.transitions if one.target in found} - well - found:
-        found |= more
-    found |= {flow.target for flow in model.infections}
-    return np.array([state in found for state in model.states])
+    found = infectious_sooner_or_later(model, never_via=[0])
+    found[tables(model).target[: len(model.infections)]] = True
+    return found
 
 
 def _begins_case(model: Model, changes: Changes) -> Mask:

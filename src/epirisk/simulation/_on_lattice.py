@@ -1,34 +1,79 @@
-"""Prepares a simulation for the automaton."""
+"""Runs a model on a lattice."""
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from epirisk import _keys, _resources, _workers
+from epirisk._checks import Floats
 from epirisk._errors import InputError
+from epirisk._kernels import _automaton
 from epirisk.interventions import Intervention, Rate, Transmission
 from epirisk.models import Model
-from epirisk.models._tables import check_probabilities, daily_rates, refuse_stays
+from epirisk.models._tables import check_probabilities, daily_rates, refuse_stays, tables
 from epirisk.populations._calendar import Calendar
 from epirisk.populations._lattice import Lattice
-from epirisk.simulation._automaton import run_lattice
-from epirisk.simulation._automaton_run import LatticeRun
 from epirisk.simulation._effects import Effect, dated_days
 from epirisk.simulation._initial import check_states
+from epirisk.simulation._lattice_run import LatticeRun
+from epirisk.simulation._lattice_seeds import Seeds, lattice_seeds
 from epirisk.simulation._plan import Plan, daily_beta
+
+_REGIONS = ("all",)
+
+
+class _Job(NamedTuple):
+    model: Model
+    lattice: Lattice
+    beta: Floats
+    rates: Floats
+    steps_per_day: int
+    seeds: Seeds
+    frames: bool
+    seed: int
+    threads: int
+
+    def perform(self, replicates: range) -> tuple[NDArray[np.int64], NDArray[np.uint8] | None]:
+        """Return the flows and the frames of some replicates, here or on a worker."""
+        count, days = len(replicates), len(self.beta)
+        shape = count, days + 1, *self.lattice.shape
+        pictures = np.empty(shape, np.uint8) if self.frames else None
+        flows = np.zeros((count, days, len(self.model.flows)), np.int64)
+        keys = _keys.derive(self.seed, _keys.Use.RUN, np.arange(replicates.start, replicates.stop))
+        disease = tables(self.model), self.beta, self.rates, self.steps_per_day
+        _automaton.simulate(*disease, self.lattice, self.seeds, keys, flows, pictures, self.threads)
+        return flows, pictures
+
+
+def _joined(parts: tuple[Any, ...]) -> Any:
+    return parts[0] if len(parts) == 1 or parts[0] is None else np.concatenate(parts)
+
+
+def _require_room(model: Model, lattice: Lattice, frames: float) -> None:
+    rows, columns = lattice.shape
+    planes = 1 + len(model.states) + 2 * np.count_nonzero(tables(model).weights.any(axis=0))
+    boards = 8.0 * planes * (rows + 24) * (columns // 64 + 2)
+    _resources.require_memory(boards, "this lattice", "use a smaller one")
+    _resources.require_memory(
+        boards + frames * rows * columns,
+        "keeping the frames",
+        "use fewer days, replicates or cells, or no frames",
+    )
 
 
 def simulate_lattice(
     model: Model,
     lattice: Lattice,
     calendar: Calendar,
+    *,
     beta: object,
     rates: Mapping[str, ArrayLike] | None,
     interventions: tuple[Intervention, ...],
     initial: object,
-    steps: int,
+    steps_per_day: int,
     replicates: int,
     frames: bool,
     seed: int,
@@ -36,9 +81,8 @@ def simulate_lattice(
     executor: Executor | None,
 ) -> LatticeRun:
     refuse_stays(model, "a Lattice")
-    days, regions = calendar.days, ("all",)
-    ones = np.ones((days, 1))
-    plan = Plan(daily_beta(beta, regions, days), daily_rates(model, rates, days), ones, ones[:, 0])
+    days, ones = calendar.days, np.ones((calendar.days, 1))
+    plan = Plan(daily_beta(beta, _REGIONS, days), daily_rates(model, rates, days), ones, ones[:, 0])
     acted = np.zeros((replicates, days, len(interventions)), np.int64)
     for i, one in enumerate(interventions):
         if not isinstance(one, Transmission | Rate) or one.when is not None:
@@ -46,19 +90,24 @@ def simulate_lattice(
                 f"a Lattice takes only Transmission and Rate without a trigger, not '{one}'"
             )
         acted[:, :, i] = dated = dated_days(one, calendar)
-        plan = Effect(one, dated, model, regions, (), False).applied(plan)
-    check_probabilities(model, plan.rates, plan.beta.max(initial=0), steps)
-    run = run_lattice(
+        plan = Effect(one, dated, model, _REGIONS, (), False).applied(plan)
+    check_probabilities(model, plan.rates, plan.beta.max(initial=0), steps_per_day)
+    seeds = lattice_seeds(model, lattice, check_states(model, initial))
+    tasks = _workers.shares(replicates, executor)
+    copies = min(len(tasks), 2)  # Joining the frames of several tasks copies them.
+    _require_room(model, lattice, frames * copies * replicates * (days + 1.0))
+
+    betas, daily = (np.ascontiguousarray(one) for one in (plan.beta[0, :, 0], plan.rates))
+    job = _Job(model, lattice, betas, daily, steps_per_day, seeds, frames, seed, threads)
+    flows, pictures = zip(*_workers.run_all(job.perform, tasks, executor), strict=True)
+    return LatticeRun(
         model,
-        lattice,
-        beta=plan.beta[0, :, 0],
-        rates=plan.rates,
-        steps_per_day=steps,
-        initial=check_states(model, initial),
-        replicates=replicates,
-        frames=frames,
-        seed=seed,
-        threads=threads,
-        executor=executor,
+        seed,
+        _REGIONS,
+        np.tile(seeds.counts, (replicates, 1, 1)),
+        _joined(flows)[:, :, None],
+        _joined(pictures),
+        start_date=calendar.first_date,
+        interventions=interventions,
+        _acted=acted,
     )
-    return replace(run, start_date=calendar.first_date, interventions=interventions, _acted=acted)

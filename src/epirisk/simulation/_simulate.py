@@ -80,9 +80,21 @@ def simulate(
             if value is not None:
                 raise InputError(f"{name} does not apply to a Lattice")
         require_room(model, 1, replicates, days)
-        calendar, steps = _calendar.Calendar(days, 1, first_date), steps_for(1, steps_per_day)
-        settings = beta, rates, policies, initial, steps, replicates, frames, seed, cores
-        return simulate_lattice(model, population, calendar, *settings, executor)
+        return simulate_lattice(
+            model,
+            population,
+            _calendar.Calendar(days, 1, first_date),
+            beta=beta,
+            rates=rates,
+            interventions=policies,
+            initial=initial,
+            steps_per_day=steps_for(1, steps_per_day),
+            replicates=replicates,
+            frames=frames,
+            seed=seed,
+            threads=cores,
+            executor=executor,
+        )
     if not isinstance(population, Population):
         raise InputError(
             "population must be a Network, a Metropolis or a Lattice, "

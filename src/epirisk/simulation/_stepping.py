@@ -16,10 +16,11 @@ from epirisk.models import Model
 from epirisk.populations import _calendar
 from epirisk.populations._base import Population
 from epirisk.simulation import _events, _initial
-from epirisk.simulation._conduct import Memory, conduct
+from epirisk.simulation._conduct import conduct
 from epirisk.simulation._engine import Counts, Engine
 from epirisk.simulation._history import History
 from epirisk.simulation._plan import MAX_DAYS, make_plan, require_room, steps_for
+from epirisk.simulation._policy import Memory
 from epirisk.simulation._run import Run
 
 
@@ -60,11 +61,9 @@ class Simulation:
         self.rates, self.commuting = rates, commuting
         self.interventions = list(listed(interventions))
         self.seed, self._first_date = _checks.seed(rng), _calendar.date("start_date", start_date)
-        self._record = _checks.choice("record", record, (False, True))
-        steps, threads = (
-            steps_for(population._day_parts, steps_per_day),
-            _resources.thread_count(threads),
-        )
+        self._record = _checks.flag("record", record)
+        steps = steps_for(population._day_parts, steps_per_day)
+        threads = _resources.thread_count(threads)
         make_plan(model, population, 1, beta, rates, commuting, first_date=self._first_date)
         wanted = _initial.placements(model, population, initial)
         self._engine = Engine(model, population, steps, threads, mark_all=True)

@@ -1,0 +1,74 @@
+"""Interventions, checked against a model and a population and laid out by day."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from epirisk._errors import InputError
+from epirisk.interventions import Importation, Intervention, Tracing, Vaccination
+from epirisk.populations._calendar import Calendar
+from epirisk.populations._metropolis import Metropolis
+from epirisk.simulation._agents import Mover, Tracer, Watcher
+from epirisk.simulation._effects import Effect, Setting, dated_days
+from epirisk.simulation._engine import Engine
+from epirisk.simulation._plan import Plan
+
+# What triggers, campaigns and tracers remember from one day to the next.
+Memory = dict[Hashable, Any]
+
+
+class Policy:
+    """Interventions bound to one engine and one plan. Shared by all runs."""
+
+    def __init__(
+        self,
+        engine: Engine,
+        plan: Plan,
+        interventions: tuple[Intervention, ...],
+        calendar: Calendar,
+        scale: float,
+    ) -> None:
+        model, population = engine.model, engine.population
+        self.interventions, self.calendar, self._plan = interventions, calendar, plan
+        self.dated = np.zeros((plan.days, len(interventions)), bool)
+        self.effects: dict[int, Effect] = {}
+        self.movers: dict[int, Mover] = {}
+        self.tracers: dict[int, Tracer] = {}
+        self.watchers: dict[int, Watcher] = {}
+        for i, one in enumerate(interventions):
+            self.dated[:, i] = days = dated_days(one, calendar)
+            if one.when is not None:
+                self.watchers[i] = Watcher(one.when, model, scale)
+            if isinstance(one, Vaccination | Importation):
+                if not (mover := Mover(one, engine, scale)).idle:
+                    self.movers[i] = mover
+            elif isinstance(one, Tracing):
+                if not (tracer := Tracer(one, engine, scale)).idle:
+                    self.tracers[i] = tracer
+            elif isinstance(one, Setting):
+                names = population._region_names, tuple(population._layer_peaks)
+                self.effects[i] = Effect(
+                    one, days, model, *names, isinstance(population, Metropolis)
+                )
+            else:
+                raise InputError(f"{type(one).__name__} is not one of epirisk's interventions")
+        self.switched = [i for i in self.effects if i in self.watchers]
+        self._plans: dict[tuple[bool, ...], Plan] = {}
+        for i, effect in self.effects.items():
+            plan = effect.applied(plan, only_upwards=i in self.watchers)
+        plan.check(model, population, engine.steps_per_day)
+
+    def plan(self, pattern: tuple[bool, ...]) -> Plan:
+        """Return the whole plan, as it is with each of the ``switched`` settings on or off."""
+        if pattern not in self._plans:
+            plan, on = self._plan, dict(zip(self.switched, pattern, strict=True))
+            for i, effect in self.effects.items():
+                plan = effect.applied(plan) if on.get(i, True) else plan
+            self._plans[pattern] = plan
+        return self._plans[pattern]
+
+    def recall(self, memory: Memory, i: int, blank: Any) -> Any:
+        """Return what intervention i remembers. It keeps that if the list around it changes."""
+        one = self.interventions[i]
+        return memory.setdefault((type(blank), one, self.interventions[:i].count(one)), blank)
