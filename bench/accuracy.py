@@ -50,7 +50,10 @@ def simulated():
 def papers_setting(cases, commuting):
     rows = []
     for seed in SEEDS:
-        city, model = er.Metropolis.tokyo(scale=0.01, rng=seed), er.models.seirah(rates="program")
+        city, model = (
+            er.Metropolis.tokyo(scale=0.01, rng=seed),
+            er.models.seirah(rate_set="program"),
+        )
         options = {"commuting": commuting, "method": "bisection", "comparison": "paper"}
         table = er.fit(cases, city, model=model, rng=seed, **options).table
         smooth = table["beta"].rolling(7, center=True).mean().dropna()

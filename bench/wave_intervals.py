@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 import epirisk as er
 
-TRUTH = {"population": 15_000, "beta": 0.75, "start": -5}
+TRUTH = {"population": 15_000, "beta": 0.75, "first_infection": -5}
 WEEK = np.array([0.6, 0.8, 1.1, 1.2, 1.2, 1.2, 0.9])
 
 
@@ -16,7 +16,7 @@ def main(trials):
     model = er.models.siqr(gamma=0.08, detection=0.45, immediate_detection=0.1)
     start = {"S": TRUTH["population"] - 1, "I": 1}
     solution = er.ode.solve(model, beta=TRUTH["beta"], initial=start, days=91)
-    mean = solution.incidence["cases"].to_numpy()[-TRUTH["start"] :]
+    mean = solution.incidence["cases"].to_numpy()[-TRUTH["first_infection"] :]
     rng, days = np.random.default_rng(0), len(mean)
 
     def persistent():

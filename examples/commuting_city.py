@@ -28,7 +28,7 @@ def main(folder: Path, file: Path | None = None) -> None:
         commuting = er.read_series(str(file), "CR_Shuto")
     city = er.Metropolis.tokyo(scale=0.01, rng=0)
     setting = {
-        "model": er.models.seirah(rates="program"),
+        "model": er.models.seirah(rate_set="program"),
         "commuting": commuting,
         "comparison": "paper",
         "rng": 0,

@@ -27,7 +27,7 @@ def three_populations() -> Figure:
         start = {"S": people - 1, "I": 1}
         solution = er.ode.solve(SIQR, beta=beta, initial=start, days=200, dt=1, method="euler")
         figure.axes[0].plot(solution.incidence["infections"])
-        figure.axes[1].plot(solution.threshold, label=f"{people:,} people, β = {beta}")
+        figure.axes[1].plot(solution.rt, label=f"{people:,} people, β = {beta}")
     figure.axes[1].axhline(1, color="grey", linewidth=0.5)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure

@@ -78,7 +78,9 @@ def choice(name: str, value: object, options: Iterable[T]) -> T:
     for option in known:
         if isinstance(value, str | numbers.Number) and option == value:
             return option
-    near = difflib.get_close_matches(str(value), [str(option) for option in known], n=1)
+    names = [str(option) for option in known]
+    near = [name for name in names if sorted(name) == sorted(str(value))]  # Letters swapped.
+    near = near or difflib.get_close_matches(str(value), names, n=1)
     listed = ", ".join(map(repr, known[:20])) + (", ..." if len(known) > 20 else "")
     hint = f" Did you mean {near[0]!r}?" if near and near[0] != str(value) else ""
     raise InputError(f"{name} must be one of {listed}, not {brief(value)}.{hint}")
@@ -96,6 +98,12 @@ def instance(name: str, value: Any, kind: type[T]) -> T:
     if not isinstance(value, kind):
         raise InputError(f"{name} must be of type {kind.__name__}, not {type(value).__name__}")
     return value
+
+
+def several(values: Any) -> list[Any]:
+    """Return the items of a collection, or a single value, such as a name, as a list of one."""
+    single = isinstance(values, str | bytes) or not isinstance(values, Iterable)
+    return [values] if single or getattr(values, "ndim", None) == 0 else list(values)
 
 
 def daily(name: str, value: object, days: int, low: float = 0, high: float = math.inf) -> Floats:

@@ -9,6 +9,10 @@ class InputError(ValueError):
     """An argument or a file cannot be used. The message names the cause."""
 
 
+class AbsentError(InputError, AttributeError):
+    """A result lacks what a property asks for. ``hasattr`` and debuggers take that in stride."""
+
+
 class EpiriskWarning(UserWarning):
     """A result was computed, but there is a reason to doubt it."""
 

@@ -1,25 +1,36 @@
 """Writing files so that a failure never damages an earlier version."""
 
 import os
+import reprlib
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from epirisk._errors import InputError
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 StrPath = str | os.PathLike[str]
+
+
+def as_path(name: str, value: object) -> Path:
+    """Check a user's path, and put their home folder in place of a leading tilde."""
+    text = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(text, str) or "\0" in text:
+        raise InputError(f"{name} must be a path, not {reprlib.repr(value)}")
+    return Path(os.path.expanduser(text))
 
 
 @contextmanager
 def replacing_all(paths: Sequence[StrPath]) -> Iterator[list[Path]]:
     """Yield scratch paths, with the same suffixes, that become ``paths`` once all are on disk."""
-    targets = [Path(path) for path in paths]
+    targets = [check_file(path) for path in paths]
     scratches = [path.with_name(f".partial-{secrets.token_hex(4)}-{path.name}") for path in targets]
     for target in targets:
         target.parent.mkdir(parents=True, exist_ok=True)
-        if target.is_dir():
-            raise InputError(f"cannot write {target}: it is a folder")
     try:
         yield scratches
         for scratch in scratches:
@@ -41,13 +52,22 @@ def replacing(path: StrPath) -> Iterator[Path]:
 
 def check_folder(path: StrPath) -> Path:
     """Refuse, before any work is done, a folder that results could not be written to."""
-    folder = Path(path)
+    folder = as_path("the folder", path)
     nearest = next(one for one in (folder, *folder.absolute().parents) if os.path.lexists(one))
     if not nearest.is_dir():
         raise InputError(f"cannot write to {folder}: {nearest} is not a folder")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"cannot write to {folder}: no permission for {nearest}")
     return folder
+
+
+def check_file(path: StrPath) -> Path:
+    """Likewise refuse a file that could not be written."""
+    file = as_path("the file", path)
+    if file.is_dir():
+        raise InputError(f"cannot write {file}: it is a folder")
+    check_folder(file.parent)
+    return file
 
 
 def write_files(folder: StrPath, contents: Mapping[str, bytes]) -> None:
@@ -58,6 +78,17 @@ def write_files(folder: StrPath, contents: Mapping[str, bytes]) -> None:
             scratch.write_bytes(content)
 
 
-def spreadsheet_text(text: str) -> str:
+def _spreadsheet_text(text: str) -> str:
     """Quote a user's text so that a spreadsheet does not run it as a formula."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def csv_bytes(table: "pd.DataFrame", index: bool = True) -> bytes:
+    """Return a table as CSV in which no name can run as a spreadsheet formula."""
+    from pandas.api.types import is_string_dtype
+
+    flat = (table.reset_index() if index else table).rename(columns=_spreadsheet_text)
+    for name, column in flat.items():
+        if is_string_dtype(column):
+            flat[str(name)] = column.map(_spreadsheet_text)
+    return flat.to_csv(index=False, lineterminator="\n").encode()

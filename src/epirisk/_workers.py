@@ -11,8 +11,18 @@ from epirisk._errors import InputError
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
+Progress = Callable[[int, int], object] | None
 # Each task for an executor carries the population, so there are not many.
 _MOST_TASKS = 64
+
+
+def reporter(progress: Progress) -> Callable[[int, int], object]:
+    """Check ``progress=``, and return something that can always be called."""
+    if progress is not None and not callable(progress):
+        raise InputError(
+            f"progress must be a function of the number done and the total, not {progress!r}"
+        )
+    return progress or (lambda done, total: None)
 
 
 def shares(replicates: int, executor: Executor | None) -> list[range]:
@@ -32,14 +42,14 @@ def run_all(
     function: Callable[[Task], Result],
     tasks: Iterable[Task],
     executor: Executor | None,
-    progress: Callable[[int, int], object] | None = None,
+    progress: Progress = None,
 ) -> list[Result]:
     """Return ``function(task)`` for each task, in order; here and now if there is no executor.
 
     ``progress`` is called with the number of tasks done and their total. The first failure, or an
     interrupt, cancels the tasks that have not begun. The executor is left open.
     """
-    todo, report = list(tasks), progress or (lambda *_: None)
+    todo, report = list(tasks), reporter(progress)
     if executor is None:
         results = []
         for task in todo:

@@ -9,7 +9,7 @@ SIR = "simulate sir --gamma 0.08 --beta 0.05"
 
 
 def test_the_automaton(cli, tmp_path):
-    options = "--lattice 9x12 --neighbours 4 --wrap --seeds dispersed --initial I=5 --days 4"
+    options = "--lattice 9x12 --neighbours 4 --wrap --placement dispersed --initial I=5 --days 4"
     outcome = cli(*f"{SIR} {options} --replicates 3 --seed 7 --animate --out".split(), tmp_path)
     lattice = er.Lattice((9, 12), neighbours=4, wrap=True)
     setting = {"beta": 0.05, "days": 4, "replicates": 3, "rng": 7}

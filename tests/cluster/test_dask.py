@@ -98,7 +98,7 @@ def tasks_received(client):
     [
         "simulate sir --gamma 0.2 --beta 0.3 --days 9 --lattice 20x20 --replicates 5",
         "simulate seirah --beta 0.1 --days 9 --population 9000 --initial E=20 --replicates 5",
-        "topology FILE --residence 0.01,0.2 --work 0.1 --replicates 2",
+        "topology FILE --residence-shortcuts 0.01,0.2 --work-shortcuts 0.1 --replicates 2",
         "backtest FILE --first-origin 2031-03-14 --origins 2 --horizons 7 --samples 10",
     ],
 )

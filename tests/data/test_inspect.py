@@ -17,7 +17,7 @@ def test_what_was_understood(cli, write):
     facts = json.loads(cli("inspect", path, "--json").out)
     form = [facts[name] for name in ("encoding", "separator", "header_row", "layout", "rows")]
     assert form == ["cp932", "semicolon", 2, "long", 4]
-    assert facts["dates"]["last"] == "2020-03-16"
+    assert facts["dates"]["end"] == "2020-03-16"
     assert facts["dates"]["gaps"] == [["2020-03-14", "2020-03-15"]]
     regions, cases, rate = facts["columns"]
     assert regions["values"] == ["東京都", "長野県"]

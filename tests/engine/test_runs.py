@@ -134,7 +134,7 @@ def test_daily_beta_and_rates_act_on_their_own_days():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"beta": 1.5}, "above 1; use more steps a day .steps_per_day of at least 2"),
+        ({"beta": 1.5}, "above 1; use more steps a day .*steps_per_day of at least 2"),
         ({"beta": -0.1}, "beta must be finite and at least 0"),
         ({"beta": [0.1, np.nan, 0.1]}, "not nan at position 1"),
         ({"beta": [0.1, 0.1]}, "one for each of the 3 days"),

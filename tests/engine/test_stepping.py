@@ -24,6 +24,7 @@ SETTINGS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*applies on none of")
 @settings(max_examples=10)
 @given(st.lists(st.integers(0, 6), max_size=5))
 def test_any_steps_and_forks_equal_simulate(steps):

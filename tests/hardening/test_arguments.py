@@ -90,31 +90,38 @@ def test_empty_lists_of_pairs_and_of_people_mean_nobody():
     assert (simulated(er.Network.from_edges(np.empty((0, 2), int), n=40))["S"] == 37).all()
 
 
-def each(function, names, **settings):
+def each(function, usable, **settings):
+    """Return, by name, a call that varies one argument, and a value that it accepts."""
     return {
-        f"{function.__name__} {name}": lambda x, name=name: function(**settings | {name: x})
-        for name in names.split()
+        f"{function.__name__} {name}": (
+            lambda x, name=name: function(**settings | {name: x}),
+            value,
+        )
+        for name, value in usable.items()
     }
 
 
 def forecast(**options):
-    return quiet_fit(pd.Series(CASES[:3]), CITY, look_ahead=1).forecast(**options)
+    return quiet_fit(pd.Series(CASES), CITY, look_ahead=1).forecast(**{"samples": 2} | options)
 
 
 NUMBERS = {
-    **each(simulated, "beta days replicates steps_per_day threads"),
-    **each(er.Network.newman_watts, "n k p", n=50, k=4, p=0.1),
-    **each(er.Metropolis.tokyo, "work_neighbours residence_shortcuts", scale=1e-4),
-    **each(er.Metropolis.tokyo, "scale"),
-    **each(fitted, "reporting look_ahead initial_beta max_beta volatility particles"),
-    **each(forecast, "days samples volatility commuting"),
-    "initial": lambda x: simulated(initial={"I": x}),
-    "n": lambda x: er.Network.from_edges([(0, 1)], n=x),
+    **each(simulated, {"beta": 1, "days": 1, "replicates": 2, "steps_per_day": 2, "threads": 2}),
+    **each(er.Network.newman_watts, {"n": 9, "k": 2, "p": 1}, n=50, k=4, p=0.1),
+    **each(er.Metropolis.tokyo, {"work_neighbours": 2, "residence_shortcuts": 1}, scale=1e-4),
+    **each(er.Metropolis.tokyo, {"scale": 0.5}),
+    **each(fitted, {"reporting": 1, "look_ahead": 1, "initial_beta": 1, "max_beta": 1}),
+    **each(fitted, {"volatility": 1, "particles": 2}, method="filter", particles=2),
+    **each(forecast, {"days": 1, "samples": 1, "volatility": 1, "commuting": 1}),
+    "initial": (lambda x: simulated(initial={"I": x}), 1),
+    "n": (lambda x: er.Network.from_edges([(0, 1)], n=x), 2),
 }
 
 
 @pytest.mark.parametrize("name", NUMBERS)
 def test_nan_and_huge_numbers_are_refused(name):
+    call, usable = NUMBERS[name]
+    call(usable)  # Or the refusals below could all have another cause.
     for value in (np.nan, np.inf, -1, 2**32 + 1, 2**63, 2**64 + 1, 1e300, 10**400, 1j):
         with pytest.raises(er.InputError):
-            NUMBERS[name](value)
+            call(value)

@@ -95,7 +95,7 @@ def test_ctrl_c_leaves_a_simulation_on_the_day_it_had_reached():
 
 def test_ctrl_c_leaves_a_fit_as_it_was_before_an_update():
     fit = short_fit("search")
-    assert_ctrl_c_stops(lambda: fit.update(cases(2000)))
+    assert_ctrl_c_stops(lambda: fit.update(cases(2000) + 1))
     assert forecast("search", False).equals(expected("forecast"))
 
 

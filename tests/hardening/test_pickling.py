@@ -58,9 +58,12 @@ THINGS = {
     "filter": (lambda: fit("filter"), forecast),
     "forecast": (lambda: fit().forecast(3, samples=5), table),
     "scenario": (lambda: fit().scenario(Transmission(0.5), days=3, samples=5), table),
-    "backtest": (lambda: er.backtest(CASES, TOWN, origins=CASES.index[9:10], samples=5), table),
+    "backtest": (
+        lambda: er.backtest(CASES, TOWN, origins=CASES.index[9], horizons=7, samples=5),
+        table,
+    ),
     "topology": (
-        lambda: er.search_topology(CASES[:8], TOWN, work_shortcuts=[0.1], replicates=2),
+        lambda: er.search_topology(CASES, TOWN, work_shortcuts=[0.1], replicates=2, rng=0),
         table,
     ),
     "solution": (lambda: er.ode.solve(SIR, beta=0.5, **EQUATIONS), table),

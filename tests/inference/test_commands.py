@@ -49,6 +49,7 @@ def test_fit_takes_a_population_a_method_and_dates(fit, tmp_path):
         *options,
     )
     summary = json.loads(done.out)
+    assert sorted(summary.pop("files")) == sorted(map(str, (tmp_path / "out").iterdir()))
     assert summary == json.loads((tmp_path / "out" / "summary.json").read_text())
     assert [summary[key] for key in ("people", "days", "method", "seed")] == [
         40_000,
@@ -140,13 +141,13 @@ def test_scenario_reports_cases_averted_and_its_caveat(cli, files, tmp_path):
     ]
     done = cli(
         *common,
-        "--commuting",
+        "--commuting-factor",
         0.5,
-        "--detection",
+        "--detection-factor",
         3,
         "--vaccinate",
         100,
-        "--transmission",
+        "--transmission-factor",
         0.9,
         "--json",
     )

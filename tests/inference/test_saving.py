@@ -50,7 +50,7 @@ def test_the_folder_holds_the_table_the_summary_and_the_figure(folder):
     np.testing.assert_allclose(table.astype(float), fit.table.astype(float))
     assert list(table.columns) == list(fit.table.columns)
     summary = json.loads((folder / "summary.json").read_text())
-    assert (summary["format_version"], summary["seed"], summary["fit_error"]) == (1, 0, fit.error)
+    assert (summary["format_version"], summary["seed"], summary["error"]) == (1, 0, fit.error)
     assert (folder / "fit.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -107,7 +107,7 @@ def test_a_fit_that_does_not_replay_is_not_forecast(folder, tmp_path):
 
 
 def test_a_folder_without_a_fit_is_refused(tmp_path):
-    with pytest.raises(er.InputError, match=r"fit\.npz: No such file"):
+    with pytest.raises(er.InputError, match=r"holds no fit\.npz"):
         er.load(tmp_path)
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import epirisk as er
-from epirisk.interventions import Commuting, Rate, Tracing, Transmission, Vaccination
+from epirisk.interventions import Commuting, Rate, Tracing, Transmission, Trigger, Vaccination
 from support.outbreaks import TOWN, quiet_fit, town_fit
 
 NOTHING = [Transmission(1), Commuting(1), Rate("A->H", factor=1), Vaccination(0)]
@@ -24,7 +24,9 @@ def test_changing_nothing_averts_exactly_0(method, start):
 def test_each_policy_averts_infections(policy):
     scenario = town_fit("filter").scenario(policy, start="2031-03-17", samples=30)
     assert 0 < scenario.infections_averted.q05 < scenario.infections_averted.q95
-    assert scenario.table["averted"].iloc[-1] == pytest.approx(scenario.cases_averted.mean)
+    assert scenario.table["cumulative_averted"].iloc[-1] == pytest.approx(
+        scenario.cases_averted.mean
+    )
     assert "under the model's assumptions" in str(scenario)
 
 
@@ -59,11 +61,53 @@ def test_doses_are_real_people_in_a_scaled_city():
     assert averted(8) == pytest.approx(8 * averted(1))
 
 
+def test_a_dated_intervention_sets_the_days():
+    fit = town_fit("search")  # It ends on 2031-05-01.
+    past = fit.scenario(Transmission(0.5, start="2031-04-10"), samples=5)
+    assert past.table.equals(fit.scenario(Transmission(0.5), start="2031-04-10", samples=5).table)
+    assert "After the fit" not in str(past)
+    later = fit.scenario(Transmission(0.5, start="2031-05-12"), samples=5)
+    averted = later.table["cumulative_averted"]
+    assert [f"{day:%m-%d}" for day in averted.index[[0, -1]]] == ["05-02", "06-08"]
+    assert averted["2031-05-11"] == 0 < averted.iloc[-1]
+    assert "random walk" in str(later)
+    held = fit.scenario(Transmission(0.5), samples=2, volatility=0, damping=False)
+    assert "After the fit, beta stays as it is." in str(held)
+
+
+def test_progress_changes_no_result():
+    fit, calls = town_fit("filter"), []
+    policy = [Vaccination(99.5), Transmission(0.5, when=Trigger("cases", on=100, window=7))]
+    options = {"start": "2031-03-20", "samples": 20, "threads": 1}
+    watched = fit.scenario(policy, progress=lambda *done: calls.append(done), **options)
+    assert watched.table.equals(fit.scenario(policy, **options).table)
+    assert calls == [(1, 3), (2, 3), (3, 3)]
+
+
+def test_a_trigger_counts_the_cases_that_are_reported():
+    def averted(reporting, level):
+        fit = quiet_fit(np.full(20, 40.0 * reporting), TOWN, reporting=reporting)
+        policy = Transmission(0, when=Trigger("cases", on=level))
+        return fit.scenario(policy, days=10, samples=5).infections_averted.mean
+
+    assert averted(0.25, 11) == averted(1, 44) > 0
+    assert averted(0.25, 30) == 0 < averted(1, 30)
+
+
+def test_more_commuting_than_there_can_be_is_pointed_out():
+    with pytest.warns(er.EpiriskWarning, match="only takes the commuting ratio to 1"):
+        town_fit("search").scenario(Commuting(60), days=2, samples=2)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"start": "2031-03-02"}, "between 2031-03-03 and 2031-05-02"),
         ({"start": "soon"}, "start"),
+        ({"interventions": Transmission(0, start=1, end=14)}, "must use dates too"),
+        ({"interventions": Transmission(0, end="2031-04-01")}, "applies on no day"),
+        ({"interventions": [Commuting(0), Commuting(0, start="2031-04-01")]}, "an earlier start"),
+        ({"progress": True}, "progress must be a function"),
         ({"interventions": "lockdown"}, "must come from er.interventions"),
         ({"interventions": Rate("A->H", rate=5)}, "more steps a day"),
     ],

@@ -30,7 +30,7 @@ def test_the_papers_setting_gives_its_figure_5(study):
     table = quiet_fit(
         cases,
         er.Metropolis.tokyo(scale=0.01, rng=0),
-        model=er.models.seirah(rates="program"),
+        model=er.models.seirah(rate_set="program"),
         commuting=commuting,
         method="bisection",
         comparison="paper",

@@ -27,6 +27,23 @@ def test_a_network_that_cannot_carry_the_outbreak_is_ruled_out():
     assert "Every other pair fits clearly worse" in search.conclusion
 
 
+def test_the_citys_traits_count():
+    grid = {"residence_shortcuts": [0.04, 0.05], "work_shortcuts": [0.1]}
+    plain, halved = (
+        er.search_topology(town_wave()["cases"], city, replicates=2, rng=0, **grid).table["beta"]
+        for city in (TOWN, TOWN.with_traits(susceptibility=0.5))
+    )
+    assert halved.tolist() == pytest.approx((2 * plain).tolist())
+
+
+def test_a_poor_fit_is_not_put_down_to_beta():
+    village = er.Metropolis([er.Region("village", 600, 100)], rng=0)
+    grid = {"residence_shortcuts": [0.04, 0.05], "work_shortcuts": [0.1]}
+    with pytest.warns(er.EpiriskWarning, match="The fit is poor"):
+        search = er.search_topology(town_wave()["cases"], village, replicates=2, rng=0, **grid)
+    assert "fit poorly" in search.conclusion
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

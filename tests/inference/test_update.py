@@ -42,10 +42,44 @@ def test_revised_counts_and_gaps_give_the_fit_of_the_revised_data(method, day):
     assert_same(early.update(cases.iloc[day:]), quiet_fit(cases, TOWN, **options))
 
 
+@pytest.mark.parametrize("method", ["search", "filter"])
+@pytest.mark.parametrize("day", [3, 30])
+def test_revised_commuting_gives_the_fit_of_the_revised_data(method, day):
+    cases = town_wave()["cases"]
+    ratios = pd.Series(0.8, cases.index)
+    early = quiet_fit(cases.iloc[:45], TOWN, commuting=ratios, **few(method))
+    ratios.iloc[day:] = 0.2
+    whole = quiet_fit(cases, TOWN, commuting=ratios, **few(method))
+    assert_same(early.update(cases.iloc[45:], commuting=ratios.iloc[day:]), whole)
+
+
+def test_only_constant_commuting_carries_on_by_itself():
+    cases = town_wave()["cases"]
+    assert_same(quiet_fit(cases[:40], TOWN, commuting=0.8).update(cases), town_fit("search"))
+    with pytest.raises(er.InputError, match="give it for the new days"):
+        quiet_fit(cases[:40], TOWN, commuting=np.linspace(0.5, 1, 40)).update(cases)
+    with pytest.raises(er.InputError, match="made without commuting"):
+        quiet_fit(cases[:40], TOWN).update(cases, commuting=0.8)
+
+
+@pytest.mark.parametrize("first", [0, 1, 100])
+def test_numbered_days_keep_their_numbers_through_a_save_and_an_update(tmp_path, first):
+    cases = town_wave()["cases"].set_axis(range(first, first + 60))
+    quiet_fit(cases.iloc[:40], TOWN, commuting=0.8).save(tmp_path)
+    early = er.load(tmp_path)
+    for new in (cases, cases.iloc[35:], cases.iloc[40:], pd.Series(cases.to_numpy()[40:])):
+        fit = early.update(new)
+        assert fit.table["observed"].to_dict() == cases.to_dict()
+        assert fit.table["beta"].tolist() == town_fit("search").table["beta"].tolist()
+    assert fit.forecast(2, samples=2).table.index.tolist() == [first + 60, first + 61]
+    cut = er.interventions.Transmission(0, start=first + 50)
+    assert fit.scenario(cut, samples=2).table.index[0] == first + 50
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"new_cases": [5]}, "give commuting for the new days"),
+        ({"new_cases": [*town_wave()["cases"], 5]}, "begin with the fit's own"),
         ({"new_cases": [-5], "commuting": 1}, "cannot be negative"),
         ({"new_cases": {"north": [1], "south": [1]}}, "whole or by region"),
         ({"new_cases": pd.Series([5], [pd.Timestamp("2020-01-01")])}, "end before the fit starts"),

@@ -75,7 +75,9 @@ def test_those_that_change_nothing_leave_a_run_identical():
         Tracing(1, when=Trigger("I", on=1e9)),
     ]
     for others in [], EVERY_KIND:
-        assert in_city(idle + others).counts_by_region.equals(in_city(others).counts_by_region)
+        with pytest.warns(er.EpiriskWarning, match="from day 99' applies on none of the 30 days"):
+            run = in_city(idle + others)
+        assert run.counts_by_region.equals(in_city(others).counts_by_region)
 
 
 @pytest.mark.parametrize("interventions", [EVERY_KIND, EVERY_KIND[:-1], EVERY_KIND[5:6]])

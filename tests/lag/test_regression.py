@@ -82,7 +82,7 @@ def test_noise_has_the_textbook_covariance():
 def test_a_trend_and_weekdays_are_absorbed(wander):
     x = wander(1)
     y = spread(x, FADE) + np.linspace(0, 9, 400) + (x.index.day_of_week == 6)
-    fit = lag.regress(x.rename("x").reset_index(), y, trend_df=2, weekdays=True)
+    fit = lag.regress(x.rename("x").reset_index(), y, trend_df=2, weekday=True)
     assert fit.surface(values=[1], reference=0)["effect"].to_numpy() == pytest.approx(
         FADE, abs=1e-8
     )

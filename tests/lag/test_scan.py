@@ -150,7 +150,7 @@ def test_refusals(planted):
         ((activity[:"2020-02-01"], cases["2020-06-01":]), {}, "too little overlap"),
         ((activity, cases[:12]), {}, "too little overlap"),
         ((activity.to_numpy(), cases), {}, "has dates but activity has none"),
-        (planted, {"windows": ("2020-04-01", "2020-06-01")}, r"list of \(start, end\)"),
+        (planted, {"windows": ["2020-04-01", "2020-06-01"]}, r"list of \(start, end\)"),
         (planted, {"windows": [("2020-06-01", "2020-04-01")]}, "ends before it starts"),
         (planted, {"windows": [("2030-04-01", "2030-06-01")]}, "holds no cases"),
         (planted, {"windows": "rising"}, "never double"),

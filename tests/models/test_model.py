@@ -15,7 +15,7 @@ def test_seirah_rates_follow_from_the_published_parameters():
     assert paper["E->A"] == pytest.approx(0.18 * 0.2)
     assert paper["E->I"] == pytest.approx((1 - 0.18) * 0.2)
     assert (paper["A->H"], paper["A->R"], paper["I->H"], paper["H->R"]) == (0.028, 0.08, 0.95, 0.1)
-    changed = rates_of(er.models.seirah(rates="program")).items() - paper.items()
+    changed = rates_of(er.models.seirah(rate_set="program")).items() - paper.items()
     assert dict(changed) == {"A->H": 0.015, "A->R": 0.049, "I->H": 0.3}
 
 
@@ -41,7 +41,7 @@ def test_with_rates_changes_only_the_named_transition():
         (lambda: er.models.sir(gamma=-0.1), "gamma must be finite and at least 0, not -0.1"),
         (lambda: er.models.sir(gamma=float("nan")), "gamma must be finite"),
         (lambda: er.models.sir(gamma="0.1"), "gamma must be numeric"),
-        (lambda: er.models.seirah(rates="papr"), "Did you mean 'paper'"),
+        (lambda: er.models.seirah(rate_set="papr"), "Did you mean 'paper'"),
         (lambda: er.models.seirah().with_rates({"A->X": 1}), "not 'A->X'"),
         (lambda: er.models.seirah().with_rates({"A->H": -1}), "the rate of A->H"),
         (lambda: er.Transition("I", "I", 1), "two different states"),

@@ -164,8 +164,8 @@ def test_two_areas_reach_their_endemic_size():
     last = ode.solve(model, beta=1, initial=start, days=1000).table.iloc[-1]
     assert (last["I1"] + last["I2"]) / 1500 == pytest.approx(0.235842304, abs=1e-9)
     radius = np.linalg.eigvals([[1.5, 0.3 * 2], [0.2 * 1.5, 2]]).max()
-    assert ode.r0(model, beta=1, population={"S1": 500, "S2": 1000}) == pytest.approx(radius)
-    with pytest.raises(er.InputError, match="needs population="):
+    assert ode.r0(model, beta=1, initial={"S1": 500, "S2": 1000}) == pytest.approx(radius)
+    with pytest.raises(er.InputError, match="needs initial="):
         ode.r0(model, beta=1)
 
 
@@ -225,7 +225,7 @@ def test_a_solution_pickles_plots_and_can_be_continued():
 def test_r0_of_the_catalogue():
     assert ode.r0(SIQR, beta=0.8) == pytest.approx(0.9 * 0.8 / 0.53, rel=1e-13)
     assert ode.r0(er.models.seir(sigma=0.3, gamma=0.1), beta=0.25) == pytest.approx(2.5)
-    assert ode.r0(er.models.sis(gamma=0.1), beta=0.3, population={"S": 7}) == pytest.approx(3)
+    assert ode.r0(er.models.sis(gamma=0.1), beta=0.3, initial={"S": 7}) == pytest.approx(3)
     days_infectious = 1 / 0.2 + 0.18 / 0.108 + 0.82 / 0.95
     assert ode.r0(er.models.seirah(), beta=0.1) == pytest.approx(0.1 * days_infectious)
     assert ode.r0(er.models.sir(gamma=0), beta=0.1) == np.inf
@@ -236,9 +236,9 @@ def test_the_threshold_follows_the_susceptible_the_schedule_and_the_capacity():
     beta = np.repeat([0.8, 0.7], 40)
     solution = ode.solve(SIQR, beta=beta, initial=START, days=80)
     today = np.where(solution.table.index < 40, 0.8, 0.7)
-    np.testing.assert_allclose(solution.threshold, 0.9 * today * solution.table["S"] / 5300)
+    np.testing.assert_allclose(solution.rt, 0.9 * today * solution.table["S"] / 5300)
 
     full = ode.solve(ward(), beta=0.5, initial=START, days=100)
     s, i, q, _ = full.table.to_numpy().T
     admission = np.where(q == 150, np.minimum(0.1 * q / i, 0.2), 0.2)
-    np.testing.assert_allclose(full.threshold, 0.5 * s / 10_000 / (0.1 + admission))
+    np.testing.assert_allclose(full.rt, 0.5 * s / 10_000 / (0.1 + admission))

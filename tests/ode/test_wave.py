@@ -32,7 +32,7 @@ def test_an_exact_wave_gives_back_its_parameters(people, beta, first, last, mode
     cases[5::9] = np.nan
     found = ode.fit_wave(cases, model=model).estimates["estimate"]
     np.testing.assert_allclose(found[["population", "beta"]], [people, beta], rtol=1e-3)
-    assert found["start"] == pytest.approx(-first, abs=0.02)
+    assert found["first_infection"] == pytest.approx(-first, abs=0.02)
 
 
 def test_weekly_totals():
@@ -41,7 +41,7 @@ def test_weekly_totals():
     cases.attrs["period"] = 7
     fit = ode.fit_wave(cases)
     assert (fit.population, fit.beta) == pytest.approx((10_000, 0.8), rel=1e-3)
-    assert fit.estimates.loc["start", "estimate"] == pytest.approx(-16, abs=0.02)
+    assert fit.estimates.loc["first_infection", "estimate"] == pytest.approx(-16, abs=0.02)
     np.testing.assert_allclose(fit.table["fitted"], wave(last=95)[6:], rtol=1e-3)
 
 
@@ -68,7 +68,7 @@ def test_three_figures_give_back_their_parameters():
     above = np.flatnonzero(fine > 0.05 * daily.max()) / 1000
     fit = ode.match_wave(peak=daily.max(), total=daily.sum(), length=np.ptp(above))
     assert (fit.population, fit.beta) == pytest.approx((10_000, 0.8), rel=1e-3)
-    assert fit.estimates.loc["start", "estimate"] == pytest.approx(-above[0], abs=0.01)
+    assert fit.estimates.loc["first_infection", "estimate"] == pytest.approx(-above[0], abs=0.01)
 
 
 def test_only_a_small_population_matches_the_figures_of_isshiki():

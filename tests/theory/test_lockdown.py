@@ -248,3 +248,13 @@ def test_trajectories_of_three_areas_settle_at_the_equilibrium(policy):
     )  # fmt: skip
     end = model.trajectory(policy, infectious=(0.01, 0, 0.01), days=1000).table.iloc[-1]
     assert end.to_dict() == pytest.approx(dict(model.endemic_equilibrium(policy).shares), abs=1e-12)
+
+
+def test_a_trajectorys_incidence_is_per_head_of_everyone():
+    # In the long run as many fall ill as go to hospital, at one rate in both areas.
+    areas = Lockdown(
+        r0=(1.5, 2), treatment=0.2, recovery=0.1, visiting=0.3, transfer=0.4, population_ratio=0.25
+    )
+    solution = areas.trajectory(infectious=0.01, days=2000)
+    assert solution.incidence["infections"].iloc[-1] == pytest.approx(0.2 * areas.endemic_size())
+    assert solution.plot().axes[0].get_ylabel() == "Share of people"

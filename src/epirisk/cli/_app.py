@@ -6,13 +6,15 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
+from inspect import signature
 from typing import Annotated
 
 import typer
 
 import epirisk
 from epirisk._errors import EpiriskWarning, InputError
-from epirisk.cli import commands
+from epirisk.cli import _messages, commands
+from epirisk.cli._options import read_numbers_freely
 
 
 def _print_version(asked: bool) -> None:
@@ -36,18 +38,20 @@ def _build() -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
+    functions = []
     for module in pkgutil.iter_modules(commands.__path__):
         command = import_module(f"{commands.__name__}.{module.name}").command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=module.name)
+            functions += [one.callback for one in command.registered_commands if one.callback]
         else:
-            app.command(module.name)(command)
+            functions.append(app.command(module.name)(command))
+    for function in functions:
+        read_numbers_freely(function)
+    _messages.begin(name for function in functions for name in signature(function).parameters)
     return app
-
-
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -57,13 +61,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", EpiriskWarning)
-            warnings.showwarning = _show_warning
+            warnings.showwarning = _messages.show_warning
             _build()(arguments, prog_name="epirisk")
     except SystemExit as stop:
         return int(stop.code or 0)
     except (InputError, OSError, MemoryError) as error:
-        cause = "out of memory" if isinstance(error, MemoryError) else error
-        print(f"Error: {cause}", file=sys.stderr)
+        _messages.show_error("out of memory" if isinstance(error, MemoryError) else error)
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         return 130

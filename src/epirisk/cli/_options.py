@@ -2,9 +2,11 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import is_dataclass
-from typing import Any
+from typing import Any, get_args
 
 import typer
 
@@ -26,12 +28,61 @@ def pairs(flag: str, items: Sequence[str] | None) -> dict[str, list[str]]:
     return gathered
 
 
+def given(**options: Any) -> dict[str, Any]:
+    """Keep the options that the user set, so that the library's defaults apply to the rest."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def number(text: str) -> float:
+    """Read a number as people type it: 0.25, 1e6, 200,000, 1/7 or 50%."""
+    plain = text.strip()
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?", plain):
+        plain = plain.replace(",", "")
+    top, slash, bottom = plain.removesuffix("%").partition("/")
+    try:
+        return float(top) / (float(bottom) if slash else 1) / (100 if plain.endswith("%") else 1)
+    except (ValueError, ZeroDivisionError):
+        raise InputError(f"{text!r} is not a number such as 0.25, 1/7, 50% or 1e6") from None
+
+
+def whole_number(text: str) -> int:
+    with suppress(ValueError):
+        return int(text)  # Exactly, as a long seed needs.
+    if not (value := number(text)).is_integer():
+        raise InputError(f"{text!r} is not a whole number")
+    return int(value)
+
+
+def read_numbers_freely(command: Callable[..., None]) -> None:
+    """Have every numeric option of a command read by the two functions above."""
+
+    def parser(read: Callable[[str], object]) -> Callable[[object], object]:
+        def parse(text: object) -> object:
+            try:
+                return read(str(text))
+            except InputError as error:
+                raise typer.BadParameter(str(error)) from None
+
+        return parse
+
+    for parameter in inspect.signature(command).parameters.values():
+        kind, details = get_args(parameter.annotation)
+        if kind in (int, int | None):
+            details.parser = parser(whole_number)
+        elif kind in (float, float | None):
+            details.parser = parser(number)
+
+
 def numbers(flag: str, items: Sequence[str] | None) -> dict[str, float]:
     """Gather NAME=NUMBER arguments by name."""
     gathered = {}
     for name, values in pairs(flag, items).items():
         try:
-            (gathered[name],) = map(float, values)
+            (gathered[name],) = map(number, values)
         except ValueError:
             raise InputError(f"{flag} takes one number for {name!r}, not {values}") from None
     return gathered
@@ -40,7 +91,7 @@ def numbers(flag: str, items: Sequence[str] | None) -> dict[str, float]:
 def number_list(flag: str, text: str) -> list[float]:
     """Read numbers that are separated by commas."""
     try:
-        return [float(item) for item in text.split(",")]
+        return [number(item) for item in text.split(",")]
     except ValueError:
         raise InputError(f"{flag} must be numbers separated by commas, not {text!r}") from None
 
@@ -48,7 +99,7 @@ def number_list(flag: str, text: str) -> list[float]:
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
     """Replace each parameter that is a dataclass with an option for each of its fields.
 
-    In the help, required options come first, then the command's own, then the last group's.
+    In the help, required options come first, then the command's own, then each group's.
     """
     own, groups = [], dict[str, Any]()
     for parameter in inspect.signature(command).parameters.values():
@@ -57,7 +108,7 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
         else:
             own.append(parameter)
     fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
-    shared = [one for name in reversed(fields) for one in fields[name].values()]
+    shared = [one for group in fields.values() for one in group.values()]
     parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*own, *shared)]
     parameters.sort(key=lambda one: one.default is not one.empty)
 

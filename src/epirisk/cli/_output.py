@@ -3,14 +3,17 @@
 import json
 import math
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Annotated
 
 import typer
 
+from epirisk.cli import _messages
+
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the summary.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="Seed of the random numbers.")]
+Samples = Annotated[int, typer.Option(metavar="N", help="The number of simulated runs.")]
 Threads = Annotated[
     int | None, typer.Option(metavar="N", help="Threads to use; by default every core.")
 ]
@@ -20,6 +23,8 @@ def _plain(value: object) -> object:
     """Reduce a value to what strict JSON can hold; NaN and infinity become null."""
     if hasattr(value, "tolist"):
         value = value.tolist()
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -29,7 +34,24 @@ def _plain(value: object) -> object:
 
 def report(facts: Mapping[str, object], text: str, as_json: bool) -> None:
     """Print a command's result: the readable text, or the facts as JSON."""
+    facts = {**facts, "warnings": _messages.warnings}
     print(json.dumps(_plain(facts), indent=2, default=str) if as_json else text)
+
+
+def columns(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Line up a table's cells: the first column to the left, and the others to the right."""
+    from rich.cells import cell_len
+
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    lines = []
+    for first, *rest in rows:
+        gaps = (
+            " " * (width - cell_len(cell))
+            for cell, width in zip((first, *rest), widths, strict=True)
+        )
+        cells = [first + next(gaps), *(gap + cell for cell, gap in zip(rest, gaps, strict=True))]
+        lines.append("   ".join(cells).rstrip())
+    return lines
 
 
 @contextmanager

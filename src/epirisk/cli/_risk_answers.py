@@ -25,8 +25,8 @@ def deliver(answer: Answer, draw: Callable[[], "Figure"], path: Path | None, as_
 
         _checks.choice("the suffix of --plot", path.suffix.lower(), (".png", ".svg", ".pdf"))
         _style.save(draw(), path)
-        facts, lines = {**facts, "plot": str(path)}, [*lines, f"Saved {path}"]
-    report(facts, "\n".join(lines), as_json)
+        lines = [*lines, f"Saved in {path.parent}: {path.name}"]
+    report({**facts, "files": [str(path)] if path else []}, "\n".join(lines), as_json)
 
 
 def _percent(share: Values) -> str:
@@ -40,12 +40,12 @@ def community(model: Community) -> Answer:
         "active_share": model.active_share,
         "critical_social_time": model.critical_social_time,
         "critical_active_share": model.critical_active_share,
-        "minimum": least._asdict(),
+        "minimum": least,
     }
     lines = []
     if model.social_time is not None and model.active_share is not None:
         parts = model.risk_by_class()
-        facts |= {"risk": model.risk(), "risk_by_class": parts._asdict()}
+        facts |= {"risk": model.risk(), "risk_by_class": parts}
         facts |= {"type": model.classify(), "advice": model.advice()}
         lines += [
             f"Risk: {model.risk():.4g} new cases per head ({parts.active:.4g} among the active, "

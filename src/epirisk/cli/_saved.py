@@ -1,27 +1,47 @@
 """The options of commands that start from a saved fit."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from epirisk.cli._options import option
+from epirisk.cli._output import Threads
+from epirisk.cli._results import Results
 
-Saved = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a saved fit.")]
-Out = Annotated[Path | None, option("DIR", "The folder for the results; by default the fit's.")]
-Samples = Annotated[int, typer.Option(metavar="N", help="The number of simulated runs.")]
-Hold = Annotated[
-    bool,
-    typer.Option("--hold-beta", help="After the fit, keep beta as it is: no walk, no damping."),
-]
-OwnSeed = Annotated[int | None, option("N", "Seed of the random numbers; by default the fit's.")]
+if TYPE_CHECKING:
+    from epirisk.inference._result import Fit
 
 
-def future(hold: bool) -> dict[str, Any]:
-    return {"volatility": 0, "damping": False} if hold else {}
+@dataclass(frozen=True)
+class SavedFit:
+    """Each field is an argument of the command."""
 
+    saved: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a saved fit.")]
+    hold_beta: Annotated[
+        bool,
+        typer.Option("--hold-beta", help="After the fit, keep beta as it is: no walk, no damping."),
+    ] = False
+    seed: Annotated[
+        int | None, option("N", "Seed of the random numbers; by default the fit's.")
+    ] = None
+    threads: Threads = None
+    out: Annotated[
+        Path | None, option("DIR", "The folder for the results; by default the fit's.")
+    ] = None
 
-def results_folder(saved: Path, out: Path | None) -> Path:
-    from epirisk._files import check_folder
+    def open(self, names: Sequence[str]) -> "tuple[Fit, Results]":
+        """Return the fit, having repeated its warnings, and the place for the named results."""
+        from epirisk.inference._result import load
 
-    return check_folder(out or (saved.parent if saved.is_file() else saved))
+        fit = load(self.saved)._warned()
+        beside = self.saved.parent if self.saved.is_file() else self.saved
+        return fit, Results(self.out or beside, names)
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """Those of ``Fit.forecast`` and ``Fit.scenario``."""
+        held = {"volatility": 0, "damping": False} if self.hold_beta else {}
+        return {"rng": self.seed, "threads": self.threads, **held}

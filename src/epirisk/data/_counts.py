@@ -45,6 +45,12 @@ def cumulative_evidence(values: Floats) -> int:
     return len(rises)
 
 
+def surely_cumulative(values: Floats) -> bool:
+    """Say whether counts that a user passed as new cases climb from near 0 as running totals do."""
+    known = values[~np.isnan(values)]
+    return cumulative_evidence(values) >= 2 * RISES_TO_DOUBT and 50 * known[0] < known[-1]
+
+
 def spacing(values: Floats) -> str | None:
     """Return "week" or "month" if values come only that often; days between may be 0 or NaN."""
     known, filled = np.flatnonzero(~np.isnan(values)), np.flatnonzero(np.nan_to_num(values))

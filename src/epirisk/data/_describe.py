@@ -22,9 +22,9 @@ def calendar(days: Floats) -> dict[str, Any]:
     known = np.unique(days)
     steps = np.diff(known)
     return {
-        "first": _dates.iso(known[0]),
-        "last": _dates.iso(known[-1]),
-        "days": len(known),
+        "start": _dates.iso(known[0]),
+        "end": _dates.iso(known[-1]),
+        "days": int(np.ptp(known)) + 1,
         "weekly": len(known) > 2 and bool((steps % 7 == 0).all()),
         "missing_days": int((steps - 1).sum()),
         "gaps": [

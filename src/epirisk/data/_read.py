@@ -2,7 +2,7 @@
 
 import datetime as dt
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Literal
 
 import numpy as np
@@ -22,8 +22,7 @@ Place = Callable[[str], str]  # Names the row that a day came from.
 
 
 def _cells(value: object) -> list[Cell]:
-    several = isinstance(value, Iterable) and not isinstance(value, str | bytes)
-    return [to_cell(item) for item in value] if several else [to_cell(value)]  # type: ignore[attr-defined]
+    return [to_cell(item) for item in _checks.several(value)]
 
 
 def _names(value: object) -> list[str]:

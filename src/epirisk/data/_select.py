@@ -234,10 +234,15 @@ def _refuse_repeat(entries: Entries, first: int, second: int) -> InputError:
     advice = ""
     if labels:
         name, a, b = min(labels, key=variety)
-        advice = f"choose rows, as in {_where(name, a or b)}, or "
+        column = layout.names.index(name)
+        seen = sorted({tidy(row[column]) for row in layout.sample if column < len(row)})
+        advice = (
+            f"choose rows by a value such as {listing(seen)}, as in {_where(name, a or b)}; or "
+        )
     return InputError(
         f"{layout.grid.name} has {_dates.iso(entries.days[first])} more than once, in {place}; "
-        f"{advice}add the rows up with {option('repeats', 'sum')}, or take their 'mean' or 'last'"
+        f"{advice}add the rows up with {option('repeats', 'sum')} if none is a total of the "
+        "others, or take their 'mean' or 'last'"
     )
 
 

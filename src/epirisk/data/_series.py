@@ -2,6 +2,7 @@
 
 import datetime as dt
 import os
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,28 @@ def _holds_dates(values: "pd.Index[int] | pd.Series[float]") -> bool:
 def has_dates(value: object) -> bool:
     """Say whether a value is a Series indexed by dates."""
     return isinstance(value, pd.Series) and _holds_dates(value.index)
+
+
+def first_number(given: Mapping[str, object]) -> int | None:
+    """Return the number of the first day of those series that number their days, if any do.
+
+    ``as_series`` lines undated series up by position, so these must agree.
+    """
+    starts = {
+        name: int(value.index[0])
+        for name, value in given.items()
+        if isinstance(value, pd.Series | pd.DataFrame)
+        and value.index.dtype.kind in "iu"
+        and len(value)
+        and not has_dates(_one_column(name, value) if isinstance(value, pd.DataFrame) else value)
+    }
+    if len(set(starts.values())) > 1:
+        first, last = (pick(starts, key=starts.__getitem__) for pick in (min, max))
+        raise InputError(
+            f"{first} starts on day {starts[first]:,}, but {last} on day {starts[last]:,}; give "
+            "them the same days, or pass their .to_numpy() to match them by position"
+        )
+    return next(iter(starts.values()), None)
 
 
 def columns_of(frame: pd.DataFrame) -> list[tuple[Any, Any]]:

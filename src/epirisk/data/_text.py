@@ -8,12 +8,11 @@ import zlib
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import BinaryIO, cast
 
 from epirisk._checks import brief
 from epirisk._errors import InputError
-from epirisk._files import StrPath
+from epirisk._files import StrPath, as_path
 from epirisk.data._words import option
 
 MAX_BYTES = 4 * 10**9
@@ -54,9 +53,9 @@ codecs.register_error(_STRAY_BYTES, _as_western)
 @contextmanager
 def open_bytes(path: StrPath) -> Iterator[BinaryIO]:
     """Open a file, unpacking gzip. Failures to read it become ``InputError``."""
-    file = Path(path).expanduser()
+    file = as_path("the file", path)
     try:
-        if "\0" in str(file) or not file.is_file():
+        if not file.is_file():
             cause = "is not an ordinary file" if file.exists() else "does not exist"
             raise InputError(f"{path} {cause}")
         _check_size(path, file.stat().st_size, 0)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -10,19 +10,21 @@ import numpy as np
 import pandas as pd
 
 from epirisk import _checks, _resources, _workers
-from epirisk._errors import InputError
-from epirisk.inference import _branch, _scores, _update
+from epirisk._checks import Floats
+from epirisk._errors import InputError, warn
+from epirisk._workers import Progress
+from epirisk.inference import _branch, _inputs, _scores, _update
 from epirisk.inference._fit import pose
 from epirisk.inference._problem import WEEK, Problem
 from epirisk.inference._result import Fit
-from epirisk.inference._solve import Progress, solve
+from epirisk.inference._solve import solve
 from epirisk.populations._base import Population
 
 # Each task fits from the first day once, then only adds days.
 _ORIGINS_PER_TASK = 10
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
     """What :func:`backtest` returns. Lower scores are better.
 
@@ -33,7 +35,7 @@ class Backtest:
         seed: Pass it as ``rng=`` to repeat the backtest.
     """
 
-    table: pd.DataFrame = field(repr=False)
+    table: pd.DataFrame
     seed: int
 
     @cached_property
@@ -48,15 +50,20 @@ class Backtest:
         )
         return means.assign(relative_score=means["score"] / means["baseline_score"])
 
+    def __repr__(self) -> str:
+        table = self.summary.to_string(float_format="{:,.2f}".format)
+        return f"Backtest from {self.table['origin'].nunique():,} origins\n{table}"
 
-def _up_to(problem: Problem, day: int) -> Problem:
-    ratios = None if problem.commuting is None else problem.commuting[: day + 1]
+
+def _up_to(problem: Problem, commuting: Floats | None, day: int) -> Problem:
+    """Return the problem as it stood on a day. Gaps in ``commuting`` are filled from no later."""
+    ratios = None if commuting is None else _inputs.filled(commuting[: day + 1])[0]
     return replace(problem, cases=problem.cases[: day + 1], commuting=ratios)
 
 
-def _rows(fit: Fit, whole: Problem, horizons: list[int], samples: int, threads: int) -> list[Any]:
+def _rows(fit: Fit, whole: Problem, horizons: list[int], options: dict[str, Any]) -> list[Any]:
     past, origin = fit._problem.cases, fit._problem.days - 1
-    futures = fit.forecast(max(horizons), samples=samples, threads=threads)._cases
+    futures = fit.forecast(max(horizons), **options)._cases
     regions = whole.population._region_names if whole.regional else ("all",)
     rows = []
     for horizon in horizons:
@@ -87,30 +94,32 @@ def _rows(fit: Fit, whole: Problem, horizons: list[int], samples: int, threads: 
 def _roll(
     origins: list[int],
     whole: Problem,
+    commuting: Floats | None,
     horizons: list[int],
-    samples: int,
-    threads: int | None,
+    options: dict[str, Any],
     progress: Progress = None,
-) -> list[Any]:
+) -> tuple[list[Any], tuple[str, ...]]:
+    """Return the rows of some origins, and the doubts about the fit up to the last."""
     fit: Fit | None = None
-    rows, count = [], _resources.thread_count(threads)
+    rows, report = [], _workers.reporter(progress)
+    threads = _resources.thread_count(options["threads"])
     for done, origin in enumerate(origins, 1):
-        problem = _up_to(whole, origin)
+        problem = _up_to(whole, commuting, origin)
         earlier = _update.still_valid(fit._problem, fit._outcome, problem) if fit else None
-        fit = Fit(problem, solve(problem, earlier, count, None), ())
-        rows += _rows(fit, whole, horizons, samples, count)
-        if progress is not None:
-            progress(done, len(origins))
-    return rows
+        fit = Fit(problem, solve(problem, earlier, threads, None), ())
+        rows += _rows(fit, whole, horizons, options)
+        report(done, len(origins))
+    return rows, fit.warnings if fit else ()
 
 
 def backtest(
     cases: object,
     population: Population,
     *,
-    origins: Iterable[object],
-    horizons: Iterable[int] = (7, 14),
+    origins: object,
+    horizons: int | Iterable[int] = (7, 14),
     samples: int = 500,
+    damping: bool = True,
     executor: Executor | None = None,
     threads: int | None = None,
     progress: Progress = None,
@@ -124,35 +133,45 @@ def backtest(
         origins: The last date, or day number, that each forecast may see.
         horizons: The days ahead whose counts are forecast.
         samples: The simulated futures of each forecast.
+        damping: As in :meth:`Fit.forecast`.
         executor: Any ``concurrent.futures`` executor. Results equal the local ones exactly.
         threads: For each fit; by default every core.
         progress: Called with the tasks done and the tasks in all.
         **options: Those of :func:`fit`, such as ``method`` and ``rng``.
+
+    Warns:
+        EpiriskWarning: For each doubt about the fit up to the last origin.
     """
     whole, notes = pose(cases, population, **options)
     if whole.settings.period > 1:
         raise InputError("a backtest needs daily counts, not weekly totals")
-    if notes:
-        raise InputError("a backtest needs commuting on every day, as filling gaps uses later days")
-    for name, values in (("origins", origins), ("horizons", horizons)):
-        if isinstance(values, str) or not isinstance(values, Iterable):
-            raise InputError(f"{name} must be a list, not {_checks.brief(values)}")
+    given = options.get("commuting")
+    ratios = None if given is None else _inputs.commuting_by_day(given, whole.index(0, whole.days))
+    last = whole.days - 2
     days = sorted(
-        {whole.day_number("each origin", one, WEEK - 1, whole.days - 2) for one in origins}
+        {whole.day_number("each origin", one, WEEK - 1, last) for one in _checks.several(origins)}
     )
     ahead = sorted(
-        {_checks.integer("each horizon", one, 1, _branch.MAX_HORIZON) for one in horizons}
+        {
+            _checks.integer("each horizon", one, 1, _branch.MAX_HORIZON)
+            for one in _checks.several(horizons)
+        }
     )
     if not days or not ahead or days[0] + ahead[0] >= whole.days:
         raise InputError("no origin and horizon lead to a day within the data")
-    samples = _checks.integer("samples", samples, 1, _branch.MAX_SAMPLES)
-    _resources.thread_count(threads)
-    roll = partial(_roll, whole=whole, horizons=ahead, samples=samples, threads=threads)
+    _branch.Sampling.checked(whole, None, samples, None, damping, None, threads)
+    sampling = {"samples": samples, "damping": damping, "threads": threads}
+    roll = partial(_roll, whole=whole, commuting=ratios, horizons=ahead, options=sampling)
     if executor is None:
-        rows = roll(days, progress=progress)
+        parts = [roll(days, progress=progress)]
     else:
         tasks = [days[i : i + _ORIGINS_PER_TASK] for i in range(0, len(days), _ORIGINS_PER_TASK)]
-        rows = [row for part in _workers.run_all(roll, tasks, executor, progress) for row in part]
-    if not rows:
+        parts = _workers.run_all(roll, tasks, executor, progress)
+    table = pd.DataFrame([row for rows, _ in parts for row in rows])
+    if table.empty:
         raise InputError("every day that was forecast is missing from the data")
-    return Backtest(pd.DataFrame(rows), whole.seed)
+    for horizon in sorted(set(ahead) - set(table["horizon"])):
+        warn(f"no origin has a count {horizon:,} days later, so that horizon is left out")
+    for doubt in (*notes, *parts[-1][1]):
+        warn(doubt)
+    return Backtest(table, whole.seed)

@@ -1,5 +1,6 @@
 """Sets many runs going from a fit's state on some day: the start of forecasts and scenarios."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from epirisk import _checks, _keys, _resources
 from epirisk._checks import Floats
 from epirisk._errors import InputError
 from epirisk._keys import Use
+from epirisk._workers import Progress, Result, run_all
 from epirisk.inference import _history, _inputs, _measures, _walk, _weights
 from epirisk.inference._history import Cloud
 from epirisk.inference._outcome import Outcome
@@ -18,6 +20,7 @@ from epirisk.simulation._plan import Plan
 
 MAX_HORIZON = 3650
 MAX_SAMPLES = 1_000_000
+_RUNS_PER_REPORT = 8  # For each thread.
 _RUNS, _STEPS, _OFFSET, _DAMPING = range(1, 5)  # What random numbers are for; the filter has 0.
 
 
@@ -52,6 +55,28 @@ class Sampling(NamedTuple):
             _resources.thread_count(threads),
         )
 
+    def assumptions(self, problem: Problem) -> tuple[str, ...]:
+        """Say what is taken for granted on the days after the fit."""
+        if self.volatility:
+            beta = f"log beta takes a random walk with daily steps of {self.volatility:g}"
+        else:
+            beta = "beta takes no random steps" if self.damping else "beta stays as it is"
+        lines = [
+            f"After the fit, {beta}"
+            + ", and each run loses a random share of its growth or decline" * self.damping
+            + "."
+        ]
+        if self.commuting is not None:
+            constant = np.ndim(self.commuting) == 0  # type: ignore[arg-type]
+            lines.append(
+                f"The commuting ratio is then {self.commuting if constant else 'as given'}."
+            )
+        elif problem.commuting is not None:
+            lines.append("Commuting then repeats its last week.")
+        if not problem.settings.filtering:
+            lines.append("Intervals from a point fit are too narrow; the filter gives better ones.")
+        return tuple(lines)
+
 
 class Branch(NamedTuple):
     engine: Engine
@@ -60,6 +85,15 @@ class Branch(NamedTuple):
     plan: Plan
     imports: Counts  # [day, run, series], as the fit made them.
     earlier: Counts  # [run, day, region, flow]: the days that lead up to the branch.
+
+
+def in_groups(
+    simulate: Callable[[Counts], Result], sampling: Sampling, progress: Progress
+) -> list[Result]:
+    """Call ``simulate`` on all the runs; a few at a time if there is progress to report."""
+    size = _RUNS_PER_REPORT * sampling.threads if progress else sampling.samples
+    groups = np.split(np.arange(sampling.samples), range(size, sampling.samples, size))
+    return run_all(simulate, groups, None, progress)
 
 
 def _future_commuting(problem: Problem, days: int, commuting: object) -> Floats | None:

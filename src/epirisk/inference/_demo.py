@@ -28,10 +28,9 @@ def outbreak(city: Metropolis, seed: int, threads: int | None) -> pd.DataFrame:
     """Return, by date, the cases and commuting ratio that a fit sees and the truth it does not."""
     days = np.arange(_BETA[-1][0] + 1)
     beta = np.interp(days, [day for day, _ in _BETA], [level for _, level in _BETA])
-    model = seirah()
     commuting = np.where(days % 7 < 5, 0.75, 0.35)
     run = simulate(
-        model,
+        seirah(),
         city,
         beta=beta,
         days=len(days),
@@ -40,7 +39,7 @@ def outbreak(city: Metropolis, seed: int, threads: int | None) -> pd.DataFrame:
         rng=seed,
         threads=threads,
     )
-    table = pd.DataFrame({"cases": run.flows[list(model.observed)].to_numpy().sum(axis=1)})
+    table = pd.DataFrame({"cases": run.cases.to_numpy()})
     table["commuting"], table["beta"] = commuting, beta
     table[["E", "A", "I"]] = run.counts[["E", "A", "I"]].to_numpy()[1:]
     return table.set_axis(pd.date_range(_FIRST_DATE, periods=len(days), name="date"))

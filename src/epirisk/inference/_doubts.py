@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epirisk._checks import Floats
+from epirisk.data._counts import surely_cumulative
 from epirisk.inference._choose import BISECTION_WIDTH
 from epirisk.inference._measures import week_sums
 from epirisk.inference._problem import Problem
@@ -21,6 +22,15 @@ _FEW_PARTICLES, _FEW_SHARE = 5, 0.01
 def _longest_spell(flags: NDArray[np.bool_]) -> list[int]:
     spells = (list(days) for hit, days in groupby(range(len(flags)), flags.__getitem__) if hit)
     return max(spells, key=len, default=[])
+
+
+def about_cases(problem: Problem) -> list[str]:
+    if not any(map(surely_cumulative, problem.cases.T)):
+        return []
+    return [
+        "The cases hardly ever fall, as if they were running totals. If they are, take their "
+        "differences with read_series(cases, cumulative=True)."
+    ]
 
 
 def about_error(problem: Problem, error: float) -> list[str]:

@@ -1,6 +1,6 @@
 """The entry to fitting."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epirisk import _checks, _resources
-from epirisk._errors import InputError
-from epirisk._files import StrPath
+from epirisk._errors import InputError, warn
+from epirisk._files import StrPath, check_file
+from epirisk._workers import Progress
 from epirisk.inference import _inputs, _storage
 from epirisk.inference._problem import Problem
 from epirisk.inference._result import Fit
@@ -17,7 +18,7 @@ from epirisk.inference._settings import VOLATILITY, Settings
 from epirisk.inference._solve import solve
 from epirisk.models import Model, seirah
 from epirisk.models._tables import contact_peak
-from epirisk.populations._base import Population
+from epirisk.populations._base import Population, checked_population
 from epirisk.simulation._initial import placements
 from epirisk.simulation._plan import make_plan, steps_for
 
@@ -43,12 +44,12 @@ def fit(
     volatility: float = VOLATILITY,
     dispersion: float | None = None,
     weekday: bool = True,
-    delay: ArrayLike | None = None,
+    delay: ArrayLike | Mapping[int, float] | None = None,
     steps_per_day: int | None = None,
     checkpoint: StrPath | None = None,
     rng: _checks.Rng = None,
     threads: int | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress = None,
 ) -> Fit:
     """Infer each day's beta, and the unseen infections, from case counts.
 
@@ -64,8 +65,9 @@ def fit(
         reporting: The share of those that is reported, above 0 and at most 1.
         comparison: ``"cases"`` compares the counts with each day's observed flows. ``"paper"``
             compares them, unscaled, with the number of people in the state those flows enter.
-        initial: Who starts where, as in :func:`simulate`. By default, as many as the first
-            counts imply, or with the paper's comparison 3 newly infected in each region.
+        initial: Who starts where, as in :func:`simulate` but in real people. By default, as many
+            as the first counts imply, or with the paper's comparison 3 simulated people newly
+            infected in each region.
         imports: Whether to import infections when the outbreak would otherwise die out.
         look_ahead: m, the days of cases that inform each day's beta, 1 to 60; by default 7, or 14
             for the filter.
@@ -77,7 +79,8 @@ def fit(
         dispersion: φ, where a count with mean μ has variance μ + φμ², in the filter and in
             forecasts. By default it is estimated each day from the earlier counts.
         weekday: Whether the filter and forecasts allow for weekday effects in reporting.
-        delay: For the filter, the shares of cases reported 0, 1, 2, ... days after their flow.
+        delay: For the filter, the shares of cases reported 0, 1, 2, ... days after their flow,
+            in order or by day, as in ``{2: 0.5, 3: 0.5}``.
         steps_per_day: As in :func:`simulate`.
         checkpoint: A file in which to keep the work so far. If the fit is killed, the same call
             carries on from there. It is removed when the fit is complete.
@@ -93,6 +96,7 @@ def fit(
     problem, notes = pose(cases, population, **options)
     earlier = None
     if checkpoint is not None:
+        checkpoint = check_file(checkpoint)
         problem, earlier = _storage.resume(checkpoint, problem, any_seed=rng is None)
     outcome = solve(problem, earlier, threads, progress, checkpoint)
     return Fit(problem, outcome, tuple(notes))._warned()
@@ -110,26 +114,27 @@ def pose(cases: object, population: Population, **given: Any) -> tuple[Problem, 
     for name in given:
         _checks.choice("each option", name, _DEFAULTS)
     options = _DEFAULTS | given
-    if not isinstance(population, Population):
-        raise InputError(
-            f"a {type(population).__name__} cannot be fitted; give a network or a city"
-        )
+    checked_population(population)
     model, observed, initial, commuting, rng = map(
         options.pop, ("model", "observed", "initial", "commuting", "rng")
     )
     model = seirah() if model is None else _checks.instance("model", model, Model)
     if observed is not None:
         model = replace(model, observed=observed)
-    table, period = _inputs.read_cases(cases, population._region_names)
+    regions = population._region_names
+    table, period, name, _ = _inputs.read_cases(cases, regions)
+    if name in regions and len(regions) > 1:
+        warn(
+            f"the cases are named {name!r}, like one region, but are fitted as those of all "
+            f"{len(regions):,}; give a series for each region, or a city of that one alone"
+        )
     if not np.nansum(table) > 0:
         raise InputError("every count in cases is 0, so there is nothing to fit")
     ratios, notes = (
         (None, []) if commuting is None else _inputs.read_commuting(commuting, table.index)
     )
     if initial is None and options["comparison"] == "paper" and model.infections:
-        initial = {
-            model.infections[0].target: dict.fromkeys(population._region_names, _PAPER_SEEDS)
-        }
+        initial = {model.infections[0].target: dict.fromkeys(regions, _PAPER_SEEDS)}
 
     steps = options["steps_per_day"] = steps_for(population._day_parts, options["steps_per_day"])
     date = _inputs.first_date(table.index)
@@ -151,6 +156,11 @@ def pose(cases: object, population: Population, **given: Any) -> tuple[Problem, 
         cases=np.array(table, np.float64, order="C"),
         first_date=date,
         commuting=ratios,
-        initial=None if initial is None else tuple(placements(model, population, initial)),
+        initial=None,
+        name=name,
+        first_number=0 if date else int(table.index[0]),
     )
+    if initial is not None:
+        placed = placements(model, population, initial, problem.scale)
+        problem = replace(problem, initial=tuple(placed))
     return problem, notes

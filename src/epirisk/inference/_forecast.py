@@ -1,29 +1,28 @@
 """The reported cases to come, and when the outbreak might end."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from epirisk import _checks, _workers
-from epirisk._errors import InputError
+from epirisk import _checks
+from epirisk._errors import AbsentError, InputError
+from epirisk._workers import Progress
 from epirisk.inference import _branch, _observation
 from epirisk.inference._result import Fit
-from epirisk.inference._solve import Progress
 from epirisk.models._tables import tables
 from epirisk.simulation._engine import Counts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_RUNS_PER_REPORT = 8  # For each thread.
 QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
 HUB_LEVELS = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
     """What :meth:`Fit.forecast` returns.
 
@@ -34,8 +33,9 @@ class Forecast:
 
     fit: Fit
     seed: int
-    _cases: Counts = field(repr=False)  # [sample, day, series]
-    _ended: _checks.Floats = field(repr=False)  # [day]
+    _cases: Counts  # [sample, day, series]
+    _ended: _checks.Floats  # [day]
+    _assumed: tuple[str, ...]
 
     @property
     def _days(self) -> "pd.Index[Any]":
@@ -65,7 +65,7 @@ class Forecast:
         """``table`` indexed by (date, region), for a fit to each region's cases."""
         regions = self.fit.population._region_names
         if self._cases.shape[2] != len(regions):
-            raise InputError("a forecast by region needs a fit to each region's cases")
+            raise AbsentError("a forecast by region needs a fit to each region's cases")
         index = pd.MultiIndex.from_product([self._days, regions], names=[self._days.name, "region"])
         return self._quantiles(self._cases).set_axis(index)
 
@@ -134,6 +134,14 @@ class Forecast:
 
         return plot_forecast(self)
 
+    def __repr__(self) -> str:
+        problem, (samples, days, _) = self.fit._problem, self._cases.shape
+        last = np.median(self._cases[:, -1].sum(axis=1))
+        return (
+            f"<Forecast of {days:,} days from {samples:,} samples, with a median of {last:,.0f} "
+            f"cases on {problem.day_name(problem.days + days - 1)}>"
+        )
+
 
 def forecast(fit: Fit, days: int, sampling: _branch.Sampling, progress: Progress) -> Forecast:
     problem, days = fit._problem, _checks.integer("days", days, 1, _branch.MAX_HORIZON)
@@ -143,10 +151,7 @@ def forecast(fit: Fit, days: int, sampling: _branch.Sampling, progress: Progress
         batch, plan = start.cloud.batch.take(runs), replace(start.plan, beta=start.plan.beta[runs])
         return start.engine.advance(batch, start.keys[runs], plan, keep=False).flows
 
-    size = _RUNS_PER_REPORT * sampling.threads if progress else sampling.samples
-    groups = np.split(np.arange(sampling.samples), range(size, sampling.samples, size))
-    flows = np.concatenate(_workers.run_all(advance, groups, None, progress))
-
+    flows = np.concatenate(_branch.in_groups(advance, sampling, progress))
     both = np.concatenate([start.earlier, flows], axis=1)
     compared = problem.compared(start.cloud.counts, both)
     first = problem.days - start.earlier.shape[1]
@@ -159,4 +164,5 @@ def forecast(fit: Fit, days: int, sampling: _branch.Sampling, progress: Progress
     infected = problem.course.infected.astype(np.int64)
     change = flows.sum(axis=2) @ (tables(problem.model).change @ infected)
     left = (start.cloud.counts.sum(axis=1) @ infected)[:, None] + np.cumsum(change, axis=1)
-    return Forecast(fit, seed, cases, np.logical_or.accumulate(left == 0, axis=1).mean(axis=0))
+    ended = np.logical_or.accumulate(left == 0, axis=1).mean(axis=0)
+    return Forecast(fit, seed, cases, ended, sampling.assumptions(problem))

@@ -10,12 +10,16 @@ from epirisk import _checks
 from epirisk._checks import Floats
 from epirisk._errors import InputError
 from epirisk.data._counts import day_name
-from epirisk.data._series import as_series
+from epirisk.data._dates import is_date
+from epirisk.data._series import as_series, first_number
+from epirisk.data._sources import to_cell
 
 
 class Cases(NamedTuple):
     table: pd.DataFrame  # A column a series, from the first day with a count to the last.
     period: int
+    name: str  # Of a single series, if it has one.
+    numbered: bool  # Whether the user's own day numbers are its index.
 
 
 def first_date(index: "pd.Index[Any]") -> pd.Timestamp | None:
@@ -31,6 +35,8 @@ def _by_region(cases: object, regions: tuple[str, ...]) -> dict[str, object] | N
         cases = {name: cases.drop(columns=numeric.columns.drop(name)) for name in numeric.columns}
     if not isinstance(cases, Mapping):
         return None
+    if cases and all(is_date(to_cell(name)) for name in cases):
+        raise InputError("cases maps dates to counts; pass it as pandas.Series(cases)")
     for name in cases:
         _checks.choice("each region in cases", name, regions)
     if missing := [name for name in regions if name not in cases]:
@@ -48,19 +54,27 @@ def read_cases(cases: object, regions: tuple[str, ...]) -> Cases:
     ((period, undated),) = kinds
     table = pd.concat(series, axis=1, sort=True, ignore_index=True)
     seen = table.dropna(how="all").index
-    if undated:
-        return Cases(table.reindex(range(min(0, seen[0] - period + 1), seen[-1] + 1)), period)
-    return Cases(
-        table.reindex(pd.date_range(seen[0] - pd.Timedelta(days=period - 1), seen[-1])), period
+    name = "" if len(series) > 1 or series[0].name is None else str(series[0].name)
+    if not undated:
+        first = seen[0] - pd.Timedelta(days=period - 1)
+        return Cases(table.reindex(pd.date_range(first, seen[-1])), period, name, False)
+    table, start = (
+        table.reindex(range(min(0, seen[0] - period + 1), seen[-1] + 1)),
+        first_number(given),
     )
+    table.index += _checks.integer("the first day's number", start or 0, -(10**9), 10**9)
+    return Cases(table, period, name, start is not None)
 
 
-def read_commuting(commuting: object, days: "pd.Index[Any]") -> tuple[Floats, list[str]]:
-    """Return the ratio on each day, and a note if any had to be filled in."""
+def commuting_by_day(commuting: object, days: "pd.Index[Any]") -> Floats:
+    """Return the ratio on each day; NaN where it is missing."""
     if np.ndim(commuting) == 0:  # type: ignore[arg-type]
-        return _checks.daily("commuting", commuting, len(days), 0, 1), []
+        return _checks.daily("commuting", commuting, len(days), 0, 1)
     series = as_series("commuting", commuting, counts=False)
-    if first_date(series.index) is None or first_date(days) is None:
+    start = first_number({"commuting": commuting})
+    if start is not None and first_date(days) is None and start <= days[0] < start + len(series):
+        series.index += start
+    elif first_date(series.index) is None or first_date(days) is None:
         if len(series) < len(days) or (first_date(days) is not None and len(series) > len(days)):
             raise InputError(
                 f"without dates on both series, commuting needs one value for each of the "
@@ -74,19 +88,25 @@ def read_commuting(commuting: object, days: "pd.Index[Any]") -> tuple[Floats, li
             f"commuting is the share of commuters who go to work, from 0 to 1, but is "
             f"{series.iloc[where]:g} on {day_name(series, where)}; rescale or clip it"
         )
-    gaps = int(series.isna().sum())
+    return np.array(series, np.float64)
+
+
+def filled(ratios: Floats) -> tuple[Floats, list[str]]:
+    """Fill the gaps in commuting ratios, with a note if there were any."""
+    series, gaps = pd.Series(ratios), int(np.isnan(ratios).sum())
+    if not gaps:
+        return ratios, []
     if gaps == len(series):
         raise InputError("commuting has no value on any day that has cases")
     # Commuting follows the week, so a Sunday is best filled from other Sundays.
-    filled = (
-        series.groupby(np.arange(len(series)) % 7).transform(
-            lambda same_weekday: same_weekday.ffill().bfill()
-        )
-        if gaps
-        else series
-    )
+    by_weekday = series.groupby(series.index % 7).transform(lambda days: days.ffill().bfill())
     note = (
         f"The commuting ratio is missing on {gaps:,} of {len(series):,} days; each was given the "
         "value of the same weekday in a neighbouring week."
     )
-    return np.array(filled.ffill().bfill(), np.float64), [note] * bool(gaps)
+    return np.array(by_weekday.ffill().bfill(), np.float64), [note]
+
+
+def read_commuting(commuting: object, days: "pd.Index[Any]") -> tuple[Floats, list[str]]:
+    """Return the ratio on each day, and a note if any had to be filled in."""
+    return filled(commuting_by_day(commuting, days))

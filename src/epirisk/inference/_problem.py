@@ -50,6 +50,8 @@ class Problem:
     first_date: pd.Timestamp | None
     commuting: Floats | None  # [day]
     initial: tuple[Placement, ...] | None  # None to seed from the first counts.
+    first_number: int = 0  # What the user calls the first day, if there are no dates.
+    name: str = ""  # What the user calls the cases.
 
     def __post_init__(self) -> None:
         settings, model = self.settings, self.model
@@ -98,10 +100,20 @@ class Problem:
         return course(self.model)
 
     @property
-    def hidden_states(self) -> list[str]:
+    def infected_states(self) -> list[str]:
         """The states of those who are infectious, now or later."""
         states = zip(self.model.states[1:], self.course.infected[1:], strict=True)
         return [state for state, infected in states if infected]
+
+    @property
+    def infected_are_unseen(self) -> bool:
+        """Whether nobody who has been reported is among the ``infected_states``."""
+        table, count = tables(self.model), len(self.model.infections)
+        seen = self.compared_states.copy()
+        onward = ~np.isin(table.source[count:], table.source[:count])
+        for _ in self.model.states:
+            seen[table.target[count:][onward & seen[table.source[count:]]]] = True
+        return not (seen & self.course.infected).any()
 
     @property
     def scale(self) -> float:
@@ -194,13 +206,14 @@ class Problem:
     def index(self, first: int, count: int) -> "pd.Index[Any]":
         """Return the labels of ``count`` days from day number ``first``."""
         if (date := self.date_of(first)) is None:
-            return pd.RangeIndex(first, first + count, name="day")
+            return pd.RangeIndex(count, name="day") + (self.first_number + first)
         return pd.date_range(date, periods=count, name="date")
 
     def day_number(self, name: str, day: object, first: int, last: int) -> int:
         """Return the number of a user's day: a date, or a number if the cases have no dates."""
         if self.first_date is None:
-            return _checks.integer(name, day, first, last)
+            start = self.first_number
+            return _checks.integer(name, day, start + first, start + last) - start
         date = one_date(name, day)
         if not first <= (number := (date - self.first_date).days) <= last:
             raise InputError(

@@ -1,9 +1,8 @@
 """The result of a fit."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,12 +10,13 @@ import pandas as pd
 
 from epirisk import _checks, _resources
 from epirisk._errors import InputError, warn
-from epirisk._files import StrPath
+from epirisk._files import StrPath, as_path, check_folder, write_files
+from epirisk._workers import Progress
 from epirisk.inference import _doubts, _measures, _storage, _tables, _update
 from epirisk.inference._branch import Sampling
 from epirisk.inference._outcome import Outcome
 from epirisk.inference._problem import Problem
-from epirisk.inference._solve import Progress, solve
+from epirisk.inference._solve import solve
 from epirisk.models import Model
 from epirisk.populations._base import Population
 
@@ -97,6 +97,7 @@ class Fit:
         """Reasons to doubt the fit."""
         return (
             *self._notes,
+            *_doubts.about_cases(self._problem),
             *_doubts.about_error(self._problem, self.error),
             *_doubts.about_bounds(self._problem, self._by_series("beta")),
             *_doubts.about_imports(self.imported, self._by_series("infections").sum()),
@@ -114,9 +115,10 @@ class Fit:
         """Return the fit continued with more days: exactly a fit of all the data, but quicker.
 
         Args:
-            new_cases: Counts in the same form as the fit's. Without dates they follow its last
-                day. With dates they may repeat or revise earlier days.
-            commuting: The ratio on the new days, if the fit used one.
+            new_cases: Counts in the same form as the fit's. Plain values follow its last day. A
+                Series with dates or day numbers may also repeat or revise earlier days.
+            commuting: The ratio on the new days, unless the fit's is constant and stays so. With
+                dates, it too may revise earlier days.
             threads: By default every core.
             progress: As in :func:`fit`.
         """
@@ -170,27 +172,30 @@ class Fit:
         damping: bool = True,
         rng: _checks.Rng = None,
         threads: int | None = None,
+        progress: Progress = None,
     ) -> "Scenario":
         """Compare the fitted outbreak with and without interventions, in paired runs.
 
         Args:
             interventions: One or several of :mod:`epirisk.interventions`.
             start: The date, or day number, from which the runs branch; by default the day after
-                the fit ends.
-            days: How long they run; by default to the end of the fit, or 28 days from there.
+                the fit ends or, if every intervention has a start, the earliest of those.
+            days: How long they run; by default to the end of the fit or, if an intervention begins
+                after that, for 28 days from the last to begin.
             commuting: The ratio on days after the fit; by default the last week's, repeated.
             samples: The number of pairs.
             volatility: For days after the fit, as in :meth:`forecast`.
             damping: Likewise.
             rng: The seed, or a NumPy generator; by default the fit's seed.
             threads: By default every core.
+            progress: As in :meth:`forecast`.
         """
         from epirisk.inference._scenario import scenario
 
         sampling = Sampling.checked(
             self._problem, commuting, samples, volatility, damping, rng, threads
         )
-        return scenario(self, interventions, start, days, sampling)
+        return scenario(self, interventions, start, days, sampling, progress)
 
     def plot(self) -> "Figure":
         """Draw observed against fitted cases, beta, the reproduction number and the unseen."""
@@ -208,24 +213,38 @@ class Fit:
         """Write one self-contained web page of figures, estimates, assumptions and warnings."""
         from epirisk.plots._report import write_report
 
-        write_report(self, path, forecast, scenario)
+        write_report(self._untouched(), path, forecast, scenario)
 
     def save(self, folder: StrPath) -> None:
         """Write fit.npz, which :func:`load` reads, with tables, a summary, a figure and a report.
 
         Nothing in the folder is replaced until every file is safely on disk.
         """
-        from epirisk.plots._folder import write_fit
+        from epirisk.plots._fit_files import fit_files
 
-        write_fit(self, folder, self.plot())
+        where, fit = check_folder(folder), self._untouched()
+        write_files(where, fit_files(fit, fit.plot()))
 
     def __repr__(self) -> str:
         days = f"{self._problem.days:,} days from {self._problem.day_name(0)}"
         return f"<Fit by {self.method} of {days}, with an error of {self.error:.1%}>"
 
+    def _untouched(self) -> "Fit":
+        """Return a copy with new tables, since the user may have edited these."""
+        return replace(self)
+
     def _by_series(self, measure: str) -> _checks.Floats:
         values = self._outcome.estimates[:, :, _measures.names(self._problem).index(measure)]
         return values[:, 1:] if self._problem.regional else values[:, :1]
+
+    @property
+    def _latest(self) -> int:
+        """The last day that is not provisional."""
+        return max(self._outcome.settled - 1, 0)
+
+    @property
+    def _latest_by_region(self) -> pd.DataFrame:
+        return pd.DataFrame(self.table_by_region.loc[self.table.index[self._latest]])
 
     def _warned(self) -> "Fit":
         for message in self.warnings:
@@ -234,10 +253,10 @@ class Fit:
 
     def _summary(self) -> dict[str, Any]:
         problem, table = self._problem, self.table
-        settled = max(int((~table["provisional"]).sum()) - 1, 0)
-        latest = table.iloc[settled].drop(["observed", "provisional"]).astype(float)
+        latest = table.iloc[self._latest].drop(["observed", "provisional"]).astype(float)
         return {
             "format_version": _storage.FORMAT_VERSION,
+            "cases": problem.name or None,
             "method": self.method,
             "model": self.model.name,
             "seed": self.seed,
@@ -250,12 +269,12 @@ class Fit:
             "provisional_days": int(table["provisional"].sum()),
             "observed": float(np.nansum(problem.cases)),
             "fitted": float(table["fitted"].sum()),
-            "fit_error": self.error,
+            "error": self.error,
             "infections": float(table["infections"].sum()),
             "imported": self.imported,
             "log_likelihood": self.log_likelihood,
             "latest": {
-                "date": problem.day_name(settled),
+                "date": problem.day_name(self._latest),
                 **{name: None if np.isnan(value) else value for name, value in latest.items()},
             },
             "settings": asdict(problem.settings),
@@ -265,7 +284,9 @@ class Fit:
 
 def load(folder: StrPath) -> Fit:
     """Open a saved fit, from its folder or its fit.npz. No code in the file is ever run."""
-    if not isinstance(folder, str | Path) and not hasattr(folder, "__fspath__"):
-        raise InputError(f"folder must be a path, not {_checks.brief(folder)}")
-    path = Path(folder)
-    return Fit(*_storage.read(path / _storage.ARCHIVE if path.is_dir() else path))
+    path = as_path("folder", folder)
+    if path.is_dir() and not (path := path / _storage.ARCHIVE).exists():
+        raise InputError(
+            f"{path.parent} holds no {path.name}; give the folder that a fit was saved in"
+        )
+    return Fit(*_storage.read(path))

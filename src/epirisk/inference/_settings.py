@@ -1,6 +1,9 @@
 """The options of a fit."""
 
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from epirisk import _checks
 from epirisk._errors import InputError
@@ -13,12 +16,19 @@ MAX_PARTICLES = 1_000_000
 VOLATILITY = 0.06
 
 
-def _delay(weights: object) -> tuple[float, ...]:
-    values = _checks.floats("delay", weights, 0, 1)
+def _delay(weights: Any) -> tuple[float, ...]:
+    if hasattr(weights, "items"):
+        days = [
+            _checks.integer("each day of delay", day, 0, MAX_DELAY) for day, _ in weights.items()
+        ]
+        weights = np.bincount(
+            days, _checks.floats("delay", [share for _, share in weights.items()], 0)
+        )
+    values = _checks.floats("delay", weights, 0)
     if values.ndim != 1 or len(values) > MAX_DELAY + 1 or abs(values.sum() - 1) > 1e-6:
         raise InputError(
-            f"delay must list the shares reported after 0, 1, ... up to {MAX_DELAY} days, and "
-            f"they must add up to 1; got {_checks.brief(weights)}"
+            f"delay must list the shares reported after 0, 1, ... up to {MAX_DELAY} days, or map "
+            f"days to shares, and they must add up to 1; got {_checks.brief(weights)}"
         )
     return tuple(values.tolist())
 

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from epirisk._files import StrPath
+from epirisk._workers import Progress, reporter
 from epirisk.inference import _filter, _point, _storage
 from epirisk.inference._outcome import Outcome
 from epirisk.inference._problem import Problem
 
-Progress = Callable[[int, int], None] | None
 # The wait between checkpoints: this long, and this many times what writing one takes.
 CHECKPOINT_SECONDS, CHECKPOINT_PATIENCE = 5.0, 20
 
@@ -22,7 +22,8 @@ def solve(
     checkpoint: StrPath | None = None,
 ) -> Outcome:
     """Fit the days after those that ``earlier`` has settled."""
-    due = 0.0  # The first checkpoint is written at once, so that a bad path shows early.
+    report = reporter(progress)
+    due = 0.0  # The first checkpoint is written at once, so that a full disk shows early.
 
     def after_day(done: int, so_far: Callable[[], Outcome]) -> None:
         nonlocal due
@@ -30,8 +31,7 @@ def solve(
             _storage.write_checkpoint(checkpoint, problem, so_far())
             now = time.monotonic()
             due = now + max(CHECKPOINT_SECONDS, CHECKPOINT_PATIENCE * (now - began))
-        if progress is not None:
-            progress(done, problem.days)
+        report(done, problem.days)
 
     run = _filter.run if problem.settings.filtering else _point.run
     outcome = run(problem, problem.engine(threads), earlier, after_day)

@@ -40,6 +40,7 @@ def _inputs(problem: Problem) -> tuple[dict[str, Any], Arrays]:
         "settings": asdict(problem.settings),
         "seed": problem.seed,
         "first_date": problem.first_date and f"{problem.first_date:%Y-%m-%d}",
+        "first_number": problem.first_number,
         "initial": problem.initial
         and [
             one._asdict() | {"people": None if one.people is None else one.people.tolist()}
@@ -65,6 +66,7 @@ def archive(problem: Problem, outcome: Outcome, notes: tuple[str, ...], kind: st
         "version": FORMAT_VERSION,
         "settled": outcome.settled,
         "notes": notes,
+        "name": problem.name,
     }
     arrays |= _results(outcome) | {"manifest": np.frombuffer(json.dumps(record).encode(), np.uint8)}
     buffer = BytesIO()
@@ -117,6 +119,10 @@ def _problem(record: dict[str, Any], arrays: Arrays) -> Problem:
         first_date=None if record["first_date"] is None else pd.Timestamp(record["first_date"]),
         commuting=arrays.get("commuting"),
         initial=None,
+        name=str(record.get("name", "")),
+        first_number=_checks.integer(
+            "first_number", record.get("first_number", 0), -(2**31), 2**31
+        ),
     )
     if record["initial"] is None:
         return problem

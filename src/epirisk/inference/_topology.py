@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Any
@@ -12,12 +12,13 @@ import pandas as pd
 
 from epirisk import _checks, _keys, _resources, _workers
 from epirisk._checks import Floats
-from epirisk._errors import InputError
-from epirisk.inference import _measures
+from epirisk._errors import InputError, warn
+from epirisk._workers import Progress
+from epirisk.inference import _doubts, _measures
 from epirisk.inference._fit import pose
 from epirisk.inference._problem import Problem
 from epirisk.inference._result import Fit
-from epirisk.inference._solve import Progress, solve
+from epirisk.inference._solve import solve
 from epirisk.populations._metropolis import Metropolis
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ _BLOCK = 14  # Days: long enough for the misses of different blocks to be nearly
 _MAX_FITS = 100_000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class TopologySearch:
     """What :func:`search_topology` returns.
 
@@ -38,7 +39,7 @@ class TopologySearch:
         seed: Pass it as ``rng=`` to repeat the search.
     """
 
-    table: pd.DataFrame = field(repr=False)
+    table: pd.DataFrame
     seed: int
 
     @property
@@ -51,13 +52,21 @@ class TopologySearch:
         if not alike:
             return f"{text} Every other pair fits clearly worse."
         which = "any other pair" if alike == others else f"{alike} of the {others} other pairs"
-        return f"{text} The data cannot tell it from {which}: beta makes up for the network."
+        why = (
+            "all of them fit poorly"
+            if best["error"] > _doubts.POOR_ERROR
+            else "beta makes up for the network"
+        )
+        return f"{text} The data cannot tell it from {which}: {why}."
 
     def plot(self) -> "Figure":
         """Draw the errors as a heat map."""
         from epirisk.plots._topology import plot_topology
 
         return plot_topology(self)
+
+    def __repr__(self) -> str:
+        return f"<TopologySearch of {len(self.table):,} pairs. {self.conclusion}>"
 
 
 def _try(problem: Problem, threads: int | None) -> tuple[Floats, float]:
@@ -70,7 +79,9 @@ def _try(problem: Problem, threads: int | None) -> tuple[Floats, float]:
 
 
 def _variant(city: Any, changes: dict[str, Any]) -> Metropolis:
-    return Metropolis(city.regions, **city._options() | changes)
+    variant = Metropolis(city.regions, **city._options() | changes)
+    variant._traits = city._traits
+    return variant
 
 
 def _margins(misses: Floats, best: int) -> Floats:
@@ -128,7 +139,7 @@ def search_topology(
     pairs = _checks.integer("the number of pairs", len(values[0]) * len(values[1]), 2, _MAX_FITS)
     replicates = _checks.integer("replicates", replicates, 2, _MAX_FITS // pairs)
     _resources.thread_count(threads)
-    base, _ = pose(cases, city, **options)
+    base, notes = pose(cases, city, **options)
     grid = [dict(zip(axes, pair, strict=True)) for pair in product(*values)]
     seeds = _keys.derive(base.seed, _keys.Use.RUN, range(replicates)).tolist()
     problems = [
@@ -139,6 +150,8 @@ def search_topology(
     results = _workers.run_all(partial(_try, threads=threads), problems, executor, progress)
     misses = np.reshape([one[0] for one in results], (pairs, replicates, -1))
     errors = misses.sum(axis=2).mean(axis=1)
+    for doubt in (*notes, *_doubts.about_error(base, errors.min())):
+        warn(doubt)
     margins = _margins(misses, int(errors.argmin()))
     table = pd.DataFrame(grid).assign(
         error=errors,

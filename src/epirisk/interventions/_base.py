@@ -1,7 +1,7 @@
 """When an intervention applies."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
 from epirisk import _checks
@@ -33,7 +33,8 @@ class Trigger:
 
     Attributes:
         count: A state or a flow, or several, which are added. ``"cases"`` stands for the model's
-            observed flows. A flow is counted over the last ``window`` days.
+            observed flows, or in a scenario for the share of them that is reported. A flow is
+            counted over the last ``window`` days.
         on: It switches on when the count reaches this many people.
         off: It switches off when the count falls below this, which is at most ``on``. By default
             it stays on.
@@ -112,7 +113,7 @@ def listed(interventions: object) -> tuple[Intervention, ...]:
     """Check ``interventions=``, which is one intervention or several."""
     if interventions is None:
         return ()
-    many = tuple(interventions if isinstance(interventions, Iterable) else [interventions])
+    many = tuple(_checks.several(interventions))
     for one in many:
         if not isinstance(one, Intervention):
             raise InputError(

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from epirisk import _checks, _resources
 from epirisk._checks import Floats
-from epirisk._errors import InputError
-from epirisk.data._series import as_series, columns_of
+from epirisk._errors import InputError, warn
+from epirisk.data._series import as_series, columns_of, first_number
 from epirisk.lag import _align
 from epirisk.lag._basis import CrossBasis, natural_splines
 from epirisk.lag._noise import imitate
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 Several = Mapping[str, ArrayLike] | pd.DataFrame | ArrayLike
 
 _POINTS_PER_TERM = 3
+_WIDEST_RATIO = 1e4  # Between the ends of an interval that still says something.
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +131,7 @@ class Regression:
         return plot_regression(self)
 
 
-def _named(kind: str, given: Several | None) -> dict[str, "pd.Series[float]"]:
+def _named(kind: str, given: Several | None) -> dict[str, object]:
     if given is None:
         return {}
     if isinstance(given, pd.DataFrame):
@@ -139,7 +140,7 @@ def _named(kind: str, given: Several | None) -> dict[str, "pd.Series[float]"]:
         items = list(given.items())
     else:
         items = [(getattr(given, "name", None) or kind, given)]
-    named = {str(name): as_series(f"{kind} {name!r}", each, counts=False) for name, each in items}
+    named = {str(name): each for name, each in items}
     if len(named) < len(items):
         raise InputError(f"each {kind} needs a name of its own")
     return named
@@ -199,7 +200,7 @@ def regress(
     exposure_df: int = 3,
     lag_df: int = 4,
     trend_df: int = 0,
-    weekdays: bool = False,
+    weekday: bool = False,
     confidence: float = 0.95,
 ) -> Regression:
     """Regress an outcome on smooth functions of each exposure's value and lag.
@@ -217,7 +218,7 @@ def regress(
         exposure_df: Degrees of freedom of the spline in each exposure, from 1 (a line) to 10.
         lag_df: Those of the spline over lags, from 1 (the same at every lag) to 20.
         trend_df: Those of a spline in time that absorbs slow change, from 0 (none) to 200.
-        weekdays: Whether each day of the week has its own level.
+        weekday: Whether each day of the week has its own level.
         confidence: The level of the intervals, from 0.5 to 0.999.
     """
     from scipy.special import stdtrit
@@ -227,17 +228,22 @@ def regress(
     exposure_df = _checks.integer("exposure_df", exposure_df, 1, 10)
     lag_df = _checks.integer("lag_df", lag_df, 1, 20)
     trend_df = _checks.integer("trend_df", trend_df, 0, 200)
-    weekdays = _checks.flag("weekdays", weekdays)
+    weekday = _checks.flag("weekday", weekday)
     confidence = _checks.number("confidence", confidence, 0.5, 0.999)
     gaussian = family == "gaussian"
     exposed, adjusted = _named("exposure", exposures), _named("covariate", covariates)
     if not exposed:
         raise InputError("exposures must hold at least one series")
-    given = {
-        "outcome": as_series("outcome", outcome, counts=not gaussian),
+    raw = {
+        "outcome": outcome,
         **{f"exposure {name!r}": each for name, each in exposed.items()},
         **{f"covariate {name!r}": each for name, each in adjusted.items()},
     }
+    given = {
+        name: as_series(name, each, counts=name == "outcome" and not gaussian)
+        for name, each in raw.items()
+    }
+    first_number(raw)
     for name, each in given.items():
         if _align.is_weekly(each):
             raise InputError(f"{name} holds weekly totals, but the regression needs daily values")
@@ -247,7 +253,7 @@ def regress(
 
     gaps = [np.isnan(_align.lagged(x, max_lag)).any(axis=1) for x in xs]
     days = np.flatnonzero(~np.any([*gaps, *np.isnan([y, *zs])], axis=0))
-    terms = 1 + len(xs) * exposure_df * min(lag_df, max_lag + 1) + len(zs) + trend_df + 6 * weekdays
+    terms = 1 + len(xs) * exposure_df * min(lag_df, max_lag + 1) + len(zs) + trend_df + 6 * weekday
     if len(days) < (needed := max(_POINTS_PER_TERM * terms, 20)):
         raise InputError(
             f"too little overlap: {len(days)} days have values at every lag, but {terms} terms "
@@ -270,7 +276,7 @@ def regress(
         blocks.append((z[days, None] - z[days].mean()) / unit)
     time = days.astype(float)
     blocks.append(natural_splines(np.quantile(time, np.linspace(0, 1, trend_df + 1)), time)[:, 1:])
-    if weekdays:
+    if weekday:
         blocks.append((days[:, None] % 7 == np.unique(days % 7)[1:]).astype(float))
     design = np.hstack(blocks)
     if np.linalg.cond(design) > 1e9:
@@ -284,7 +290,7 @@ def regress(
     covariance, dispersion, freedom = _uncertainty(
         design * root[:, None], (y[days] - fitted) / root, days
     )
-    return Regression(
+    result = Regression(
         family=family,
         max_lag=max_lag,
         confidence=confidence,
@@ -296,3 +302,10 @@ def regress(
         _covariance=covariance,
         _quantile=float(stdtrit(freedom, (1 + confidence) / 2)),
     )
+    for exposure, row in result.table.iterrows():
+        if not gaussian and not row["upper"] < _WIDEST_RATIO * row["lower"]:
+            warn(
+                f"the data do not determine the effect of {exposure!r}, whose interval is "
+                f"{row['lower']:.2g} to {row['upper']:.2g}; try another trend_df"
+            )
+    return result

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from epirisk import _checks, _resources
 from epirisk._checks import Floats, Rng
 from epirisk._errors import InputError, warn
-from epirisk.data._series import as_series, has_dates
+from epirisk.data._series import as_series, first_number, has_dates
 from epirisk.lag import _align
 from epirisk.lag._correlation import Pairs, batches
 from epirisk.lag._noise import imitate
@@ -38,7 +38,7 @@ class Scan:
         critical_r: The best r that such activity exceeds with chance ``1 - confidence``.
         confidence: The level of ``interval``, ``critical_r`` and the band in ``table``.
         table: By lag: ``r``, its bootstrap band ``lower`` and ``upper``, and ``points``.
-        series: By date: the ``activity`` and the ``target`` that were compared.
+        series: By date: the ``activity``, over its largest magnitude, and the ``target``.
         windows: The first and last day of each window of cases.
         smoothing: As given.
         target: As given.
@@ -146,6 +146,7 @@ def scan(
         "activity": as_series("activity", activity, counts=False),
         "cases": as_series("cases", cases, counts=target == "growth"),
     }
+    first_number({"activity": activity, "cases": cases})
     exposure, outcome = _align.on_one_calendar(given)
     chosen = checked_windows(windows, given["cases"])
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from pandas.api.types import is_scalar
 
 from epirisk import _checks
 from epirisk._errors import InputError
@@ -65,6 +66,8 @@ def checked_windows(windows: object, cases: "pd.Series[float]") -> list[Window]:
         if found := rising_windows(cases):
             return found
         raise InputError("cases never double over a rise of three weeks or more; give the windows")
+    if isinstance(windows, tuple) and len(windows) == 2 and all(map(is_scalar, windows)):
+        windows = [windows]
     try:
         pairs = [(start, end) for start, end in windows]  # type: ignore[attr-defined]
     except (TypeError, ValueError):

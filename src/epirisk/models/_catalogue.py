@@ -93,16 +93,16 @@ _SEIRAH_RATES = {
 }
 
 
-def seirah(*, rates: Literal["paper", "program"] = "paper") -> Model:
+def seirah(*, rate_set: Literal["paper", "program"] = "paper") -> Model:
     """COVID-19 as in Deng, Tago and Jin (2021). Entries to H are the observed cases.
 
     The exposed (E), asymptomatic (A) and symptomatic (I) all infect equally. The confirmed (H)
     are isolated. Change single rates with :meth:`Model.with_rates`.
 
     Args:
-        rates: ``"paper"`` for the paper's Table II, ``"program"`` for its authors' program.
+        rate_set: ``"paper"`` for the paper's Table II, ``"program"`` for its authors' program.
     """
-    values = _SEIRAH_RATES[_checks.choice("rates", rates, _SEIRAH_RATES)]
+    values = _SEIRAH_RATES[_checks.choice("rate_set", rate_set, _SEIRAH_RATES)]
     return Model(
         ["S", "E", "A", "I", "H", "R"],
         infections=[Infection("S", "E", by=["E", "A", "I"])],

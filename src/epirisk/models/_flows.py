@@ -17,8 +17,7 @@ def label(what: str, value: object) -> str:
 
 def labels(what: str, values: object) -> tuple[str, ...]:
     """Return distinct names, from one name or several."""
-    many = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-    names = tuple(label(f"each of {what}", value) for value in many)
+    names = tuple(label(f"each of {what}", value) for value in _checks.several(values))
     seen: set[str] = set()
     for name in names:
         if name in seen:

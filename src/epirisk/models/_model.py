@@ -17,7 +17,7 @@ Flow = TypeVar("Flow", Infection, Transition)
 
 
 def _flows(what: str, values: object, kind: type[Flow]) -> tuple[Flow, ...]:
-    many = values if isinstance(values, Iterable) else [values]
+    many = _checks.several(values)
     return tuple(_checks.instance(f"each of {what}", value, kind) for value in many)
 
 

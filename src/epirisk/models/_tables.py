@@ -118,6 +118,6 @@ def check_probabilities(
         if per_day > steps_per_day * (1 + 1e-12):
             raise InputError(
                 f"{what} {per_day:.6g} a day, a probability of {per_day / steps_per_day:.6g} a "
-                f"step, which is above 1; use more steps a day (steps_per_day of at least "
-                f"{np.ceil(per_day):.6g})"
+                "step, which is above 1; use more steps a day (simulate or fit with "
+                f"steps_per_day of at least {np.ceil(per_day):.6g})"
             )

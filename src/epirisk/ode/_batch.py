@@ -1,7 +1,7 @@
 """Many parameter sets in one call."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -19,7 +19,7 @@ from epirisk.ode._program import compile_model
 from epirisk.ode._trajectory import incidence_flows
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Batch:
     """What :func:`solve_batch` returns. ``batch["S"]`` is one output, as a [set, time] array.
 
@@ -29,8 +29,8 @@ class Batch:
     """
 
     model: Model
-    times: Floats = field(repr=False)
-    _outputs: Mapping[str, Floats] = field(repr=False)
+    times: Floats
+    _outputs: Mapping[str, Floats]
 
     def __getitem__(self, name: str) -> Floats:
         return self._outputs[_checks.choice("the output", name, self._outputs)]
@@ -41,6 +41,11 @@ class Batch:
         sets = np.arange(len(next(iter(self._outputs.values()))))
         index = pd.MultiIndex.from_product([sets, self.times], names=["set", "time"])
         return pd.DataFrame({name: values.ravel() for name, values in self._outputs.items()}, index)
+
+    def __repr__(self) -> str:
+        sets, times = next(iter(self._outputs.values())).shape
+        kept = ", ".join(self._outputs)
+        return f"<Batch of {self.model.name}: {kept} for {sets:,} sets at {times:,} times>"
 
 
 def _by_set_and_day(name: str, value: object, days: int) -> Floats:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from epirisk import _checks
 from epirisk._checks import Floats
-from epirisk._errors import InputError
+from epirisk._errors import InputError, warn
 from epirisk.models import Model
 from epirisk.models._tables import daily_rates, tables
 from epirisk.ode._program import Program
@@ -39,24 +39,25 @@ def record_times(times: ArrayLike | None, days: int) -> Floats:
     return record
 
 
-def initial_states(
-    model: Model, initial: object, check: Callable[..., ArrayLike], name: str = "initial"
-) -> list[Floats]:
+def initial_states(model: Model, initial: object, check: Callable[..., ArrayLike]) -> list[Floats]:
     """Return what ``check`` makes of the people in each state; unnamed states are empty."""
     if isinstance(initial, pd.Series):
         initial = initial.to_dict()
     if not isinstance(initial, Mapping):
-        raise InputError(f"{name} must map states to people, as in {{'S': 999, 'I': 1}}")
+        raise InputError("initial must map states to people, as in {'S': 999, 'I': 1}")
     for state in initial:
-        _checks.choice(f"each state in {name}", state, model.states)
+        _checks.choice("each state in initial", state, model.states)
     people = [
-        np.asarray(check(f"{name}[{state!r}]", initial.get(state, 0.0), 0, LARGEST), np.float64)
+        np.asarray(check(f"initial[{state!r}]", initial.get(state, 0.0), 0, LARGEST), np.float64)
         for state in model.states
     ]
     if not any(count.any() for count in people):
         raise InputError(
-            f"{name} holds nobody; give the people in each state, susceptible included"
+            "initial holds nobody; give the people in each state, susceptible included"
         )
+    sources = [flow.source for flow in model.infections]
+    if sources and not any(state in initial for state in sources):
+        warn(f"initial leaves out {sources[0]!r}, so nobody is susceptible; give their number")
     return people
 
 

@@ -52,26 +52,26 @@ def reproduction_numbers(model: Model, people: Floats, rates: Floats) -> Floats:
     )
 
 
-def r0(model: Model, *, beta: float, population: Mapping[str, float] | None = None) -> float:
+def r0(model: Model, *, beta: float, initial: Mapping[str, float] | None = None) -> float:
     """Return the basic reproduction number: the spectral radius of the next-generation matrix.
 
     It is infinite if an infection can go on infecting for ever. A transition whose target is
-    at its capacity in ``population`` counts as stopped.
+    at its capacity in ``initial`` counts as stopped.
 
     Args:
         model: The disease.
         beta: β, infectious contacts per day, at least 0.
-        population: People in each state before the outbreak. By default everyone is in the first
+        initial: People in each state before the outbreak. By default everyone is in the first
             state, so a model with several groups needs it.
     """
     table = tables(_checks.instance("model", model, Model))
     refuse_stays(model, "differential equations")
-    start = {model.states[0]: 1} if population is None else population
-    people = np.array(initial_states(model, start, _checks.number, name="population"))
+    start = {model.states[0]: 1} if initial is None else initial
+    people = np.array(initial_states(model, start, _checks.number))
     first = len(model.infections)
-    if population is None and not table.among[:, 0].all():
+    if initial is None and not table.among[:, 0].all():
         raise InputError(
-            "this model has several groups, so r0 needs population=, the people in each state"
+            "this model has several groups, so r0 needs initial=, the people in each state"
         )
     running = people[table.target[first:]] < table.capacities
     rates = np.append([_checks.number("beta", beta, 0, LARGEST)] * first, table.rates * running)

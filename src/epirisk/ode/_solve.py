@@ -1,7 +1,7 @@
 """One model, one set of parameters, every output."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,7 @@ from epirisk.ode._reproduction import reproduction_numbers
 from epirisk.ode._trajectory import Trajectory, full_program
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Solution(Trajectory):
     """What :func:`solve` returns.
 
@@ -25,18 +25,18 @@ class Solution(Trajectory):
         model: The disease that was solved.
     """
 
-    _parameters: Sequence[Floats] = field(repr=False)
+    _parameters: Sequence[Floats]
 
     @cached_property
-    def threshold(self) -> "pd.Series[float]":
-        """ρ(t), the reproduction number at each time's states and rates. Above 1, it spreads."""
+    def rt(self) -> "pd.Series[float]":
+        """The reproduction number at each time's states and rates: Isshiki's threshold ρ(t)."""
         model, day = self.model, self._times.astype(int)
         rates = np.column_stack([daily[0].take(day, mode="clip") for daily in self._parameters])
         throttles = self._outputs[len(model.states) + len(model.flows) :]
         for flow, gate in full_program(model).gate_of.items():
             rates[:, flow] *= throttles[gate]
         numbers = reproduction_numbers(model, self._outputs[: len(model.states)].T, rates)
-        return pd.Series(numbers, index=self.table.index, name="threshold")
+        return pd.Series(numbers, index=self.table.index, name="rt")
 
 
 def solve(

@@ -1,7 +1,7 @@
 """Differential equations on a grid of cells that infect their neighbours."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SpatialSolution(Trajectory):
     """What :func:`solve_spatial` returns. Its tables hold totals over the grid.
 
@@ -37,8 +37,8 @@ class SpatialSolution(Trajectory):
         maps: For each state, its people as a [time, row, column] array.
     """
 
-    times: Floats = field(repr=False)
-    maps: Mapping[str, Floats] = field(repr=False)
+    times: Floats
+    maps: Mapping[str, Floats]
 
     def plot_grid(self, state: str, *, days: float | Sequence[float] | None = None) -> "Figure":
         """Draw a state's map at up to 24 recorded times; by default four, from first to last."""

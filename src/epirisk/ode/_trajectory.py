@@ -1,6 +1,7 @@
 """What every solution of the equations offers: states, flows and incidence."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -31,11 +32,14 @@ def incidence_flows(model: Model) -> dict[str, tuple[int, ...]]:
     }
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Trajectory:
     model: Model
-    _times: Floats = field(repr=False)
-    _outputs: Floats = field(repr=False)  # [output of full_program, time]
+    _times: Floats
+    _outputs: Floats  # [output of full_program, time]
+    _: KW_ONLY
+    # [flow]: where states are shares of groups, the size of the flow's group as a share of all.
+    _group_shares: Floats | None = None
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -62,10 +66,17 @@ class Trajectory:
     def incidence(self) -> pd.DataFrame:
         """New ``infections`` and new ``cases`` (the observed flows), indexed by day from 1."""
         sums = incidence_flows(self.model).items()
-        return pd.DataFrame({name: self.flows.iloc[:, list(f)].sum(axis=1) for name, f in sums})
+        flows = self.flows if self._group_shares is None else self.flows * self._group_shares
+        return pd.DataFrame({name: flows.iloc[:, list(f)].sum(axis=1) for name, f in sums})
 
-    def plot(self, *, states: list[str] | None = None) -> "Figure":
+    def plot(self, *, states: str | Iterable[str] | None = None) -> "Figure":
         """Draw the people in each state, or in those named, above the daily incidence."""
         from epirisk.plots._equations import plot_trajectory
 
         return plot_trajectory(self, states)
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__} of {self.model.name} over {self._times[-1]:,g} days, "
+            f"in {len(self._times) - 1:,} steps>"
+        )

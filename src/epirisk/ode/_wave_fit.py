@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from epirisk._checks import Floats
 from epirisk._errors import InputError
+from epirisk.data._counts import surely_cumulative
 from epirisk.data._series import as_series
 from epirisk.models import Model
 from epirisk.ode._wave_curves import (
@@ -150,7 +151,12 @@ def fit_wave(
     misses = smooth.sub(smooth["observed"], axis=0).abs().sum() / smooth["observed"].sum()
     summary["error"] = misses
     best, doubt = points["fitted"], None
-    if misses["fitted"] > _POOR_FIT:
+    if surely_cumulative(np.asarray(series, float)):
+        doubt = (
+            "cases that hardly ever fall do not determine a wave; if they are running totals, "
+            "take their differences"
+        )
+    elif misses["fitted"] > _POOR_FIT:
         doubt = f"the fit misses the cases by {misses['fitted']:.0%}; are they one single wave?"
     found = estimates(waves, best, likelihood.margins(best), points.get("census"), doubt)
     return WaveFit(waves.model, found, table, summary)

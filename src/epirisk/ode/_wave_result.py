@@ -1,6 +1,6 @@
 """The result of fitting an effective population."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,16 +18,16 @@ if TYPE_CHECKING:
 MEASURES = ["peak", "total", "length"]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class WaveFit:
     """What :func:`fit_wave` and :func:`match_wave` return.
 
     Attributes:
         model: The disease that was fitted.
-        estimates: Rows ``population`` (N_a), ``beta``, ``r0`` and ``start``, the time at which one
-            person was infected, in days from the beginning of ``table``. Columns ``estimate``,
-            ``lower`` and ``upper`` (a 95% interval), and with a census, ``census``: the best fit
-            that has that population.
+        estimates: Rows ``population`` (N_a), ``beta``, ``r0`` and ``first_infection``, the time
+            at which one person was infected, in days from the beginning of ``table``. Columns
+            ``estimate``, ``lower`` and ``upper`` (a 95% interval), and with a census, ``census``:
+            the best fit that has that population.
         table: Daily cases: ``observed`` (if a series was given), ``fitted`` and ``census``.
         summary: The ``peak``, ``total`` and ``length`` of the observed and fitted waves. The length
             is the days spent above 5% of the peak. A series is measured by its 7-day mean,
@@ -36,8 +36,8 @@ class WaveFit:
 
     model: Model
     estimates: pd.DataFrame
-    table: pd.DataFrame = field(repr=False)
-    summary: pd.DataFrame = field(repr=False)
+    table: pd.DataFrame
+    summary: pd.DataFrame
 
     @property
     def population(self) -> float:
@@ -54,6 +54,12 @@ class WaveFit:
         from epirisk.plots._equations import plot_wave
 
         return plot_wave(self)
+
+    def __repr__(self) -> str:
+        return (
+            f"<WaveFit of {self.model.name}: an effective population of {self.population:,.0f}, "
+            f"with beta {self.beta:.4g}>"
+        )
 
 
 def log_census(census: float | None) -> float | None:
@@ -77,4 +83,4 @@ def estimates(
         doubt = "the effective population is larger than the census"
     if doubt:
         warn(doubt)
-    return pd.DataFrame(rows, ["population", "beta", "r0", "start"], list(points))
+    return pd.DataFrame(rows, ["population", "beta", "r0", "first_infection"], list(points))

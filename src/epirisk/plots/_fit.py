@@ -1,7 +1,5 @@
 """The figure of a fit."""
 
-from itertools import cycle
-
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -11,7 +9,6 @@ from epirisk.inference._tables import BAND_SUFFIXES
 from epirisk.plots import _style, _timeline
 
 _SEIRAH_NAMES = {"E": "Exposed", "A": "Asymptomatic", "I": "Symptomatic"}
-_STATE_COLOURS = (_style.ORANGE, _style.GREEN, _style.PINK, _style.SKY, _style.RED, _style.BLUE)
 _MOST_REGIONS = 6
 
 
@@ -51,11 +48,11 @@ def _title(fit: Fit) -> str:
 def plot_fit(fit: Fit, truth: pd.DataFrame | None = None, title: str | None = None) -> Figure:
     """Draw a fit, and for simulated data the ``truth``, with columns for beta and the states."""
     table, problem = fit.table, fit._problem
-    hidden = problem.hidden_states
+    hidden = problem.infected_states
     names = _SEIRAH_NAMES if fit.model.name == "SEIRAH" else {}
     with _style.figure(9, 8.6) as figure:
         cases, beta, rt, unseen = figure.subplots(4, sharex=True, height_ratios=(5, 4, 3, 5))
-        figure.suptitle(title or _title(fit), x=0.012, ha="left", fontweight="bold")
+        figure.suptitle(title or _title(fit), x=0.012, ha="left", fontsize=13)
         weekly = problem.settings.period > 1
         _timeline.dots(cases, table["observed"], "Weekly total / 7" if weekly else "Reported")
         _timeline.estimate(cases, table, "fitted", _style.BLUE, f"Fitted (error {fit.error:.1%})")
@@ -70,9 +67,10 @@ def plot_fit(fit: Fit, truth: pd.DataFrame | None = None, title: str | None = No
         rt.axhline(1, color=_style.GREY, linewidth=1, linestyle=":")
         rt.set(title="Reproduction number")
         _clip_spikes(rt, table.fillna(1), "rt")
-        for state, colour in zip(hidden, cycle(_STATE_COLOURS)):
+        for state, colour in _style.chosen_states(fit.model.states, hidden).items():
             _timeline.estimate(unseen, table, state, colour, names.get(state, state))
-        unseen.set(title="Unseen infections", ylabel="People")
+        what = "Unseen infections" if problem.infected_are_unseen else "People infected"
+        unseen.set(title=what, ylabel="People")
 
         if truth is not None:
             for axes, columns in ((beta, ["beta"]), (unseen, hidden)):

@@ -3,11 +3,9 @@
 import base64
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from io import BytesIO
-from pathlib import Path
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -21,7 +19,7 @@ from PIL import Image
 from epirisk import _checks
 from epirisk._checks import Floats
 from epirisk._errors import InputError
-from epirisk._files import StrPath, replacing
+from epirisk._files import StrPath, as_path, replacing
 from epirisk.plots import _style
 
 Bytes = NDArray[np.uint8]
@@ -34,14 +32,18 @@ _EMPTY = 255
 class Animation:
     """An animated GIF, which shows itself in a notebook."""
 
-    _gif: bytes = field(repr=False)
+    _gif: bytes
 
     def save(self, path: StrPath) -> None:
         """Write the GIF file."""
-        if Path(path).suffix.lower() != ".gif":
-            raise InputError(f"an animation's file name must end in .gif, not {Path(path).name!r}")
-        with replacing(path) as scratch:
+        file = as_path("path", path)
+        if file.suffix.lower() != ".gif":
+            raise InputError(f"an animation's file name must end in .gif, not {file.name!r}")
+        with replacing(file) as scratch:
             scratch.write_bytes(self._gif)
+
+    def __repr__(self) -> str:
+        return f"<Animation: a GIF of {len(self._gif):,} bytes, which .save(path) writes>"
 
     def _repr_html_(self) -> str:
         data = base64.b64encode(self._gif).decode()
@@ -75,11 +77,10 @@ def _panels(figure: Figure, days: Sequence[float]) -> list[Axes]:
     return panels
 
 
-def _colours(count: int) -> Bytes:
+def _colours(states: Sequence[str]) -> Bytes:
     """Return [cell value, RGB]: the colours of the curves, but pale grey for the first state."""
     table = np.ones((_EMPTY + 1, 3))
-    many = mpl.colormaps["turbo"](np.linspace(0.1, 0.95, count))
-    table[:count] = (to_rgba_array(_style.PALETTE) if count <= 8 else many)[:count, :3]
+    table[: len(states)] = to_rgba_array(list(_style.state_colours(states).values()))[:, :3]
     table[0] = 0.86
     return np.rint(255 * table).astype(np.uint8)
 
@@ -90,7 +91,7 @@ def _picture(cells: Bytes, colours: Bytes) -> Bytes:
 
 
 def _draw_cells(figure: Figure, film: Bytes, states: Sequence[str], days: list[int]) -> AxesImage:
-    colours = _colours(len(states))
+    colours = _colours(states)
     for axes, day in zip(_panels(figure, days), days, strict=True):
         image = axes.imshow(_picture(film[day], colours), interpolation="nearest")
     names = dict(enumerate(states)) | ({_EMPTY: "Empty"} if (film[0] == _EMPTY).any() else {})
@@ -110,7 +111,7 @@ def plot_cells(film: Bytes, states: Sequence[str], days: ArrayLike | None) -> Fi
 def animate_cells(film: Bytes, states: Sequence[str], fps: float) -> Animation:
     """Animate [day, row, column] states."""
     days = np.linspace(0, len(film) - 1, min(len(film), _MAX_FRAMES + 1)).round().astype(int)
-    colours = _colours(len(states))
+    colours = _colours(states)
     with _style.figure(*_size(1, film.shape[1:], side=4)) as figure:
         image = _draw_cells(figure, film, states, [0])
     canvas = FigureCanvasAgg(figure)

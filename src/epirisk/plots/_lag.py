@@ -29,7 +29,7 @@ def plot_scan(scan: Scan) -> Figure:
     shown = scan.series.iloc[max(start - scan.table.index[-1], 0) : stop + 14]
     smoothing = _SMOOTHING[scan.smoothing]
     labels = {
-        "activity": f"Activity, {smoothing}\n(share of largest)",
+        "activity": f"Activity, {smoothing}\n(÷ largest magnitude)",
         "target": f"Cases, {smoothing}"
         if scan.target == "level"
         else "Growth of cases\n(log, a week)",
@@ -109,7 +109,12 @@ def plot_regression(regression: Regression) -> Figure:
             left.set(
                 title="Effect of one day, against the median", xlabel="Lag (days)", ylabel=label
             )
-            bar = figure.colorbar(mesh, label=unit, ticks=MaxNLocator(6))
+            ratios = (
+                [float(f"{tick:.3g}") for tick in reach ** np.linspace(-0.9, 0.9, 5)]
+                if ratio
+                else None
+            )
+            bar = figure.colorbar(mesh, label=unit, ticks=ratios or MaxNLocator(6))
             bar.ax.yaxis.set_major_formatter(FormatStrFormatter("%g"))
             bar.ax.yaxis.set_minor_locator(NullLocator())
             cumulative = regression.cumulative(name)

@@ -50,13 +50,11 @@ def page(
 ) -> str:
     """Return the page, given the fit's figure as PNG."""
     problem, regions = fit._problem, fit.population._region_names
-    columns = ["observed", "fitted", "beta", "rt", *problem.hidden_states]
-    latest = max(fit._outcome.settled - 1, 0)
-    days = [problem.days - 1, *range(latest, -1, -7)[:_WEEKS_SHOWN]]
+    columns = ["observed", "fitted", "beta", "rt", *problem.infected_states]
+    days = [problem.days - 1, *range(fit._latest, -1, -7)[:_WEEKS_SHOWN]]
     labels = [
         problem.day_name(day) + " (provisional)" * (day >= fit._outcome.settled) for day in days
     ]
-    by_region = fit.table_by_region.iloc[latest * len(regions) : (latest + 1) * len(regions)]
     pictures, ahead = {"fit": picture}, []
     if forecast is not None:
         pictures["forecast"] = _style.png(forecast.plot())
@@ -75,11 +73,11 @@ def page(
         pictures={name: base64.b64encode(data).decode() for name, data in pictures.items()},
         headings=[_TITLES.get(column, column) for column in columns],
         estimates=_rows(fit.table.iloc[days], labels, columns),
-        regions=_rows(by_region, list(regions), columns) if len(regions) > 1 else [],
+        regions=_rows(fit._latest_by_region, list(regions), columns) if len(regions) > 1 else [],
         ahead=ahead,
         ending=forecast and forecast.ending,
         scenario=scenario and scenario._lines(),
-        assumptions=assumptions(problem),
+        assumptions=[*assumptions(problem), *(forecast._assumed if forecast else ())],
     )
 
 
@@ -91,7 +89,7 @@ def write_report(
 
     for name, given, kind in (("forecast", forecast, Forecast), ("scenario", scenario, Scenario)):
         if given is not None and not (
-            isinstance(given, kind) and given.fit.table.equals(fit.table)
+            isinstance(given, kind) and given.fit._untouched().table.equals(fit.table)
         ):
             raise InputError(f"{name} must be a {name} of this fit")
     text = page(fit, _style.png(fit.plot()), forecast, scenario)

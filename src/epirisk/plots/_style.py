@@ -1,16 +1,20 @@
 """The look that all figures share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from io import BytesIO
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.font_manager import fontManager
+from matplotlib.ticker import Formatter, FuncFormatter
 
+from epirisk import _checks
 from epirisk._files import StrPath, replacing
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -19,6 +23,12 @@ PINK, SKY, GREY, INK = "#CC79A7", "#56B4E9", "#8C8C8C", "#222222"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY, INK)
 
 DPI = 150
+_STATE_COLOURS = {"S": GREY, "E": ORANGE, "A": GREEN, "I": RED, "H": PINK, "Q": PINK, "R": BLUE}
+# Matplotlib's own font has no Chinese, Japanese or Korean. Each system has some of these.
+_FALLBACK_FONTS = (
+    *("Noto Sans CJK JP", "Noto Sans JP", "IPAexGothic", "IPAGothic", "WenQuanYi Zen Hei"),
+    *("Hiragino Sans", "Arial Unicode MS", "Yu Gothic", "Microsoft YaHei", "Malgun Gothic"),
+)
 
 _SETTINGS: dict[Any, Any] = {
     "axes.grid": True,
@@ -36,10 +46,44 @@ _SETTINGS: dict[Any, Any] = {
 
 
 class _Figure(Figure):
-    """A figure that shows itself in a notebook without pyplot."""
+    """A figure that shows itself in a notebook, and joins pyplot only when asked to show."""
 
     def _repr_png_(self) -> bytes:
         return png(self, 100)
+
+    def show(self, warn: bool = True) -> None:
+        """Open the figure in a window, as ``pyplot.show`` does."""
+        from matplotlib import pyplot
+
+        if self.canvas.manager is None:
+            pyplot.figure(FigureClass=lambda *_, **__: self)  # type: ignore[arg-type]
+        pyplot.show()
+
+
+def _fonts() -> list[str]:
+    installed = {font.name for font in fontManager.ttflist}
+    return [*mpl.rcParams["font.family"], *(name for name in _FALLBACK_FONTS if name in installed)]
+
+
+def state_colours(states: Sequence[str]) -> dict[str, str]:
+    """Give the usual letters their usual colours, and other states those that are left."""
+    colours: dict[str, str] = {}
+    for state in states:
+        if state in _STATE_COLOURS and _STATE_COLOURS[state] not in colours.values():
+            colours[state] = _STATE_COLOURS[state]
+    spare = [colour for colour in PALETTE if colour not in colours.values()]
+    others = [state for state in states if state not in colours]
+    if len(others) > len(spare):
+        spare = [to_hex(mpl.colormaps["turbo"](x)) for x in np.linspace(0.1, 0.95, len(others))]
+    colours.update(zip(others, spare, strict=False))
+    return {state: colours[state] for state in states}
+
+
+def chosen_states(states: Sequence[str], chosen: object) -> dict[str, str]:
+    """Check ``states=``, and return each state to draw with its colour."""
+    colours = state_colours(states)
+    names = states if chosen is None else _checks.several(chosen) or states
+    return {name: colours[_checks.choice("states", name, states)] for name in names}
 
 
 def png(drawing: Figure, dpi: int = DPI) -> bytes:
@@ -52,7 +96,7 @@ def png(drawing: Figure, dpi: int = DPI) -> bytes:
 @contextmanager
 def figure(width: float = 8, height: float = 4.5) -> Iterator[Figure]:
     """Yield a figure to draw on in the house style. It touches no global state of pyplot."""
-    with mpl.rc_context(_SETTINGS):
+    with mpl.rc_context(_SETTINGS | {"font.family": _fonts()}):
         yield _Figure(figsize=(width, height), layout="constrained")
 
 
@@ -62,11 +106,29 @@ def save(drawing: Figure, path: StrPath, dpi: int = DPI) -> None:
         drawing.savefig(scratch, dpi=dpi, format=scratch.suffix[1:] or "png")
 
 
+class _DateLabels(Formatter):
+    """Names the month at every tick, and the year at the first tick in view and at each new one."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{dates.num2date(x):%Y-%m-%d}"  # type: ignore[no-untyped-call]
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        days = dates.num2date(values)  # type: ignore[no-untyped-call]
+        left = self.axis.get_view_interval()[0] if self.axis else 0
+        monthly, year, labels = all(day.day == 1 for day in days), None, []
+        for value, day in zip(values, days, strict=True):
+            label = f"{day:%b}" if monthly else f"{day.day} {day:%b}"
+            labels.append(label + f"\n{day.year}" * (day.year != year))
+            year = day.year if value >= left else None
+        return labels
+
+
 def date_axis(axes: Axes) -> None:
     """Label the horizontal axis with short dates."""
-    locator = dates.AutoDateLocator(minticks=4, maxticks=14)  # type: ignore[no-untyped-call]
+    locator = dates.AutoDateLocator(minticks=3, maxticks=14)  # type: ignore[no-untyped-call]
+    locator.intervald[dates.DAILY] = [1, 2, 7, 14]
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_formatter(_DateLabels())
 
 
 def people_axis(axes: Axes) -> None:

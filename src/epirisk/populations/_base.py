@@ -138,3 +138,15 @@ class Population(ABC):
             lots = _keys.draw(0, np.arange(self.size))
             self._ranking = np.lexsort((lots, -self._degrees(threads))).astype(np.uint32)
         return self._ranking
+
+
+def checked_population(value: object, kinds: str = "a Network or a Metropolis") -> Population:
+    """Check ``population=``, and say how to make one of what was given instead."""
+    if isinstance(value, Population):
+        return value
+    hint = ""
+    if hasattr(value, "adjacency"):
+        hint = "; use Network.from_networkx(graph)"
+    elif isinstance(value, int | float | np.number):
+        hint = '; use Metropolis([Region("name", population, commuters)])'
+    raise InputError(f"population must be {kinds}, not {type(value).__name__}{hint}")

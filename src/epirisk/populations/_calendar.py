@@ -1,7 +1,9 @@
 """Days of a run, named by number or by date."""
 
 import datetime as dt
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -72,3 +74,23 @@ class Calendar:
         """Each day's place in the week, with Monday as 0."""
         first = self.first_day - 1 if self.first_date is None else self.first_date.weekday()
         return (first + np.arange(self.days)) % 7
+
+    def aligned(self, name: str, value: Any) -> Any:
+        """Return what a dated series, or each in a table or mapping, holds on these days.
+
+        Without a first date, it is read in order. Anything else is returned as it is.
+        """
+        if isinstance(value, Mapping | pd.DataFrame):
+            return {key: self.aligned(f"{name} of {key!r}", one) for key, one in value.items()}
+        if not isinstance(value, pd.Series):
+            return value
+        from epirisk.data._series import as_series, has_dates
+
+        if not has_dates(value):
+            return value
+        series = as_series(name, value, counts=False)
+        if self.first_date is not None:
+            series = series.reindex(pd.date_range(self.first_date, periods=self.days))
+        if series.hasnans:
+            raise InputError(f"{name} has no value on {series.index[series.isna()][0]:%Y-%m-%d}")
+        return series.to_numpy()

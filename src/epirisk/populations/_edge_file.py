@@ -18,7 +18,7 @@ from epirisk._errors import InputError, warn
 from epirisk._files import StrPath
 from epirisk.data._numbers import MISSING, is_number, read_numbers
 from epirisk.data._text import Text, open_text
-from epirisk.data._words import key, listing, shown, tidy
+from epirisk.data._words import key, listing, option, shown, tidy
 
 # What a column can hold, with the headings that say so.
 _HEADINGS = {
@@ -31,7 +31,10 @@ _HEADINGS = {
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _WHOLE = re.compile(r"-?(0|[1-9][0-9]{0,17})")
 _DECIMAL = re.compile(r"[+-]?[0-9]{1,15}(\.[0-9]*)?([eE][+-]?[0-9]{1,2})?")
-_EXAMPLE = "columns=['source', 'target', 'weight'] or columns=['time', 'source', 'target']"
+_EXAMPLE = " or ".join(
+    f"columns={roles} (--columns {','.join(roles)})"
+    for roles in (["source", "target", "weight"], ["time", "source", "target"])
+)
 
 Columns = Sequence[str | None] | Mapping[str, str] | None
 
@@ -184,7 +187,7 @@ def _has_header(table: _Table, roles: dict[str, int]) -> bool:
         return True
     raise InputError(
         f"{table.path}, line {table.lines[0]:,}: {listing(first)} could be people or headings; "
-        "say which with header=False or header=True"
+        f"say which with {option('header', False)} or {option('header', True)}"
     )
 
 
@@ -292,8 +295,6 @@ def read_edges(
     encoding: str | None,
 ) -> dict[str, Any]:
     """Return the ``pairs``, and the ``weight``, ``time`` and ``duration`` where there are any."""
-    if not isinstance(path, str) and not hasattr(path, "__fspath__"):
-        raise InputError(f"path must name a file, not {_checks.brief(path)}")
     header = None if header is None else _checks.flag("header", header)
     decimal = None if decimal is None else _checks.choice("decimal", decimal, ".,")
     text = open_text(path, encoding)

@@ -1,14 +1,14 @@
 """A network of several layers, each with its own weight and schedule."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from epirisk import _checks
-from epirisk._checks import Floats
+from epirisk._checks import Floats, several
 from epirisk._errors import InputError
 from epirisk._kernels import _network
 from epirisk.models._flows import label
@@ -39,11 +39,6 @@ class Schedule(NamedTuple):
         return np.where(is_open, self.weight, 0.0)
 
 
-def _several(values: object) -> list[Any]:
-    single = isinstance(values, str) or not isinstance(values, Iterable)
-    return [values] if single else list(values)  # type: ignore[call-overload]
-
-
 def _weekday(value: object) -> int:
     if not isinstance(value, str):
         return _checks.integer("a weekday (Monday is 0)", value, 0, 6)
@@ -55,8 +50,8 @@ def _weekday(value: object) -> int:
 
 def _closures(name: str, value: object) -> tuple[tuple[Moment | None, Moment | None], ...]:
     # A bare pair is one period. Read as a list, it would silently be two single days.
-    bare = isinstance(value, tuple) and len(value) == 2 and len(_several(value[0])) == 1
-    spans = [_several(one) for one in ([value] if bare else _several(value))]
+    bare = isinstance(value, tuple) and len(value) == 2 and len(several(value[0])) == 1
+    spans = [several(one) for one in ([value] if bare else several(value))]
     if any(len(span) not in (1, 2) or span == [None] for span in spans):
         raise InputError(f"closed[{name!r}] must list days and (first, last) pairs of days")
     return tuple(period(span[0], span[-1]) for span in spans)
@@ -87,7 +82,7 @@ class LayeredNetwork(Network):
         self._schedules = {
             name: Schedule(
                 _checks.number(f"the weight of {name!r}", (weights or {}).get(name, 1), 0, 1e9),
-                tuple(sorted(set(map(_weekday, _several((weekdays or {}).get(name, range(7))))))),
+                tuple(sorted(set(map(_weekday, several((weekdays or {}).get(name, range(7))))))),
                 _closures(name, (closed or {}).get(name, [])),
             )
             for name in self._parts

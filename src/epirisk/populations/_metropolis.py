@@ -107,7 +107,7 @@ class Metropolis(Population):
         work_network: Network | None = None,
         rng: _checks.Rng = None,
     ) -> None:
-        many = regions if isinstance(regions, Iterable) else [regions]
+        many = _checks.several(regions)
         self._regions = tuple(_checks.instance("each of regions", one, Region) for one in many)
         _checks.integer("the number of regions", len(self._regions), 1, MAX_REGIONS)
         labels("the regions' names", self._region_names)

@@ -54,20 +54,20 @@ class Network(Population):
     def __init__(
         self,
         source: _network.Graph | _graphs.SmallWorld | _graphs.Rows,
-        labels: Labels,
+        labels: Labels | None = None,
         directed: bool = False,
         seed: int | None = None,
         remember: bool = False,
     ) -> None:
         if not isinstance(labels, Labels):
-            raise InputError("build a Network with from_edges, or another of its class methods")
+            raise InputError("build a Network with from_edges, from_networkx or the like")
         _checks.integer("the number of people", labels.size, 1, MAX_PEOPLE)
         self._recipe = source if isinstance(source, _graphs.SmallWorld) else None
         if isinstance(source, _graphs.SmallWorld):
             (self._graph,) = (_graphs.remembered if remember else _graphs.small_worlds)([source], 1)
         else:
             self._graph = source if isinstance(source, _network.Graph) else _network.Graph(*source)
-        self._labels, self.directed, self.seed = labels, bool(directed), seed
+        self._labels, self.directed, self.seed = labels, _checks.flag("directed", directed), seed
 
     @classmethod
     def from_edges(
@@ -123,11 +123,15 @@ class Network(Population):
 
         Args:
             matrix: Entry (i, j) is the weight with which i infects j.
-            labels: The label of each row; by default its number.
+            labels: The label of each row; by default a table's own, or else its number.
             directed: Must be true if the matrix is not symmetric.
         """
         from scipy import sparse
 
+        if isinstance(matrix, pd.DataFrame):
+            if not matrix.columns.equals(matrix.index):
+                raise InputError("a table's columns must be its rows' labels, in the same order")
+            labels = matrix.index if labels is None else labels
         if not sparse.issparse(matrix):
             matrix = _checks.floats("matrix", matrix, 0)
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
@@ -257,8 +261,8 @@ class Network(Population):
             return cls.from_edges(pairs, labels=labels, weights=weights, directed=directed)
         if ("duration" in found) == ("duration" in timing):
             raise InputError(
-                "timed contacts need either a duration column or duration=, which is 20 (seconds) "
-                "for SocioPatterns' files"
+                "timed contacts need either a duration column or a duration in seconds, as in "
+                "duration=20 (--duration 20) for SocioPatterns' files"
             )
         times = found.pop("time")
         if "time_unit" not in timing:

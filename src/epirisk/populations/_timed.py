@@ -55,7 +55,7 @@ class TimedNetwork(Network):
     ) -> None:
         self._entries, self._count = entries, _checks.integer("frames", count, 1, MAX_FRAMES)
         self._day_parts = _per_day(frames_per_day)
-        self._labels, self.directed, self.seed = labels, bool(directed), None
+        self._labels, self.directed, self.seed = labels, _checks.flag("directed", directed), None
         people = np.arange(labels.size + 1)
         bounds = np.searchsorted(entries.frame, np.arange(count + 1))
 
@@ -90,8 +90,7 @@ def _per_day(frames_per_day: int) -> int:
 
 
 def from_frames(networks: Iterable[Network], frames_per_day: int) -> Network:
-    many = networks if isinstance(networks, Iterable) else [networks]
-    frames = [plain("each frame", one) for one in many]
+    frames = [plain("each frame", one) for one in _checks.several(networks)]
     if not frames:
         raise InputError("a network needs at least one frame")
     labels = union("the frames", [one._labels for one in frames])

@@ -2,12 +2,11 @@
 
 import json
 import tomllib
-from pathlib import Path
 from typing import Any
 
 from epirisk import _checks
 from epirisk._errors import InputError
-from epirisk._files import StrPath, replacing
+from epirisk._files import StrPath, as_path, replacing
 from epirisk.populations._metropolis import Metropolis, Region
 
 _MAX_BYTES = 10**7
@@ -43,7 +42,7 @@ def _region(position: int, table: object) -> Region:
 
 
 def _text(path: StrPath) -> str:
-    with Path(path).open("rb") as file:
+    with as_path("it", path).open("rb") as file:
         raw = file.read(_MAX_BYTES + 1)
     if len(raw) > _MAX_BYTES:
         raise InputError(f"a city file can hold at most {_MAX_BYTES:,} bytes")

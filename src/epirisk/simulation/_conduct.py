@@ -181,6 +181,7 @@ def conduct(
     first_day: int,
     first_date: pd.Timestamp | None,
     scale: float = 1.0,
+    reporting: float = 1.0,
     before_day: BeforeDay | None = None,
     earlier_flows: Counts | None = None,
     memory: Memory | None = None,
@@ -199,6 +200,7 @@ def conduct(
         first_day: The number of the plan's first day.
         first_date: Its date, if there are dates.
         scale: Simulated people for each person that an intervention speaks of.
+        reporting: The share of the observed flows that a trigger counts as "cases".
         before_day: Called before each day, perhaps from several threads at once, with the day's
             position in the plan, some of the runs, their batch and their counts.
         earlier_flows: The [1 or run, day, flow] flows that lead up to the plan, for triggers.
@@ -208,7 +210,7 @@ def conduct(
     """
     model, size = engine.model, len(keys)
     calendar = Calendar(plan.days, first_day, first_date)
-    policy = Policy(engine, plan, listed(interventions), calendar, scale)
+    policy = Policy(engine, plan, listed(interventions), calendar, scale, reporting)
     acted = np.zeros((size, *policy.dated.shape), np.int64)
     for i in policy.effects:
         acted[:, :, i] = policy.dated[:, i]

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from epirisk import _checks, _keys
 from epirisk._errors import InputError
@@ -25,6 +26,8 @@ class Placement(NamedTuple):
 
 def check_states(model: Model, initial: object) -> Mapping[str, object]:
     """Return ``initial`` if it maps states of the model to something."""
+    if isinstance(initial, pd.Series):
+        initial = initial.to_dict()
     if not isinstance(initial, Mapping):
         raise InputError(
             f"initial must map states to people, as in {{'I': 10}}, not {_checks.brief(initial)}"
@@ -34,21 +37,31 @@ def check_states(model: Model, initial: object) -> Mapping[str, object]:
     return initial
 
 
-def placements(model: Model, population: Population, initial: object) -> list[Placement]:
-    """Check ``initial``. The named come first, then draws by region, then draws from everyone."""
+def placements(
+    model: Model, population: Population, initial: object, scale: float = 1.0
+) -> list[Placement]:
+    """Check ``initial``. The named come first, then draws by region, then draws from everyone.
+
+    ``scale`` is the simulated people for each person in a count. No count is rounded away.
+    """
+
+    def size(what: str, count: object) -> int:
+        people = _checks.integer(what, count)
+        return people if scale == 1 else max(round(min(people, 2**62) * scale), min(people, 1))
+
     result = []
     names = population._region_names
     for name, who in check_states(model, initial).items():
         state, what = model.states.index(name), f"initial[{name!r}]"
-        if isinstance(who, Mapping):
+        if isinstance(who, Mapping) or (isinstance(who, pd.Series) and who.index.isin(names).any()):
             for region, count in who.items():
                 number = names.index(_checks.choice(f"each region in {what}", region, names))
-                result.append(Placement(state, _checks.integer(what, count), region=number))
+                result.append(Placement(state, size(what, count), region=number))
         elif isinstance(who, Iterable) and getattr(who, "shape", None) != ():
             people = population._labels.numbers(what, [who] if isinstance(who, str) else who)
             result.append(Placement(state, len(people), people))
         else:
-            result.append(Placement(state, _checks.integer(what, np.asarray(who).item())))
+            result.append(Placement(state, size(what, np.asarray(who).item())))
     _check_room(model, population, result)
     placed = (one for one in result if one.state > 0 and one.size > 0)
     return sorted(placed, key=lambda one: (one.people is None, one.region is None, one.state))

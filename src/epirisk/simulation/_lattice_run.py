@@ -1,14 +1,14 @@
 """The result of a simulation on a lattice."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epirisk import _checks
-from epirisk._errors import InputError
+from epirisk._errors import AbsentError
 from epirisk.simulation._run import Run
 
 if TYPE_CHECKING:
@@ -17,18 +17,23 @@ if TYPE_CHECKING:
     from epirisk.plots._grids import Animation
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class LatticeRun(Run):
     """A :class:`Run` on a :class:`Lattice`. With ``frames=True``, it holds every day's grid."""
 
-    _frames: NDArray[np.uint8] | None = field(repr=False)
+    _frames: NDArray[np.uint8] | None
 
     @property
     def frames(self) -> NDArray[np.uint8]:
         """[replicate, day, row, column]: a position in ``model.states``, or 255 where empty."""
         if self._frames is None:
-            raise InputError("this run kept no frames; simulate with frames=True")
+            raise super()._not_kept("frames", "frames=True")
         return self._frames
+
+    def _not_kept(self, what: str, option: str) -> AbsentError:
+        return AbsentError(
+            f"a Lattice keeps no {what}; use frames=True, or simulate the grid as a Network"
+        )
 
     def _film(self, replicate: int) -> NDArray[np.uint8]:
         return self.frames[_checks.integer("replicate", replicate, 0, len(self.frames) - 1), ...]

@@ -28,6 +28,7 @@ class Policy:
         interventions: tuple[Intervention, ...],
         calendar: Calendar,
         scale: float,
+        reporting: float,
     ) -> None:
         model, population = engine.model, engine.population
         self.interventions, self.calendar, self._plan = interventions, calendar, plan
@@ -39,7 +40,7 @@ class Policy:
         for i, one in enumerate(interventions):
             self.dated[:, i] = days = dated_days(one, calendar)
             if one.when is not None:
-                self.watchers[i] = Watcher(one.when, model, scale)
+                self.watchers[i] = Watcher(one.when, model, scale, reporting)
             if isinstance(one, Vaccination | Importation):
                 if not (mover := Mover(one, engine, scale)).idle:
                     self.movers[i] = mover

@@ -1,6 +1,7 @@
 """The result of a simulation."""
 
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
@@ -9,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from epirisk import _checks
-from epirisk._errors import InputError
+from epirisk._errors import AbsentError
 from epirisk.interventions import Intervention
 from epirisk.models import Model
 from epirisk.models._tables import tables
@@ -29,7 +30,7 @@ class Proportion(NamedTuple):
     upper: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Run:
     """What :func:`simulate` returns. Day 0 is the initial state; day d is the end of day d.
 
@@ -42,20 +43,20 @@ class Run:
 
     model: Model
     seed: int
-    _regions: tuple[str, ...] = field(repr=False)
-    _initial: NDArray[np.int64] = field(repr=False)  # [replicate, region, state]
-    _flows: NDArray[np.int64] = field(repr=False)  # [replicate, day from 1, region, flow]
+    _regions: tuple[str, ...]
+    _initial: NDArray[np.int64]  # [replicate, region, state]
+    _flows: NDArray[np.int64]  # [replicate, day from 1, region, flow]
     _: KW_ONLY
     start_date: pd.Timestamp | None = None
     interventions: tuple[Intervention, ...] = ()
     # [replicate, day from 1, region, state]: changes other than flows.
-    _moved: NDArray[np.int64] | None = field(default=None, repr=False)
+    _moved: NDArray[np.int64] | None = None
     # [replicate, day from 1, intervention]
-    _acted: NDArray[np.int64] | None = field(default=None, repr=False)
+    _acted: NDArray[np.int64] | None = None
     # With record=: the population, and either every change or how often each person was infected.
-    _population: Population | None = field(default=None, repr=False)
-    _history: History | None = field(default=None, repr=False)
-    _infected: NDArray[np.int64] | None = field(default=None, repr=False)
+    _population: Population | None = None
+    _history: History | None = None
+    _infected: NDArray[np.int64] | None = None
 
     def _counts(self, by_region: bool) -> NDArray[np.int64]:
         def view(values: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -91,6 +92,14 @@ class Run:
     def flows(self) -> pd.DataFrame:
         """People who took each flow during a day, indexed by (replicate, day) from day 1."""
         return self._table(self._flows.sum(axis=2), self.model.flows, 1)
+
+    @cached_property
+    def cases(self) -> "pd.Series[int]":
+        """The model's observed flows added up, indexed by (replicate, day) from day 1."""
+        if not self.model.observed:
+            raise AbsentError("the model names no flow as observed, so it has no cases")
+        observed = self._flows[..., tables(self.model).observed].sum(axis=(2, 3))
+        return self._table(observed[..., None], ("cases",), 1)["cases"]
 
     @cached_property
     def counts_by_region(self) -> pd.DataFrame:
@@ -131,17 +140,20 @@ class Run:
         test = binomtest(major, len(self._initial))
         return Proportion(major / len(self._initial), *map(float, test.proportion_ci()))
 
+    def _not_kept(self, what: str, option: str) -> AbsentError:
+        return AbsentError(f"this run kept no {what}; simulate with {option}")
+
     @property
     def _recorded(self) -> History:
         if self._history is None:
-            raise InputError("this run kept no history; simulate with record=True")
+            raise self._not_kept("history", "record=True")
         return self._history
 
     @cached_property
     def risk(self) -> "pd.Series[float]":
         """The share of replicates in which each person was ever infected, seeds included."""
         if self._population is None:
-            raise InputError("this run kept no risks; simulate with record='risk'")
+            raise self._not_kept("risks", "record='risk'")
         times = self._infected
         if times is None:
             times = times_infected(self.model, self._recorded.changes, self._population.size)
@@ -210,8 +222,16 @@ class Run:
 
         return plot_risk(self)
 
-    def plot(self, *, states: list[str] | None = None) -> "Figure":
+    def plot(self, *, states: str | Iterable[str] | None = None) -> "Figure":
         """Draw each state's count over time: the median of the replicates, with a 90% band."""
         from epirisk.plots._curves import plot_run
 
         return plot_run(self, states)
+
+    def __repr__(self) -> str:
+        replicates, days = self._flows.shape[:2]
+        runs = f", {replicates:,} replicates" * (replicates > 1)
+        return (
+            f"<{type(self).__name__} of {self.model.name} on {self._initial[0].sum():,} people: "
+            f"{days:,} days{runs}, seed {self.seed}>"
+        )

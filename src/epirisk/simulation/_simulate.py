@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epirisk import _checks, _resources, _workers
-from epirisk._errors import InputError
+from epirisk._errors import InputError, warn
 from epirisk.interventions._base import Intervention, listed
 from epirisk.models import Model
 from epirisk.populations import _calendar
-from epirisk.populations._base import Population
+from epirisk.populations._base import Population, checked_population
 from epirisk.populations._lattice import Lattice
 from epirisk.simulation import _initial
+from epirisk.simulation._effects import dated_days
 from epirisk.simulation._on_lattice import simulate_lattice
 from epirisk.simulation._plan import MAX_DAYS, make_plan, require_room, steps_for
 from epirisk.simulation._replicates import Job
@@ -49,13 +50,15 @@ def simulate(
         beta: β, infections per contact per day, at least 0: one number, one for each day, or a
             mapping from each region to either. A person is infected at their own region's β.
         days: How long to run, up to 1,000,000.
-        initial: For each state, a number of people to pick at random in each replicate, a list
-            of people, or a mapping from regions to numbers. The rest start in the first state.
+        initial: For each state, a number of simulated people to pick at random in each replicate,
+            a list of people, or a mapping from regions to numbers. The rest start in the first
+            state.
         replicates: Independent runs. Replicate i is the same however many there are.
         rates: New rates for named transitions: one number, or one for each day.
         commuting: In a city, the share of commuters who go to work, 0 to 1, constant or daily.
         interventions: Objects from :mod:`epirisk.interventions`.
-        start_date: The date of day 1. Without it, day 1 is a Monday and dates cannot be used.
+        start_date: The date of day 1. Daily values that have dates are then matched by date.
+            Without it, day 1 is a Monday and interventions cannot use dates.
         steps_per_day: 1/τ; by default 1, 2 in a city, or a network's frames a day. More steps
             allow higher rates.
         record: True to keep every change of state, for :attr:`Run.history` and what follows from
@@ -74,6 +77,12 @@ def simulate(
     policies, first_date = listed(interventions), _calendar.date("start_date", start_date)
     frames = _checks.flag("frames", frames)
     kept: Any = _checks.choice("record", np.asarray(record).tolist(), (False, True, "risk"))
+    calendar = _calendar.Calendar(days, 1, first_date)
+    beta, rates = calendar.aligned("beta", beta), calendar.aligned("the rate", rates)
+    commuting = calendar.aligned("commuting", commuting)
+    for one in policies:
+        if days and not dated_days(one, calendar).any():
+            warn(f"'{one}' applies on none of the {days:,} days simulated")
     if isinstance(population, Lattice):
         unusable = {"commuting": commuting, "record": kept or None}
         for name, value in unusable.items():
@@ -83,7 +92,7 @@ def simulate(
         return simulate_lattice(
             model,
             population,
-            _calendar.Calendar(days, 1, first_date),
+            calendar,
             beta=beta,
             rates=rates,
             interventions=policies,
@@ -95,11 +104,7 @@ def simulate(
             threads=cores,
             executor=executor,
         )
-    if not isinstance(population, Population):
-        raise InputError(
-            "population must be a Network, a Metropolis or a Lattice, "
-            f"not {type(population).__name__}"
-        )
+    checked_population(population, "a Network, a Metropolis or a Lattice")
     if frames:
         raise InputError("frames applies only to a Lattice")
     require_room(model, len(population._region_names), replicates, days)

@@ -10,11 +10,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from epirisk import _checks, _keys, _resources
-from epirisk._errors import InputError
 from epirisk.interventions._base import Intervention, listed
 from epirisk.models import Model
 from epirisk.populations import _calendar
-from epirisk.populations._base import Population
+from epirisk.populations._base import Population, checked_population
 from epirisk.simulation import _events, _initial
 from epirisk.simulation._conduct import conduct
 from epirisk.simulation._engine import Counts, Engine
@@ -53,10 +52,7 @@ class Simulation:
         threads: int | None = None,
     ) -> None:
         _checks.instance("model", model, Model)
-        if not isinstance(population, Population):
-            raise InputError(
-                f"population must be a Network or a Metropolis, not {type(population).__name__}"
-            )
+        checked_population(population)
         self.beta: ArrayLike | Mapping[str, ArrayLike] = beta
         self.rates, self.commuting = rates, commuting
         self.interventions = list(listed(interventions))
@@ -154,11 +150,11 @@ class Simulation:
     def _copied_memory(self) -> Memory:
         return {key: copy.deepcopy(value) for key, value in self._memory.items()}
 
-    def move(self, people: Iterable[Hashable], state: str) -> Self:
-        """Put the listed people in a state now, and return the simulation itself."""
+    def move(self, people: Hashable | Iterable[Hashable], state: str) -> Self:
+        """Put a person, or those listed, in a state now, and return the simulation itself."""
         target = self._number("state", state)
-        people = [people] if isinstance(people, str) else people
-        numbers = self.population._labels.numbers("people", people)
+        many = people if isinstance(people, np.ndarray | pd.Index) else _checks.several(people)
+        numbers = self.population._labels.numbers("people", many)
         sources = range(len(self.model.states))
         done = self._engine.transfer(
             self._batch, self._keys, len(numbers), numbers, target, sources

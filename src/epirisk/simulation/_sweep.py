@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from epirisk import _checks, _workers
 from epirisk._errors import InputError
+from epirisk.interventions._base import Intervention, listed
 from epirisk.models import Model
 from epirisk.models._flows import labels
 from epirisk.populations._base import Population
@@ -23,6 +24,7 @@ from epirisk.simulation._simulate import simulate
 
 MAX_POINTS = 1_000_000
 Measure = Callable[[Run], Any]
+Policy = Intervention | Iterable[Intervention]
 
 
 def _summary(run: Run) -> pd.DataFrame:
@@ -39,9 +41,10 @@ def _measure_at(
     population: Population | Lattice,
     options: dict[str, Any],
     measure: Measure,
-    point: tuple[Model, float],
+    point: tuple[Model, Policy, float],
 ) -> pd.DataFrame:
-    found = measure(simulate(point[0], population, beta=point[1], **options))
+    model, policy, beta = point
+    found = measure(simulate(model, population, beta=beta, interventions=policy, **options))
     if isinstance(found, pd.DataFrame | pd.Series):
         return pd.DataFrame(found)
     return pd.DataFrame([found if isinstance(found, Mapping) else {"value": found}]).rename_axis("")
@@ -58,7 +61,7 @@ def _named(models: object) -> dict[str, Model]:
     if isinstance(models, Mapping):
         names, many = list(models), list(models.values())
     else:
-        many = list(models) if isinstance(models, Iterable) else [models]
+        many = _checks.several(models)
         names = [_checks.instance("each model", one, Model).name for one in many]
     _checks.integer("the number of models", len(many), 1)
     checked = (_checks.instance("each model", one, Model) for one in many)
@@ -71,18 +74,21 @@ def sweep(
     *,
     beta: ArrayLike,
     rates: Mapping[str, ArrayLike] | None = None,
+    interventions: Policy | Mapping[str, Policy] = (),
     measure: Measure | None = None,
     rng: _checks.Rng = None,
     executor: Executor | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Simulate every combination of models, betas and rates, all with the same random numbers.
+    """Simulate every combination of models, policies, betas and rates, on the same random numbers.
 
     Args:
         model: One disease, or several, in a list or by name.
         population: As in :func:`simulate`.
         beta: The values of β to try.
         rates: For any transition, the rates to try. There may be 1,000,000 combinations in all.
+        interventions: Those in place in every run, or a mapping from names to policies to try,
+            as in ``{"none": [], "masks": Transmission(0.8)}``.
         measure: Turns each :class:`Run` into a table, a Series, a dict or a number. The default
             gives each replicate's ``infections``, the ``peak`` number of people infected at once,
             its ``peak_day``, and the final count of each state.
@@ -91,7 +97,8 @@ def sweep(
         **options: ``days``, ``initial`` and any other arguments of :func:`simulate`.
 
     Returns:
-        The measures, indexed by model (if there are several), beta, each rate, and their own index.
+        The measures, indexed by model and policy (if those are swept), beta, each rate, and
+        their own index.
     """
     models = _named(model)
     if not isinstance(rates, Mapping | None):
@@ -99,21 +106,24 @@ def sweep(
     if measure is not None and not callable(measure):
         raise InputError(f"measure must be a function of a run, not {_checks.brief(measure)}")
     varied = {name: _axis(f"the rates of {name}", values) for name, values in (rates or {}).items()}
-    axes: list[list[Any]] = [list(models), _axis("beta", beta), *varied.values()]
+    given = interventions if isinstance(interventions, Mapping) else {"only": interventions}
+    policies = {name: listed(given[name]) for name in labels("the policies' names", given)}
+    axes: list[list[Any]] = [list(models), list(policies), _axis("beta", beta), *varied.values()]
     _checks.integer("the number of combinations", math.prod(map(len, axes)), 1, MAX_POINTS)
     grid = list(itertools.product(*axes))
     points = [
-        (models[name].with_rates(dict(zip(varied, values, strict=True))), one)
-        for name, one, *values in grid
+        (models[name].with_rates(dict(zip(varied, values, strict=True))), policies[policy], one)
+        for name, policy, one, *values in grid
     ]
     options["rng"] = _checks.seed(rng)
     if executor is not None and options.get("threads") is None:
         options["threads"] = 1
     work = partial(_measure_at, population, options, measure or _summary)
     parts = _workers.run_all(work, points, executor)
-    table = pd.concat(parts, keys=grid, names=["model", "beta", *varied])
+    table = pd.concat(parts, keys=grid, names=["model", "policy", "beta", *varied])
     if table.index.names[-1] == "":
         table = table.droplevel(-1)
     table = table.droplevel("model") if isinstance(model, Model) else table
+    table = table if isinstance(interventions, Mapping) else table.droplevel("policy")
     table.attrs["seed"] = options["rng"]
     return table

@@ -30,7 +30,7 @@ class FreeRiders:
         )
         _arrays.common_shape(vars(self))
 
-    def output(self, *, rider_share: ArrayLike, gatherer_share: ArrayLike | None = None) -> Values:
+    def output(self, rider_share: ArrayLike, *, gatherer_share: ArrayLike | None = None) -> Values:
         """Return the output per head, as a share of one producer's ceiling.
 
         Args:

@@ -196,6 +196,7 @@ class Lockdown:
         """Integrate the equations, for up to 62 areas, with :func:`epirisk.ode.solve`.
 
         The columns of the result's ``table`` are the shares that :class:`Equilibrium` describes.
+        Its ``incidence`` is per head of everyone.
 
         Args:
             policy: The lockdown in force throughout.
@@ -214,9 +215,11 @@ class Lockdown:
         for area, seed in enumerate(map(float, seeds), 1):
             initial |= {f"S{area}": 1 - seed, f"I{area}": seed}
         step = areas.safe_step() if dt is None else dt
-        return solve(
-            areas.model(f"Lockdown: {policy}"), beta=1, initial=initial, days=days, dt=step
-        )
+        model = areas.model(f"Lockdown: {policy}")
+        solution = solve(model, beta=1, initial=initial, days=days, dt=step)
+        people = np.array([*_regional(self.population_ratio), 1.0])
+        homes = [int(flow.source[1:]) - 1 for flow in model._all_flows]
+        return replace(solution, _group_shares=people[homes] / people.sum())
 
     def plot(self) -> "Figure":
         """Draw the endemic size under each policy, split by area."""

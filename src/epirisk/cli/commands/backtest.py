@@ -1,22 +1,32 @@
 """``epirisk backtest``: how good forecasts from past dates would have been."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from epirisk._errors import InputError
 from epirisk.cli._cluster import Scheduler, executor_at
 from epirisk.cli._fit_options import FitOptions
 from epirisk.cli._options import grouped, number_list, option
-from epirisk.cli._output import Json, progress_bar, report
-from epirisk.cli._saved import Samples
+from epirisk.cli._output import Json, Samples, columns, progress_bar
+from epirisk.cli._results import Results
 from epirisk.cli._series import SeriesFile
+
+_COLUMNS = {
+    "Days ahead": "{horizon}",
+    "Forecasts": "{forecasts:,}",
+    "Score": "{score:,.2f}",
+    "Baseline": "{baseline_score:,.2f}",
+    "Ratio": "{relative_score:.2f}",
+    "In 90% interval": "{coverage:.0%}",
+}
 
 
 @grouped
 def command(
-    source: SeriesFile,
     options: FitOptions,
+    file: SeriesFile,
     first_origin: Annotated[str, option("DATE", "The last day that the first forecast sees.")],
     origins: Annotated[int, option("N", "How many forecasts to make, a week apart.")],
     horizons: Annotated[str, typer.Option(metavar="N,N", help="The days ahead.")] = "7,14",
@@ -30,23 +40,31 @@ def command(
 
     import epirisk as er
     from epirisk import _checks
-    from epirisk._files import check_folder, write_files
+    from epirisk._files import csv_bytes
     from epirisk.data._dates import one_date
-    from epirisk.plots import _folder
 
-    folder = out and check_folder(out)
-    cases, city, keywords = options.arguments(source)
+    results = Results(out, ["backtest.csv"], [file.file])
+    cases, city, keywords = options.arguments(file)
     count = _checks.integer("--origins", origins, 1, 3000)
     first = one_date("--first-origin", first_origin)
+    counts: Any = next(iter(cases.values())) if isinstance(cases, dict) else cases
+    if 0 < (room := ((counts.index[-1] - first).days + 6) // 7) < count:
+        raise InputError(
+            f"the cases leave room for {room:,} --origins from {first:%Y-%m-%d}, not {count:,}"
+        )
     keywords["origins"] = pd.date_range(first, periods=count, freq="7D")
     keywords["horizons"] = number_list("--horizons", horizons)
     with executor_at(scheduler) as executor, progress_bar("Forecasting") as progress:
         test = er.backtest(
             cases, city, samples=samples, executor=executor, progress=progress, **keywords
         )
-    if folder:
-        write_files(folder, {"backtest.csv": _folder.csv(test.table, index=False)})
-    scores = test.summary.reset_index()
-    text = scores.to_string(index=False, float_format="{:,.2f}".format)
-    text += "\nScores are weighted interval scores: a relative score below 1 beats the baseline."
-    report({"seed": test.seed, "horizons": scores.to_dict("records")}, text, as_json)
+    scores = test.summary.reset_index().to_dict("records")
+    rows = [[form.format_map(row) for form in _COLUMNS.values()] for row in scores]
+    lines = [
+        *columns([list(_COLUMNS), *rows]),
+        "These are weighted interval scores: a ratio below 1 beats repeating the last week.",
+    ]
+    facts = {"seed": test.seed, "horizons": scores}
+    results.deliver(
+        lambda: {"backtest.csv": csv_bytes(test.table, index=False)}, facts, lines, as_json
+    )

@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from epirisk.cli._fit_text import describe
-from epirisk.cli._output import Json, Seed, Threads, progress_bar, report
+from epirisk.cli._fit_output import FIT_FILES, FORECAST_FILES, SCENARIO_FILES, TRUTH_FILE, describe
+from epirisk.cli._output import Json, Seed, Threads, progress_bar
+from epirisk.cli._results import Results
 
 _NOTICE = "The data is simulated: this is an invented outbreak with a known beta, not real cases."
 
@@ -26,12 +27,12 @@ def command(
     from dataclasses import replace
 
     import epirisk as er
-    from epirisk._files import check_folder, write_files
+    from epirisk._files import csv_bytes
     from epirisk.inference import _demo
-    from epirisk.plots import _folder
     from epirisk.plots._fit import plot_fit
+    from epirisk.plots._fit_files import fit_files
 
-    check_folder(out)
+    results = Results(out, [*FIT_FILES, TRUTH_FILE], outdates=[*FORECAST_FILES, *SCENARIO_FILES])
     with progress_bar("Simulating and fitting") as progress:
         city = er.Metropolis.tokyo(rng=seed)
         truth = _demo.outbreak(city, seed, threads)
@@ -40,12 +41,12 @@ def command(
     fit = replace(fit, _notes=(_NOTICE,))
     missed = _demo.beta_error(*(x.to_numpy() for x in (fit.table["beta"], truth["beta"], cases)))
     title = f"Simulated data: an invented outbreak among Tokyo's {city.size:,} people"
-    _folder.write_fit(fit, out, plot_fit(fit, truth, title))
-    write_files(out, {"simulated.csv": _folder.csv(truth)})
+    files = fit_files(fit, plot_fit(fit, truth, title)) | {TRUTH_FILE: csv_bytes(truth)}
     lines = [
         _NOTICE,
         *describe(fit),
         f"Beta's 7-day mean is within {missed:.1%} of the truth, on average.",
         f"Truth against estimate: {out / 'fit.png'}",
     ]
-    report(fit._summary() | {"simulated": True, "beta_error": missed}, "\n".join(lines), as_json)
+    facts = fit._summary() | {"simulated": True, "beta_error": missed}
+    results.deliver(lambda: files, facts, lines, as_json)

@@ -1,33 +1,46 @@
 """``epirisk fit``: infer transmission and unseen infections from a file of cases."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 from epirisk.cli._fit_options import FitOptions
-from epirisk.cli._fit_text import describe
+from epirisk.cli._fit_output import FIT_FILES, FORECAST_FILES, SCENARIO_FILES, TRUTH_FILE, describe
 from epirisk.cli._options import grouped, option
-from epirisk.cli._output import Json, progress_bar, report
+from epirisk.cli._output import Json, progress_bar
+from epirisk.cli._results import Results
 from epirisk.cli._series import SeriesFile
 
 
 @grouped
 def command(
-    source: SeriesFile,
     options: FitOptions,
+    file: SeriesFile,
     out: Annotated[Path, option("DIR", "The folder for the results.")],
     checkpoint: Annotated[
         Path | None, option("FILE", "Keep the work so far here; the same command carries on.")
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Infer daily transmission and unseen infections from case counts."""
-    import epirisk as er
-    from epirisk._files import check_folder
+    """Infer daily transmission and unseen infections from case counts.
 
-    check_folder(out)
-    cases, city, keywords = options.arguments(source)
-    with progress_bar("Fitting") as progress:
-        fit = er.fit(cases, city, progress=progress, checkpoint=checkpoint, **keywords)
-    fit.save(out)
-    lines = [*describe(fit), f"Saved in {out}: fit.csv, fit.png, report.html, summary.json"]
-    report(fit._summary(), "\n".join(lines), as_json)
+    Most files need only:
+
+    \b
+        epirisk fit cases.csv --cases COLUMN --population 200000 --out DIR
+    """
+    import epirisk as er
+
+    results = Results(out, FIT_FILES, [file.file], [*FORECAST_FILES, *SCENARIO_FILES, TRUTH_FILE])
+    cases, city, keywords = options.arguments(file)
+    try:
+        with progress_bar("Fitting") as progress:
+            fit = er.fit(cases, city, progress=progress, checkpoint=checkpoint, **keywords)
+    except KeyboardInterrupt:
+        if checkpoint is not None and checkpoint.exists():
+            print(f"Stopped. The same command carries on from {checkpoint}.", file=sys.stderr)
+        raise
+    # Only now, so that bad input is refused without waiting for Matplotlib.
+    from epirisk.plots._fit_files import fit_files
+
+    results.deliver(lambda: fit_files(fit, fit.plot()), fit._summary(), describe(fit), as_json)

@@ -15,9 +15,8 @@ def _calendar_lines(dates: dict[str, Any]) -> list[str]:
     spacing = ", one a week" * dates["weekly"]
     gaps = [first if first == last else f"{first} to {last}" for first, last in dates["gaps"]]
     listed = ", ".join(gaps[:4]) + (f" and {len(gaps) - 4:,} more" if len(gaps) > 4 else "")
-    lines = [
-        f"Dates     {dates['first']} to {dates['last']}: {_several(dates['days'], 'date')}{spacing}"
-    ]
+    count = _several(dates["days"] - dates["missing_days"], "date")
+    lines = [f"Dates     {dates['start']} to {dates['end']}: {count}{spacing}"]
     if not dates["weekly"]:
         lines.append(
             f"Gaps      {_several(dates['missing_days'], 'day')}: {listed}"
@@ -33,8 +32,9 @@ def _column_text(column: dict[str, Any]) -> str:
         return f"labels ({column['distinct']:,}): {names}" + " | ..." * bool(column["distinct"] > 5)
     if column["kind"] != "numbers":
         return str(column["kind"])
+    form = ",.10g" if max(-column["min"], column["max"]) >= 10_000 else ".10g"  # Years stay years.
     return (
-        f"{column['min']:,.10g} to {column['max']:,.10g}"
+        f"{column['min']:{form}} to {column['max']:{form}}"
         + f", {column['missing']:,} missing" * bool(column["missing"])
         + ", looks cumulative" * bool(column["looks_cumulative"])
     )

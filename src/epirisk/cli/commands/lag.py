@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from epirisk._errors import InputError
-from epirisk._files import spreadsheet_text, write_files
-from epirisk.cli._options import grouped, option, pairs
-from epirisk.cli._output import Json, Seed, report
+from epirisk._files import csv_bytes
+from epirisk.cli._options import given, grouped, option, pairs
+from epirisk.cli._output import Json, Seed
+from epirisk.cli._results import Results
 from epirisk.cli._series import SeriesFile
 
 if TYPE_CHECKING:
@@ -47,14 +48,14 @@ def _scan_report(scan: "Scan") -> tuple[dict[str, object], str]:
     windows = [[f"{day:%Y-%m-%d}" for day in window] for window in scan.windows]
     names = "best_lag best_r points interval p_value critical_r confidence smoothing target seed"
     facts = {name: getattr(scan, name) for name in names.split()}
-    verdict = "beyond" if scan.p_value <= 1 - scan.confidence else "within"
+    verdict = "more than" if scan.p_value <= 1 - scan.confidence else "no more than"
     text = (
         f"Best lag  {scan.best_lag} days ({scan.confidence:.0%} interval {scan.interval[0]} to "
         f"{scan.interval[1]})\n"
         f"r         {scan.best_r:.3f} over {scan.points:,} points ({scan.smoothing} smoothing, "
         f"{scan.target} of cases)\n"
-        f"p         {scan.p_value:.3g}: {verdict} chance, which at some lag gives r up to "
-        f"{scan.critical_r:.3f}\n"
+        f"p         {scan.p_value:.3g}: {verdict} chance (unrelated activity reaches r = "
+        f"{scan.critical_r:.3f} at its best lag {1 - scan.confidence:.0%} of the time)\n"
         f"Windows   {', '.join('..'.join(window) for window in windows)}"
     )
     return {**facts, "windows": windows, "by_lag": scan.table.reset_index().to_dict("list")}, text
@@ -125,6 +126,7 @@ def command(
 
     from epirisk import lag
 
+    results = Results(out, ["lag.csv", "lag.png"], [file.file, activity_file])
     if (cases is None) == (outcome is None):
         raise InputError("give one of --cases and --outcome")
     of_scan = {"--smoothing": smoothing, "--target": target, "--window": window}
@@ -144,26 +146,25 @@ def command(
                 f"{error}. For this file, use --activity-where or --activity-option NAME=VALUE"
             ) from None
         raise
-    given = {"max_lag": max_lag, "smoothing": smoothing, "target": target, "trend_df": trend_df}
-    options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-
+    options = given(max_lag=max_lag, smoothing=smoothing, target=target, trend_df=trend_df)
     result: lag.Scan | lag.Regression
     if regress:
         options["family"] = family or ("gaussian" if outcome else "quasipoisson")
         result = lag.regress(
-            exposures, response, covariates=covariates, weekdays=not outcome, **options
+            exposures, response, covariates=covariates, weekday=not outcome, **options
         )
         facts, text = _regression_report(result)
-        surfaces = {spreadsheet_text(name): result.surface(name) for name in exposures}
+        surfaces = {name: result.surface(name) for name in exposures}
         table = pd.concat(surfaces, names=["exposure"])
     else:
         result = lag.scan(
             exposures[activity[0]], response, windows=_windows(window), rng=seed, **options
         )
         (facts, text), table = _scan_report(result), result.table
-    if out:
+
+    def files() -> dict[str, bytes]:
         from epirisk.plots._style import png
 
-        write_files(out, {"lag.csv": table.to_csv().encode(), "lag.png": png(result.plot())})
-        text += f"\nWrote {out / 'lag.csv'} and {out / 'lag.png'}"
-    report(facts, text, as_json)
+        return {"lag.csv": csv_bytes(table), "lag.png": png(result.plot())}
+
+    results.deliver(files, facts, [text], as_json)

@@ -114,7 +114,8 @@ def lockdown(
 ) -> None:
     """Which lockdown between areas leaves the fewest infectious?
 
-    After --r0, an option takes one number for all areas, or one for each.
+    After --r0, an option takes one number for all, or one for each area. The central area has no
+    --transfer or --population-ratio.
     """
     from epirisk.cli import _risk_answers as answers
     from epirisk.theory import Lockdown

@@ -1,73 +1,73 @@
 """``epirisk scenario``: what a policy would change."""
 
-from typing import Annotated
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
 
 from epirisk._errors import InputError
-from epirisk.cli._options import numbers, option
-from epirisk.cli._output import Json, Threads, report
-from epirisk.cli._saved import Hold, Out, OwnSeed, Samples, Saved, future, results_folder
+from epirisk.cli._fit_output import SCENARIO_FILES
+from epirisk.cli._options import grouped, numbers, option
+from epirisk.cli._output import Json, Samples, progress_bar
+from epirisk.cli._saved import SavedFit
+
+if TYPE_CHECKING:
+    from epirisk.inference._scenario import Scenario
 
 
+def _files(scenario: "Scenario") -> dict[str, bytes]:
+    from epirisk._files import csv_bytes
+    from epirisk.plots import _report, _style
+
+    page = _report.page(scenario.fit, _style.png(scenario.fit.plot()), scenario=scenario)
+    contents = csv_bytes(scenario.table), _style.png(scenario.plot()), page.encode()
+    return dict(zip(SCENARIO_FILES, contents, strict=True))
+
+
+@grouped
 def command(
-    saved: Saved,
-    commuting: Annotated[float | None, option("FACTOR", "Multiply the commuting ratio.")] = None,
-    transmission: Annotated[float | None, option("FACTOR", "Multiply beta.")] = None,
-    detection: Annotated[
-        float | None, option("FACTOR", "Multiply the rate at which the asymptomatic are found.")
+    source: SavedFit,
+    commuting_factor: Annotated[
+        float | None, option("X", "Multiply the commuting ratio; 0.6 is a cut of 40%.")
+    ] = None,
+    transmission_factor: Annotated[float | None, option("X", "Multiply beta.")] = None,
+    detection_factor: Annotated[
+        float | None, option("X", "Multiply the rate at which the asymptomatic are found.")
     ] = None,
     rate: Annotated[
         list[str] | None, option("FLOW=RATE", "Set any rate, as in 'I->H=1.5'. Repeatable.")
     ] = None,
     vaccinate: Annotated[float | None, option("N", "Make this many immune a day.")] = None,
     start: Annotated[
-        str | None, option("DATE", "Branch from this date; by default the day after the fit.")
+        str | None, option("DATE", "When the policy begins; by default the day after the fit.")
     ] = None,
-    days: Annotated[int | None, option("N", "By default to the fit's end, or 28 from it.")] = None,
-    hold: Hold = False,
+    days: Annotated[
+        int | None, option("N", "By default to the fit's end, or for 28 days of a later policy.")
+    ] = None,
     samples: Samples = 200,
-    seed: OwnSeed = None,
-    threads: Threads = None,
-    out: Out = None,
     as_json: Json = False,
 ) -> None:
     """Estimate the cases that a policy would avert.
 
     The results hold under the model's assumptions.
     """
-    import epirisk as er
-    from epirisk import interventions as policy
-    from epirisk._files import write_files
-    from epirisk.inference._scenario import CAVEAT
-    from epirisk.plots import _folder, _report, _style
+    from epirisk.interventions import Commuting, Rate, Transmission, Vaccination
 
-    given = (
-        (policy.Commuting, commuting),
-        (policy.Transmission, transmission),
-        (lambda factor: policy.Rate("A->H", factor=factor), detection),
-        (policy.Vaccination, vaccinate),
-    )
-    changes: list[policy.Intervention] = [make(value) for make, value in given if value is not None]
-    changes += [policy.Rate(flow, rate=value) for flow, value in numbers("--rate", rate).items()]
-    if not changes:
-        raise InputError("give --commuting, --transmission, --detection, --rate or --vaccinate")
-    fit, folder = er.load(saved), results_folder(saved, out)
+    asked: list[tuple[Any, str, float | None]] = [
+        (Commuting, "factor", commuting_factor),
+        (Transmission, "factor", transmission_factor),
+        (partial(Rate, "A->H"), "factor", detection_factor),
+        (Vaccination, "per_day", vaccinate),
+        *((partial(Rate, flow), "rate", value) for flow, value in numbers("--rate", rate).items()),
+    ]
     first = int(start) if start and start.isdecimal() and len(start) < 8 else start
-    scenario = fit.scenario(
-        changes, start=first, days=days, samples=samples, rng=seed, threads=threads, **future(hold)
-    )
-    files = {
-        "scenario.csv": _folder.csv(scenario.table),
-        "scenario.html": _report.page(fit, _style.png(fit.plot()), scenario=scenario).encode(),
-        "scenario.png": _style.png(scenario.plot()),
-    }
-    write_files(folder, files)
-    facts = {
-        "seed": scenario.seed,
-        "interventions": list(map(str, changes)),
-        "cases_averted": scenario.cases_averted._asdict(),
-        "infections_averted": scenario.infections_averted._asdict(),
-        "caveat": CAVEAT,
-        "warnings": fit.warnings,
-    }
-    lines = [str(scenario), *(f"Of the fit: {warning}" for warning in fit.warnings)]
-    report(facts, "\n".join([*lines, f"Saved in {folder}: {', '.join(files)}"]), as_json)
+    changes = [make(**{name: x}, start=first) for make, name, x in asked if x is not None]
+    if not changes:
+        raise InputError(
+            "give --commuting-factor, --transmission-factor, --detection-factor, --rate or "
+            "--vaccinate"
+        )
+    fit, results = source.open(SCENARIO_FILES)
+    with progress_bar("Comparing") as progress:
+        scenario = fit.scenario(
+            changes, days=days, samples=samples, progress=progress, **source.keywords
+        )
+    results.deliver(lambda: _files(scenario), scenario._summary(), scenario._lines(), as_json)

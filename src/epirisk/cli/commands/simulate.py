@@ -1,104 +1,80 @@
 """``epirisk simulate``: run a model on a lattice or a network, or as differential equations."""
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from epirisk._errors import InputError
-from epirisk.cli._city import City, Commuters, Population, Scale, make_city
-from epirisk.cli._cluster import Scheduler, executor_at
-from epirisk.cli._options import numbers, option
-from epirisk.cli._output import Json, Seed, Threads, report
+from epirisk.cli._city import CityOptions
+from epirisk.cli._cluster import executor_at
+from epirisk.cli._options import flag_of, given, grouped, numbers, option
+from epirisk.cli._output import Json, Seed, Threads, columns
+from epirisk.cli._results import Results
+from epirisk.cli._simulate_options import (
+    EquationOptions,
+    LatticeOptions,
+    ModelOptions,
+    NetworkOptions,
+    RunOptions,
+    set_in,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from epirisk.models import Model
-    from epirisk.populations._lattice import Lattice
 
-# The options that only some engines have a use for.
-_STOCHASTIC = {"replicates", "steps_per_day", "scheduler"}
-_ENGINE_OPTIONS = {
-    "the equations": {"population", "dt", "method"},
-    "a lattice": {"lattice", "neighbours", "wrap", "seeds", "animate", *_STOCHASTIC},
-    "a network": {"network", *_STOCHASTIC},
-    "a city": {"city", "population", "scale", "commuters", *_STOCHASTIC},
-}
+_FILES = ("counts.csv", "curves.png", "grid.png", "grid.gif")
 
 
-def _given(**options: Any) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def _model(name: str, parameters: dict[str, float]) -> "Model":
-    from inspect import signature
-
-    from epirisk import _checks, models
-
-    make = getattr(models, _checks.choice("MODEL", name, ["sir", "sis", "seir", "siqr", "seirah"]))
-    known = signature(make).parameters
-    if unused := sorted(parameters.keys() - known.keys()):
-        raise InputError(f"{name} has no use for {_flag(unused[0])}")
-    required = {key for key, parameter in known.items() if parameter.default is parameter.empty}
-    if missing := sorted(required - parameters.keys()):
-        raise InputError(f"{name} needs {' and '.join(map(_flag, missing))}")
-    model: Model = make(**parameters)
-    return model
-
-
-def _lattice(size: str, options: dict[str, Any]) -> "Lattice":
-    from epirisk.populations._lattice import Lattice
-
-    if not (sides := re.fullmatch(r"(\d{1,12})x(\d{1,12})", size)):
-        raise InputError(f"--lattice takes ROWSxCOLUMNS, as in 40x40, not {size!r}")
-    return Lattice((int(sides[1]), int(sides[2])), **options)
-
-
-def _seeded(lattice: "Lattice", initial: dict[str, float], seeds: str) -> dict[str, Any]:
-    import numpy as np
-
+def _everyone(model: "Model", people: int | None, initial: dict[str, float]) -> dict[str, float]:
+    """Return ``initial`` with the rest of the population in the first state."""
     from epirisk import _checks
 
-    if _checks.choice("--seeds", seeds, ["random", "concentrated", "dispersed"]) == "random":
-        return initial
-    counts = [_checks.integer("--initial", count, 0, lattice.size) for count in initial.values()]
-    cells = getattr(lattice, seeds)(sum(counts))
-    return dict(zip(initial, np.split(cells, np.cumsum(counts)[:-1]), strict=True))
+    first, placed = model.states[0], sum(initial.values())
+    if people is None or people < placed or first in initial:
+        raise InputError(
+            f"--equations needs --population N, with room for --initial; the rest start in {first}"
+        )
+    return initial | {first: _checks.number("--population", people) - placed}
 
 
-def _summary(model: "Model", where: str, counts: "pd.DataFrame", new: float) -> tuple[Any, str]:
+def _summary(counts: "pd.DataFrame", sizes: "pd.Series[Any]") -> tuple[dict[str, Any], list[str]]:
     states = {
         state: {"final": people.iloc[-1], "peak": people.max(), "peak_day": people.idxmax()}
         for state, people in counts.items()
     }
-    lines = [f"{model.name} {where}", f"{'State':<6}{'Final':>16}{'Peak':>16}{'on day':>9}"]
-    for state, row in states.items():
-        lines.append(f"{state:<6}{row['final']:>16,.1f}{row['peak']:>16,.1f}{row['peak_day']:>9g}")
-    lines.append(f"New infections: {new:,.1f}")
-    return {"model": model.name, "infections": new, "states": states}, "\n".join(lines)
+    rows = [
+        [str(state), f"{row['final']:,.1f}", f"{row['peak']:,.1f}", f"{row['peak_day']:g}"]
+        for state, row in states.items()
+    ]
+    lines = columns([["State", "Final", "Peak", "on day"], *rows])
+    lines.append(f"New infections: {sizes.mean():,.1f}")
+    if len(sizes) > 1:  # Where many runs die out, the mean is like none of them.
+        low, median, high = sizes.quantile([0.05, 0.5, 0.95])
+        lines[-1] += f" (the median run has {median:,.0f}, and 90% have {low:,.0f} to {high:,.0f})"
+    return {"infections": sizes.mean(), "states": states}, lines
 
 
-def _write(result: Any, table: "pd.DataFrame", out: Path, animate: bool) -> None:
-    from epirisk._files import write_files
-    from epirisk.plots import _style
+def _files(result: Any, table: "pd.DataFrame", animate: bool | None) -> dict[str, bytes]:
+    from epirisk._files import csv_bytes
+    from epirisk.plots._style import png
 
-    files = {"counts.csv": table.to_csv().encode(), "curves.png": _style.png(result.plot())}
+    contents = [csv_bytes(table), png(result.plot())]
     if animate:
-        files["grid.png"] = _style.png(result.plot_grid())
-    write_files(out, files)
-    if animate:
-        result.animate().save(out / "grid.gif")
+        contents += [png(result.plot_grid()), result.animate()._gif]
+    return dict(zip(_FILES, contents, strict=False))
 
 
+@grouped
 def command(
-    context: typer.Context,
-    name: Annotated[str, typer.Argument(metavar="MODEL", help="sir, sis, seir, siqr or seirah.")],
+    disease: ModelOptions,
+    ode: EquationOptions,
+    grid: LatticeOptions,
+    contacts: NetworkOptions,
+    town: CityOptions,
+    runs: RunOptions,
     beta: Annotated[
         float, option("RATE", "Infections a day: per contact, or per person in the equations.")
     ],
@@ -106,95 +82,74 @@ def command(
     initial: Annotated[
         list[str] | None, option("STATE=N", "People who start there; by default I=1. Repeatable.")
     ] = None,
-    gamma: Annotated[float | None, option("RATE", "Recoveries a day.")] = None,
-    sigma: Annotated[float | None, option("RATE", "seir: onsets a day.")] = None,
-    detection: Annotated[float | None, option("RATE", "siqr: quarantines a day.")] = None,
-    immediate_detection: Annotated[
-        float | None, option("SHARE", "siqr: quarantined as soon as they are infected.")
+    commuting: Annotated[
+        float | None, option("RATIO", "In a city, the share of commuters at work; by default 1.")
     ] = None,
-    rate: Annotated[
-        list[str] | None, option("FLOW=RATE", "Any transition, as in 'A->H=0.1'. Repeatable.")
-    ] = None,
-    equations: Annotated[
-        bool, typer.Option("--equations", help="Solve the differential equations of --population.")
-    ] = False,
-    dt: Annotated[float | None, option("DAYS", "Their step; by default 0.25.")] = None,
-    method: Annotated[str | None, option("euler|heun|rk4", "Their method.")] = None,
-    lattice: Annotated[str | None, option("ROWSxCOLUMNS", "Run the cellular automaton.")] = None,
-    neighbours: Annotated[int | None, option("4|8", "Of each cell; by default 8.")] = None,
-    wrap: Annotated[bool | None, typer.Option("--wrap", help="Join opposite borders.")] = None,
-    seeds: Annotated[
-        str | None, option("random|concentrated|dispersed", "The cells of --initial.")
-    ] = None,
-    animate: Annotated[
-        bool | None, typer.Option("--animate", help="Also write grid.png and grid.gif to --out.")
-    ] = None,
-    network: Annotated[Path | None, option("FILE", "Run on this list of edges.")] = None,
-    city: City = None,
-    population: Population = None,
-    scale: Scale = None,
-    commuters: Commuters = None,
-    replicates: Annotated[int | None, option("N", "Runs to average; by default 1.")] = None,
-    steps_per_day: Annotated[int | None, option("N", "More steps allow higher rates.")] = None,
     seed: Seed = 0,
     threads: Threads = None,
-    scheduler: Scheduler = None,
     out: Annotated[Path | None, option("DIR", "Write counts.csv and curves.png here.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Run a model on a lattice, on a network, in a city, or as differential equations."""
-    import epirisk as er
-    from epirisk import _checks, _files
+    """Run a model on a lattice, on a network, in a city, or as differential equations.
 
-    if not equations and (lattice, network, city, population) == (None,) * 4:
+    \b
+        epirisk simulate sir --gamma 0.08 --beta 0.05 --lattice 40x40
+        epirisk simulate sir --gamma 0.1 --beta 0.3 --equations --population 1e6
+    """
+    import pandas as pd
+
+    import epirisk as er
+
+    of_city = [*set_in(town), *given(commuting=commuting)]
+    if ode.equations:
+        engine, usable = "the equations", [*set_in(ode), "population"]
+    elif grid.lattice is not None:
+        engine, usable = "a lattice", set_in(grid, runs)
+    elif contacts.network is not None:
+        engine, usable = "a network", set_in(contacts, runs)
+    elif town.city is not None or town.population is not None:
+        engine, usable = "a city", [*of_city, *set_in(runs)]
+    else:
         raise InputError(
             "give --lattice 40x40, --network FILE, --city, --population N, or that with --equations"
         )
-    engine = "a lattice" if lattice is not None else "a network" if network else "a city"
-    engine = "the equations" if equations else engine
-    for other in sorted(set().union(*_ENGINE_OPTIONS.values()) - _ENGINE_OPTIONS[engine]):
-        if context.params[other] is not None:
-            raise InputError(f"{_flag(other)} does not apply to {engine}")
-    if out is not None:
-        _files.check_folder(out)
-    elif animate:
+    for name in (*set_in(ode, grid, contacts, runs), *of_city):
+        if name not in usable:
+            raise InputError(f"{flag_of(name)} does not apply to {engine}")
+    if grid.animate and out is None:
         raise InputError("--animate needs --out DIR")
-    parameters = _given(
-        gamma=gamma, sigma=sigma, detection=detection, immediate_detection=immediate_detection
-    )
-    model = _model(name, parameters).with_rates(numbers("--rate", rate))
-    start = numbers("--initial", initial or ["I=1"])
-    setting: dict[str, Any] = {"beta": beta, "days": days}
+    results = Results(out, _FILES, [contacts.network])
+    model, start = disease.build(), numbers("--initial", initial or ["I=1"])
 
     result: Any
-    if equations:
-        if population is None or population < sum(start.values()) or model.states[0] in start:
-            raise InputError(
-                "--equations needs --population N, with room for --initial; "
-                f"the rest start in {model.states[0]}"
-            )
-        start[model.states[0]] = _checks.number("--population", population) - sum(start.values())
-        result = er.ode.solve(model, initial=start, **setting, **_given(dt=dt, method=method))
-        table = counts = result.table
-        where, new = f"as equations for {population:,} people", result.incidence["infections"].sum()
+    facts: dict[str, Any] = {"model": model.name, "days": days}
+    if ode.equations:
+        start, options = (
+            _everyone(model, town.population, start),
+            given(dt=ode.dt, method=ode.method),
+        )
+        result = er.ode.solve(model, beta=beta, initial=start, days=days, **options)
+        table = counts = result.table.rename_axis("day")
+        sizes = pd.Series([result.incidence["infections"].sum()])
+        title = f"{model.name} as equations for {town.population:,} people"
     else:
         people: Any
-        if network is not None:
-            people = er.Network.from_file(network)
-        elif lattice is None:
-            people = make_city(city, population, scale, commuters, seed)
+        if grid.lattice is not None:
+            people, start = grid.build(start)
         else:
-            people = _lattice(lattice, _given(neighbours=neighbours, wrap=wrap))
-            start = _seeded(people, start, seeds or "random")
-        setting |= _given(replicates=replicates, steps_per_day=steps_per_day, frames=animate)
-        setting |= {"initial": start, "rng": seed, "threads": threads}
-        with executor_at(scheduler) as executor:
-            result = er.simulate(model, people, executor=executor, **setting)
-        table, runs = result.counts, replicates or 1
+            people = contacts.build(contacts.network) if contacts.network else town.build(seed)
+        options = given(replicates=runs.replicates, steps_per_day=runs.steps_per_day)
+        options |= given(commuting=commuting, frames=grid.animate, rng=seed, threads=threads)
+        with executor_at(runs.scheduler) as executor:
+            result = er.simulate(
+                model, people, beta=beta, days=days, initial=start, executor=executor, **options
+            )
+        table, sizes = result.counts, result.outbreak_sizes
         counts = table.groupby("day").mean()
-        where = f"on {engine} of {people.size:,} simulated people"
-        where += f", mean of {runs:,} replicates" * (runs > 1)
-        new = result.flows.iloc[:, : len(model.infections)].to_numpy().sum() / runs
-    if out is not None:
-        _write(result, table, out, bool(animate))
-    report(*_summary(model, where, counts, new), as_json)
+        facts |= {"people": people.size, "replicates": len(sizes), "seed": seed}
+        title = f"{model.name} on {engine} of {people.size:,} simulated people"
+        title += f", mean of {len(sizes):,} replicates" * (len(sizes) > 1)
+    more, lines = _summary(counts, sizes)
+    results.deliver(
+        lambda: _files(result, table, grid.animate), facts | more, [title, *lines], as_json
+    )

@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from epirisk.cli._options import grouped
-from epirisk.cli._output import Json, report
+from epirisk.cli._output import Json, columns
+from epirisk.cli._results import Results
 from epirisk.cli._series import Cases, SeriesFile
 
 if TYPE_CHECKING:
     from epirisk.ode import WaveFit
 
 
-def _text(fit: "WaveFit") -> str:
+def _lines(fit: "WaveFit") -> list[str]:
     import pandas as pd
 
     first, last = fit.table.index[[0, -1]]
@@ -25,7 +26,7 @@ def _text(fit: "WaveFit") -> str:
         "population": ("Population", lambda size: f"{size:,.0f}" if size < 1e13 else "unbounded"),
         "beta": ("Beta", "{:.4g}".format),
         "r0": ("R0", "{:.4g}".format),
-        "start": ("First infection", date),
+        "first_infection": ("First infection", date),
     }
     measures = {
         "peak": ("Peak a day", ",.0f"),
@@ -33,18 +34,14 @@ def _text(fit: "WaveFit") -> str:
         "length": ("Length in days", ".0f"),
         "error": ("Fit error", ".1%"),
     }
-    rows = [["", "Observed", "Effective", "95% interval", "Census" * ("census" in fit.table)]]
+    rows = [["", "Observed", "Effective", "95% interval", *["Census"] * ("census" in fit.table)]]
     for name, (title, show) in formats.items():
         best, lower, upper, *census = map(show, fit.estimates.loc[name])
         rows.append([title, "", best, f"{lower} to {upper}", *census])
     for name, (title, form) in measures.items():
         observed, fitted, *census = (format(value, form) for value in fit.summary[name])
         rows.append([title, observed * (name != "error"), fitted, "", *census])
-    lines = [
-        f"{title:<16}" + "".join(map(str.rjust, cells, (10, 16, 28, 16))).rstrip()
-        for title, *cells in rows
-    ]
-    return "\n".join([f"SIQR fitted to the cases from {first:%Y-%m-%d} to {last:%Y-%m-%d}", *lines])
+    return [f"SIQR fitted to the cases from {first:%Y-%m-%d} to {last:%Y-%m-%d}", *columns(rows)]
 
 
 @grouped
@@ -68,23 +65,23 @@ def command(
 
     Choose the wave with --start and --end.
     """
-    from epirisk._files import check_folder, write_files
+    from epirisk._files import csv_bytes
     from epirisk.models import siqr
     from epirisk.ode import fit_wave
 
-    if out is not None:
-        check_folder(out)
+    results = Results(out, ["wave.csv", "wave.png"], [file.file])
     model = siqr(gamma=gamma, detection=detection, immediate_detection=immediate_detection)
     fit = fit_wave(file.counts(cases), model=model, census=census)
-    if out is not None:
-        from epirisk.plots import _style
 
-        table = fit.table.to_csv(index_label="date").encode()
-        write_files(out, {"wave.csv": table, "wave.png": _style.png(fit.plot())})
+    def files() -> dict[str, bytes]:
+        from epirisk.plots._style import png
+
+        return {"wave.csv": csv_bytes(fit.table), "wave.png": png(fit.plot())}
+
     facts = {
-        "first_date": fit.table.index[0].date(),
-        "last_date": fit.table.index[-1].date(),
+        "start": fit.table.index[0].date(),
+        "end": fit.table.index[-1].date(),
         "estimates": fit.estimates.to_dict("index"),
         "summary": fit.summary.to_dict("index"),
     }
-    report(facts, _text(fit), as_json)
+    results.deliver(files, facts, _lines(fit), as_json)
