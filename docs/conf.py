@@ -1,5 +1,6 @@
 """Builds the manual from the installed package: sphinx-build -W docs site"""
 
+import re
 from importlib.metadata import version as installed_version
 
 project = "epirisk"
@@ -46,7 +47,16 @@ def look_at_top_level(app, env, node, content):
     )
 
 
+def hide_private_signature(app, what, name, thing, options, signature, returns):
+    """Results and networks are made by functions; their constructors are not public."""
+    made = name.endswith(".Network") or (thing.__doc__ or "").startswith("What :")
+    if what == "class" and (made or re.search(r"[( ]_", signature or "")):
+        return "", None
+    return None
+
+
 def setup(app):
+    app.connect("autodoc-process-signature", hide_private_signature)
     app.connect("autodoc-process-docstring", hide_colon, priority=400)
     app.connect("autodoc-process-docstring", restore_colon, priority=600)
     app.connect("missing-reference", look_at_top_level)
