@@ -32,7 +32,7 @@ def outbreak(city, first_beta, exposed, seed):
         if beta.max() > HIGHEST_BETA:
             continue
         run = er.simulate(model, city, beta=beta, rng=seed, **setting)
-        mean = WEEKDAYS * run.flows[list(model.observed)].sum(axis=1).to_numpy()
+        mean = WEEKDAYS * run.cases.to_numpy()
         cases = rng.negative_binomial(40, 40 / (40 + mean))
         if cases.sum() <= MOST_CASES:
             return cases, run.counts.iloc[1:].reset_index(drop=True).assign(beta=beta)

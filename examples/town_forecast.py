@@ -19,7 +19,7 @@ def main(folder: Path) -> None:
         er.models.seirah(), town, beta=beta, days=84, initial={"E": 60}, commuting=0.7, rng=1
     )
     weekdays = np.resize([0.6, 1.0, 1.15, 1.2, 1.15, 1.1, 0.8], 84)
-    confirmed = (run.flows["A->H"] + run.flows["I->H"]).to_numpy()
+    confirmed = run.cases.to_numpy()
     reported = np.random.default_rng(0).poisson(confirmed * weekdays)
     cases = pd.Series(reported, pd.date_range("2030-01-07", periods=84))
 
