@@ -5,11 +5,13 @@ from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from epirisk import _keys
 from epirisk._checks import Floats
 from epirisk._errors import InputError
+from epirisk._interrupts import interruptible
 from epirisk._kernels import _network
 from epirisk.populations._calendar import Calendar
 from epirisk.populations._labels import Labels, People
@@ -18,6 +20,14 @@ from epirisk.populations._traits import Trait, group_of_each, trait
 MAX_PEOPLE = 2**31 - 1
 MAX_EDGES = 2**31 - 1
 MAX_NEIGHBOURS = 10_000
+
+
+def _ranked(degrees: Floats) -> People:
+    # Ties go by lot: by number, they would single out one stretch of a ring.
+    by_lot = np.argsort(_keys.draw(0, np.arange(len(degrees)))).astype(np.uint32)
+    ranks, levels = pd.factorize(-degrees, sort=True)
+    ranks = ranks.astype(np.min_scalar_type(len(levels)))  # Small integers sort in linear time.
+    return by_lot[np.argsort(ranks[by_lot], kind="stable")]
 
 
 class Population(ABC):
@@ -134,9 +144,7 @@ class Population(ABC):
     def _by_degree(self, threads: int) -> People:
         """Return everyone, the best connected first."""
         if self._ranking is None:
-            # Ties go by lot: by number, they would single out one stretch of a ring.
-            lots = _keys.draw(0, np.arange(self.size))
-            self._ranking = np.lexsort((lots, -self._degrees(threads))).astype(np.uint32)
+            self._ranking = interruptible(self.size, lambda: _ranked(self._degrees(threads)))
         return self._ranking
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from operator import length_hint
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from epirisk import _checks, _keys
 from epirisk._checks import Floats
 from epirisk._errors import InputError
 from epirisk._files import StrPath
+from epirisk._interrupts import interruptible
 from epirisk._kernels import _network
 from epirisk.populations import _graphs
 from epirisk.populations._base import MAX_PEOPLE, Population
@@ -89,9 +91,14 @@ class Network(Population):
             weights: One for each pair, at least 0.
             directed: Whether infection passes only from the first of a pair to the second.
         """
-        people, first, second, values = number_edges(pairs, n, labels, weights)
-        graph = _graphs.from_pairs(people.size, first, second, values, directed)
-        return Network(graph, people, directed)
+
+        def build() -> Network:
+            people, first, second, values = number_edges(pairs, n, labels, weights)
+            return Network(
+                _graphs.from_pairs(people.size, first, second, values, directed), people, directed
+            )
+
+        return interruptible(length_hint(pairs), build)
 
     @classmethod
     def from_networkx(cls, graph: "nx.Graph[Any]", *, weight: str | None = None) -> "Network":
@@ -126,26 +133,10 @@ class Network(Population):
             labels: The label of each row; by default a table's own, or else its number.
             directed: Must be true if the matrix is not symmetric.
         """
-        from scipy import sparse
+        from epirisk.populations._matrices import from_matrix
 
-        if isinstance(matrix, pd.DataFrame):
-            if not matrix.columns.equals(matrix.index):
-                raise InputError("a table's columns must be its rows' labels, in the same order")
-            labels = matrix.index if labels is None else labels
-        if not sparse.issparse(matrix):
-            matrix = _checks.floats("matrix", matrix, 0)
-        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-            raise InputError(f"matrix must be square, but has shape {matrix.shape}")
-        size = _checks.integer("the number of people", matrix.shape[0], 1, MAX_PEOPLE)
-        people = Labels(size) if labels is None else Labels.named("labels", labels)
-        if people.size != size:
-            raise InputError(f"there are {people.size:,} labels for the matrix's {size:,} rows")
-        entries = sparse.coo_array(matrix)
-        weights = _checks.floats("the matrix's entries", entries.data, 0)
-        if not directed and (entries - entries.T).count_nonzero():
-            raise InputError("matrix is not symmetric; if that is intended, pass directed=True")
-        first, second = entries.row.astype(np.uint32), entries.col.astype(np.uint32)
-        return Network(_graphs.from_pairs(size, first, second, weights, True), people, directed)
+        graph, people = from_matrix(matrix, labels, directed)
+        return Network(graph, people, directed)
 
     @classmethod
     def from_layers(
@@ -213,8 +204,11 @@ class Network(Population):
         """
         from epirisk.populations._timed import from_contacts
 
-        edges = number_edges(pairs, None, labels, weights)
-        return from_contacts(edges, times, duration, time_unit, frames_per_day, period, directed)
+        timing = times, duration, time_unit, frames_per_day, period
+        return interruptible(
+            length_hint(pairs),
+            lambda: from_contacts(number_edges(pairs, None, labels, weights), *timing, directed),
+        )
 
     @classmethod
     def from_file(
@@ -336,7 +330,9 @@ class Network(Population):
 
         method = _checks.choice("method", method, ("spectral", "degree"))
         traits = self._traits[0].values * self._traits[1].values
-        return threshold(self.to_scipy(), traits, self.directed, method)
+        return interruptible(
+            self._graph.contacts, lambda: threshold(self.to_scipy(), traits, self.directed, method)
+        )
 
     def __repr__(self) -> str:
         kind = "directed edges" if self.directed else "edges"

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
 from epirisk._checks import Floats
@@ -37,10 +36,12 @@ def _spectral_radius(matrix: Any, symmetric: bool) -> float:
 
 def threshold(matrix: Any, traits: Floats, directed: bool, method: str) -> float:
     """``traits`` is each person's susceptibility times infectiousness."""
-    # Only the product matters along a chain, so it can be shared out in a way that keeps symmetry.
-    root = sparse.diags_array(np.sqrt(np.broadcast_to(traits, matrix.shape[0])))
     if method == "spectral":
-        growth = _spectral_radius(root @ matrix @ root, not directed)
+        # Only the product matters along a chain, so it can be shared out to keep symmetry.
+        root, scaled = np.sqrt(np.broadcast_to(traits, matrix.shape[0])), matrix.copy()
+        scaled.data *= np.repeat(root, np.diff(matrix.indptr)) * root[matrix.indices]
+        scaled.eliminate_zeros()
+        growth = _spectral_radius(scaled, not directed)
     else:
         # Chains of two contacts that do not turn straight back, for each single contact.
         chains = matrix.sum(axis=0) * matrix.sum(axis=1) - matrix.multiply(matrix.T).sum(axis=1)

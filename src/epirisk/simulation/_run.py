@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from epirisk import _checks
 from epirisk._errors import AbsentError
+from epirisk._interrupts import interruptible
 from epirisk.interventions import Intervention
 from epirisk.models import Model
 from epirisk.models._tables import tables
@@ -168,7 +169,7 @@ class Run:
         ``source`` and ``target`` states, and the ``cause``: a flow, ``"initial"``,
         ``"vaccination"``, ``"importation"`` or ``"moved"``.
         """
-        return self._recorded.table()
+        return interruptible(len(self._recorded.changes), self._recorded.table)
 
     @cached_property
     def transmissions(self) -> pd.DataFrame:
@@ -179,7 +180,7 @@ class Run:
         ``secondary`` (how many it infected) and ``finished`` (whether it was over by the end).
         Seeds and imported cases are generation 0, and have no infector, layer or interval.
         """
-        return self._recorded.transmissions()
+        return interruptible(len(self._recorded.changes), self._recorded.transmissions)
 
     def tree(self, *, replicate: int = 0) -> "nx.DiGraph[Any]":
         """Return one replicate's transmission tree, with an edge from each infector to each case.
