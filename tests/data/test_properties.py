@@ -152,29 +152,53 @@ CELLS = [
     "x",
 ]
 CELLS += ["2020-03-01", "2020-03-08", "2020-03-15", "1/2/20", "2020-W10", "43903", '"', "Total"]
+COLUMNS = [None, "cases", "#2"]
+OPTIONS = {
+    "cumulative": [False, True],
+    "weekly": ["ending", "starting"],
+    "repeats": ["sum", "last"],
+    "corrections": ["backdate"],
+    "date_column": ["date", "#1", ["#1", "#2", "#3"]],
+    "start": ["2020-03-05"],
+}
+
+
+def is_read(path, rows, column, options):
+    """Return whether the cells are accepted, having checked that the series is sound."""
+    path.write_text("\n".join(map(";".join, rows)))
+    try:
+        series = read_series(path, column, **options)
+    except InputError:
+        return False
+    assert series.index.equals(pd.date_range(series.index[0], series.index[-1]))
+    assert series.count()
+    assert not np.isinf(series).any()
+    return True
 
 
 @doubts_allowed
 @given(
     st.lists(st.lists(st.sampled_from(CELLS), max_size=5), max_size=8),
-    st.sampled_from([None, "cases", "#2"]),
+    st.sampled_from(COLUMNS),
     st.fixed_dictionaries(
-        {},
-        optional={
-            "cumulative": st.booleans(),
-            "weekly": st.sampled_from(["ending", "starting"]),
-            "repeats": st.sampled_from(["sum", "last"]),
-            "corrections": st.just("backdate"),
-            "date_column": st.sampled_from(["date", "#1", ["#1", "#2", "#3"]]),
-            "start": st.just("2020-03-05"),
-        },
+        {}, optional={name: st.sampled_from(values) for name, values in OPTIONS.items()}
     ),
 )
 @settings(max_examples=2 * ROUNDS)
 def test_any_jumble_of_cells_gives_a_sound_series_or_an_input_error(path, rows, column, options):
-    path.write_text("\n".join(map(";".join, rows)))
-    with contextlib.suppress(InputError):
-        series = read_series(path, column, **options)
-        assert series.index.equals(pd.date_range(series.index[0], series.index[-1]))
-        assert series.count()
-        assert not np.isinf(series).any()
+    is_read(path, rows, column, options)
+
+
+@doubts_allowed
+def test_a_table_with_stray_cells_gives_a_sound_series_or_an_input_error(path):
+    """A jumble is almost never a table, so these are what reach the checks of the series."""
+    chance, accepted = random.Random(0), 0
+    for _ in range(2 * ROUNDS):
+        days = pd.date_range("2020-03-01", periods=4, freq=chance.choice(["D", "7D"]))
+        rows = [["date", "cases"], *([f"{day:%Y-%m-%d}", str(chance.randrange(9))] for day in days)]
+        for _ in range(chance.randint(1, 3)):
+            chance.choice(rows)[chance.randrange(2)] = chance.choice(CELLS)
+        names = chance.sample(list(OPTIONS), chance.randrange(4))
+        options = {name: chance.choice(OPTIONS[name]) for name in names}
+        accepted += is_read(path, rows, chance.choice(COLUMNS), options)
+    assert ROUNDS / 10 < accepted < 2 * ROUNDS
