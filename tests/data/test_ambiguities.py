@@ -216,19 +216,18 @@ def test_daily_values_are_not_weekly_totals(write):
 
 
 @pytest.mark.parametrize(
-    "options",
+    ("options", "cause"),
     [
-        {"weekly": True},
-        {"cumulative": "yes"},
-        {"where": "town=a"},
-        {"start": "01/02/2020"},
-        {"start": "2021-01-01"},
-        {"encoding": "hex"},
-        {"sheet": "first"},
-        {"date_column": ["date", "cases"]},
+        ({"weekly": True}, "weekly must be one of"),
+        ({"cumulative": "yes"}, "cumulative must be one of"),
+        ({"where": "town=a"}, "where must map"),
+        ({"start": "01/02/2020"}, "start must be a date"),
+        ({"start": "2021-01-01"}, "no values in the dates chosen"),
+        ({"encoding": "hex"}, "not a known text encoding"),
+        ({"sheet": "first"}, "is a text file"),
+        ({"date_column": ["date", "cases"]}, "one column, or three"),
     ],
-    ids=str,
 )
-def test_bad_options(write, options):
-    with pytest.raises(InputError):
+def test_bad_options(write, options, cause):
+    with pytest.raises(InputError, match=cause):
         read_series(write(table([5, 3, 4])), **options)

@@ -152,7 +152,7 @@ def test_frames_series_and_arrays():
         (b"", "is empty"),
         (b"date,cases\n", "only one line"),
         (b"a,b\n1,2\n", "no dated table"),
-        (b"<!DOCTYPE html>\n<html>", "HTML"),
+        (b"<!DOCTYPE html>\n<html>", "holds HTML"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
         (gzip.compress(PLAIN.encode(), mtime=0)[:-12], "incomplete gzip"),
         (b"PK\x03\x04 and no more", "cannot be read as a workbook"),

@@ -34,7 +34,10 @@ ARRAYS = {
     "traits": (lambda x: simulated(RING.with_traits(susceptibility=x)), np.tile([0.5, 2], 20)),
     "beta": (lambda x: simulated(beta=x), np.array([0.5, 0.25, 0, 0.5])),
     "rates": (lambda x: simulated(rates={"I->R": x}), np.array([0.5, 0.25, 0, 0.5])),
-    "commuting": (lambda x: simulated(CITY, commuting=x), np.array([1, 0.5, 0, 0.25])),
+    "commuting": (
+        lambda x: simulated(CITY, commuting=x, initial={"I": 100}),
+        np.array([1, 0.5, 0, 0.25]),
+    ),
     "people": (lambda x: simulated(initial={"I": x}), np.array([3.0, 17, 5])),
     "cases": (fitted, CASES),
 }
@@ -61,6 +64,7 @@ LAYOUTS = [
 def test_the_layout_and_type_of_an_array_do_not_matter(name):
     call, array = ARRAYS[name]
     expected = call(array.copy())
+    assert not call(array // 2).equals(expected)  # Or a misread array would go unnoticed.
     for index, arrange in enumerate(LAYOUTS):
         given = arrange(array.copy())
         assert call(given).equals(expected), index
@@ -69,7 +73,7 @@ def test_the_layout_and_type_of_an_array_do_not_matter(name):
 
 def spoiled(array, value):
     result = array.astype(np.result_type(array, value))
-    result.flat[1] = value
+    result.flat[1] = result.T.flat[1] = value  # A matrix stays symmetric.
     return result
 
 

@@ -132,20 +132,32 @@ def test_arrays_may_be_read_only_but_not_strided_empty_or_of_another_type(call):
                 function(**arguments | {name: value})
 
 
-def test_look_ups_beyond_the_end_are_refused():
-    batch, beyond = DAYS["batch"], u32([3])
-    for look_up in (
-        lambda: GRAPH.neighbours(beyond),
-        lambda: POPULATION.seats_of(beyond),
-        lambda: POPULATION.people_at(u32([0])),
-        lambda: batch.take([2]),
-        lambda: batch.take([]).counts(),
-        lambda: batch.marks(-1),
-        lambda: batch.members(0, 3),
-        lambda: batch.join(FOREIGN),
-    ):
+def test_a_state_must_fit_in_a_mark():
+    def engine(states):
+        tables = {"weights": [0, 1] + [0] * (states - 2), "hazards": [[]] * states}
+        return _network.Engine(**SIR | tables | {"states": states})
+
+    engine(254)
+    for states in (255, 256):
         with pytest.raises(REFUSALS):
-            look_up()
+            engine(states)
+
+
+def test_look_ups_beyond_the_end_are_refused():
+    batch = DAYS["batch"]
+    for look_up, within, beyond in (
+        (GRAPH.neighbours, u32([2]), u32([3])),
+        (POPULATION.seats_of, u32([2]), u32([3])),
+        (POPULATION.people_at, u32([]), u32([0])),
+        (batch.take, [1], [2]),
+        (lambda runs: batch.take(runs).counts(), [0], []),
+        (batch.marks, 0, -1),
+        (lambda state: batch.members(0, state), 2, 3),
+        (batch.join, batch, FOREIGN),
+    ):
+        look_up(within)
+        with pytest.raises(REFUSALS):
+            look_up(beyond)
 
 
 def test_no_runs_no_days_and_the_largest_rates_are_handled():

@@ -157,4 +157,6 @@ def test_scenario_reports_cases_averted_and_its_caveat(cli, files, tmp_path):
     assert "under the model's assumptions" in (tmp_path / "scenario.html").read_text(
         encoding="utf-8"
     ).replace("&#39;", "'")
-    assert cli(*common).status == 2
+    refused = cli(*common)
+    assert refused.status == 2
+    assert "--vaccinate" in refused.err

@@ -96,9 +96,9 @@ def test_doubtful_fits_warn(call, message):
     ("call", "message"),
     [
         (lambda: ode.fit_wave([]), "one number a day"),
-        (lambda: ode.fit_wave([1, 2, 1]), "at least 8"),
-        (lambda: ode.fit_wave(np.zeros(30)), "total above 0"),
-        (lambda: ode.fit_wave(np.full(30, 1e300)), "at most 10"),
+        (lambda: ode.fit_wave([1, 2, 1]), "at least 8 counts.*this has 3 in 3 days"),
+        (lambda: ode.fit_wave(np.zeros(30)), "total above 0.*a total of 0"),
+        (lambda: ode.fit_wave(np.full(30, 1e300)), r"at most 10\^11.*a total of 3e\+301"),
         (lambda: ode.fit_wave(-wave()), "negative"),
         (lambda: ode.fit_wave(wave(), census=np.nan), "census must be"),
         (lambda: ode.fit_wave(wave(), model=er.models.sir(gamma=0)), "R0 is finite"),

@@ -26,7 +26,8 @@ SHARE, POSITIVE = "at least 0 and at most 1", "finite and above 0"
     [
         (COMMUNITY, dict.fromkeys(["social", "private"], "above 0 and at most 1")),
         (COMMUNITY, dict.fromkeys(["social_time", "active_share"], SHARE)),
-        (SHOPPING, dict.fromkeys(["customers", "in_person", "closeness", "delivery"], SHARE)),
+        (SHOPPING, dict.fromkeys(["in_person", "closeness", "delivery"], SHARE)),
+        (SHOPPING, {"customers": "at least 0 and at most 1e+12"}),
         (LOCKDOWN, dict.fromkeys(["treatment", "recovery", "population_ratio"], POSITIVE)),
         (LOCKDOWN, dict.fromkeys(["visiting", "transfer", "travel"], SHARE)),
         (ISOLATION, dict.fromkeys(["gamma", "isolation_rate"], POSITIVE)),
@@ -36,7 +37,7 @@ SHARE, POSITIVE = "at least 0 and at most 1", "finite and above 0"
 )
 def test_a_parameter_out_of_range_is_named_with_its_range(model, ranges, bad):
     for name, allowed in ranges.items():
-        with pytest.raises(InputError, match=f"^{name} must be {allowed}"):
+        with pytest.raises(InputError, match=f"^{name} must be {re.escape(allowed)}, not "):
             replace(model, **{name: bad})
 
 
