@@ -60,6 +60,7 @@ def test_the_real_file_is_accepted_from_the_cache(real_data, monkeypatch, server
 def test_a_damaged_cache_is_fetched_again(server):
     datasets.tokyo_2020_path().write_bytes(CONTENT[:-9])
     assert datasets.tokyo_2020_path().read_bytes() == CONTENT
+    assert server.requests == 2
 
 
 def test_a_wrong_download_is_not_kept(server, tmp_path):

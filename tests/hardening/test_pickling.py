@@ -59,7 +59,7 @@ THINGS = {
     "forecast": (lambda: fit().forecast(3, samples=5), table),
     "scenario": (lambda: fit().scenario(Transmission(0.5), days=3, samples=5), table),
     "backtest": (
-        lambda: er.backtest(CASES, TOWN, origins=CASES.index[9], horizons=7, samples=5),
+        lambda: er.backtest(CASES, TOWN, origins=CASES.index[9], horizons=7, samples=5, rng=0),
         table,
     ),
     "topology": (

@@ -38,6 +38,7 @@ def test_bands_cover_the_truth_in_a_town():
         )
     for share in np.transpose(covered):
         assert_mean(share, 0.9)
+        assert share.mean() > 0.75  # Erratic bands would widen the tolerance above.
 
 
 def test_threads_do_not_change_the_filter():

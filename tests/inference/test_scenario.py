@@ -58,7 +58,9 @@ def test_doses_are_real_people_in_a_scaled_city():
         fit = quiet_fit(np.full(20, 50.0 * times), city)
         return fit.scenario(Vaccination(1000 * times), samples=10).cases_averted.mean
 
-    assert averted(8) == pytest.approx(8 * averted(1))
+    unscaled = averted(1)
+    assert unscaled > 0
+    assert averted(8) == pytest.approx(8 * unscaled)
 
 
 def test_a_dated_intervention_sets_the_days():
@@ -103,7 +105,7 @@ def test_more_commuting_than_there_can_be_is_pointed_out():
     ("options", "message"),
     [
         ({"start": "2031-03-02"}, "between 2031-03-03 and 2031-05-02"),
-        ({"start": "soon"}, "start"),
+        ({"start": "soon"}, "start must be a date"),
         ({"interventions": Transmission(0, start=1, end=14)}, "must use dates too"),
         ({"interventions": Transmission(0, end="2031-04-01")}, "applies on no day"),
         ({"interventions": [Commuting(0), Commuting(0, start="2031-04-01")]}, "an earlier start"),

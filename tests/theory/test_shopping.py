@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from epirisk.theory import Shopping
 from epirisk.theory._crossings import crossings
+from support.stats import assert_mean
 
 THESIS = {"customers": 50, "preference": 0.4, "in_person": 0.7, "closeness": 0.3, "delivery": 0.1}
 shares = st.floats(0.05, 0.95)
@@ -41,6 +42,8 @@ def test_three_crossings():
 
 
 @given(st.integers(20, 300), shares, shares, st.floats(0, 1), st.floats(0, 1))
+@example(50, 0.4, 1, 0.3, 0.1)  # Most shops have no crossing. This has one,
+@example(46, 0.174633, 1, 0.010335, 0.1)  # and this has three.
 def test_crossings_match_a_dense_scan(n, p, q, s, e):
     beta = np.geomspace(1e-6, 1 - 1e-6, 20_000)
     gap = opened(p * n, beta, s) + opened((1 - p) * n, beta, s)
@@ -75,8 +78,7 @@ def test_more_shops_match_a_simulation_of_each_contact():
         by_keeper = rng.random((runs, m)) < keeper * beta
         infected += (by_keeper | (rng.binomial(m - 1, between * beta, (runs, m)) > 0)).sum(axis=1)
         infected += rng.binomial(m, keeper * beta, runs) > 0
-    error = infected.std() / runs**0.5
-    assert model.infections("mixed", beta=beta) == pytest.approx(infected.mean(), abs=4 * error)
+    assert_mean(infected, model.infections("mixed", beta=beta))
 
 
 def test_edges():
