@@ -10,6 +10,7 @@ from PIL import Image
 import epirisk as er
 from support import automaton as twin
 from support.dispatch import without_avx2
+from support.stats import assert_share
 
 SIR = er.models.sir(gamma=0.08)
 # Two strains, a vaccine, waning immunity and a ward that fills.
@@ -205,8 +206,7 @@ def test_random_seeds_fall_evenly_on_free_cells():
         SIR, lattice, beta=0, days=0, initial=initial, replicates=4000, frames=True, rng=0
     )
     expected = np.array([[0, 1, 0], [1, 1, 1]]) / 4
-    error = np.sqrt(expected * (1 - expected) / 4000)
-    assert (np.abs((run.frames[:, 0] == 1).mean(axis=0) - expected) <= 4 * error).all()
+    assert_share((run.frames[:, 0] == 1).sum(axis=0), 4000, expected)
 
 
 @given(rows=st.integers(1, 12), columns=st.integers(1, 40), share=st.floats(0, 1))

@@ -5,8 +5,8 @@ import pytest
 def write(tmp_path):
     """Write text or bytes to a file, exactly as given."""
 
-    def written(content, encoding="utf-8", name="cases.csv"):
-        path = tmp_path / name
+    def written(content, encoding="utf-8"):
+        path = tmp_path / "cases.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
         return path
 

@@ -28,8 +28,8 @@ def test_final_sizes_on_four_people_have_their_exact_probabilities():
     assert_share(sizes, 60_000, [0.172752, 0.130365, 0.215578, 0.481305])
 
 
-@pytest.mark.parametrize(("beta", "share", "rounding"), [(0.05, 0.941, 5e-4), (0.02, 0.016, 5e-4)])
-def test_a_million_people_reach_the_known_final_size(beta, share, rounding):
+@pytest.mark.parametrize(("beta", "share"), [(0.05, 0.941), (0.02, 0.016)])
+def test_a_million_people_reach_the_known_final_size(beta, share):
     network = er.Network.newman_watts(1_000_000, 8, 0.1, rng=0)
     run = er.simulate(
         er.models.sir(gamma=0.1),
@@ -41,8 +41,8 @@ def test_a_million_people_reach_the_known_final_size(beta, share, rounding):
         rng=2,
     )
     infected = 1 - last(run)["S"] / 1e6
-    # The known value is itself one run, so its error is the spread of single runs.
-    assert abs(infected.mean() - share) < rounding + 4 * infected.std()
+    # The known value is one run to three decimals, so its error is the spread of single runs.
+    assert abs(infected.mean() - share) < 5e-4 + 4 * infected.std()
 
 
 @pytest.mark.parametrize(("leaves", "beta"), [(5, 0.3), (64, 0.02), (200, 0.5), (200, 0.8)])

@@ -23,10 +23,10 @@ def isolation(beta_over_sigma, capacity, method="rk4", dt=0.02, days=400):
     return ode.solve(model, beta=beta_over_sigma, initial=start, days=days, dt=dt, method=method)
 
 
-def ward(capacity=150, immediate=0.0):
+def ward(immediate=0.0):
     """Beds that empty again, so that a full ward admits as many as leave."""
     model = er.models.siqr(gamma=0.1, detection=0.2, immediate_detection=immediate)
-    limited = er.Transition("I", "Q", 0.2, capacity=capacity)
+    limited = er.Transition("I", "Q", 0.2, capacity=150)
     transitions = [limited, *model.transitions[1:]]
     return er.Model(model.states, infections=model.infections, transitions=transitions)
 
@@ -99,7 +99,7 @@ def test_final_size_relation(r0):
         lambda m, dt: ode.solve(SIQR, beta=0.8, initial=START, days=60, dt=dt, method=m),
         lambda m, dt: isolation(1.25, 0.05, m, dt, days=4),
         lambda m, dt: ode.solve(ward(), beta=0.5, initial=START, days=120, dt=dt, method=m),
-        lambda m, dt: ode.solve(ward(150, 0.1), beta=0.5, initial=START, days=120, dt=dt, method=m),
+        lambda m, dt: ode.solve(ward(0.1), beta=0.5, initial=START, days=120, dt=dt, method=m),
     ],
     ids=["smooth", "capacity", "full ward", "overfull ward"],
 )
@@ -132,7 +132,7 @@ def test_a_full_ward_is_the_limit_of_switching_at_every_tiny_step(immediate):
             i + dt * ((1 - immediate) * new - admitted - 0.1 * i),
             q + dt * (immediate * new + admitted - 0.1 * q),
         )
-    table = ode.solve(ward(150, immediate), beta=0.5, initial=START, days=100).table
+    table = ode.solve(ward(immediate), beta=0.5, initial=START, days=100).table
     np.testing.assert_allclose(table.iloc[-1, :3], [s, i, q], rtol=3e-3)
     assert (table["Q"] == 150).sum() > 20
     np.testing.assert_allclose(table.sum(axis=1), 10_000, rtol=1e-12)

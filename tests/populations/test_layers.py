@@ -71,7 +71,7 @@ def test_weekdays_and_closures():
 
 
 def test_infection_follows_frames_only_forwards_in_time():
-    frames = [Network.from_edges([pair]) for pair in ("ab", "bc", "cd") for pair in [tuple(pair)]]
+    frames = [Network.from_edges([tuple(pair)]) for pair in ("ab", "bc", "cd")]
     network = Network.from_frames(frames, frames_per_day=2)
     assert infection_days(network, "a", beta=2, days=4) == {"b": 0.5, "c": 1, "d": 1.5}
     assert infection_days(network, "d", beta=2, days=4) == {"c": 1.5, "b": 2.5, "a": 3.5}

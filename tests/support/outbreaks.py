@@ -17,7 +17,7 @@ def observe(model, population, beta, initial, rng, **options):
     days = len(next(iter(beta.values())) if isinstance(beta, dict) else beta)
     run = er.simulate(model, population, beta=beta, days=days, initial=initial, rng=rng, **options)
     table = run.counts.loc[0].iloc[1:].copy()
-    table["cases"] = run.flows.loc[0][list(model.observed)].sum(axis=1).astype(float)
+    table["cases"] = run.cases.loc[0].astype(float)
     table["infections"] = run.flows.loc[0].iloc[:, : len(model.infections)].sum(axis=1)
     by_region = run.flows_by_region.loc[0][list(model.observed)].sum(axis=1).unstack("region")
     table = table.join(by_region.astype(float)).assign(
