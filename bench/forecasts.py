@@ -8,6 +8,7 @@ counts of the 7th and the 14th day after.
 """
 
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -103,4 +104,5 @@ def main(path, *flags):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", er.EpiriskWarning)
     main(*sys.argv[1:])

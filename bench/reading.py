@@ -4,11 +4,11 @@ Usage: python bench/reading.py [MEGABYTES ...]
 """
 
 import json
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+import _child
 import numpy as np
 import pandas as pd
 
@@ -19,14 +19,13 @@ READERS = {
     "pandas, all summed": "pd.read_csv(path, parse_dates=['date']).groupby('date').cases.sum()",
 }
 MEASURE = """
-import json, resource, sys, time
+import json, time
 import pandas as pd
 from epirisk.data import read_series
-path, before = sys.argv[1], resource.getrusage(0).ru_maxrss
+path, before = sys.argv[1], peak_megabytes()
 start = time.process_time()
 total = float({}.sum())
-megabytes = (resource.getrusage(0).ru_maxrss - before) / (1e6 if sys.platform == "darwin" else 1e3)
-print(json.dumps([time.process_time() - start, megabytes, total]))
+print(json.dumps([time.process_time() - start, peak_megabytes() - before, total]))
 """
 
 
@@ -43,8 +42,8 @@ def write_national_file(path, megabytes):
 
 
 def measure(path, expression):
-    command = [sys.executable, "-c", MEASURE.format(expression), str(path)]
-    return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+    _, _, (line,) = _child.timed(MEASURE.format(expression), path)
+    return json.loads(line)
 
 
 def main(sizes):
