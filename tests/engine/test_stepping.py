@@ -38,7 +38,7 @@ def test_any_steps_and_forks_equal_simulate(steps):
     )
     assert found.counts.equals(whole.counts)
     assert found.history.equals(whole.history)
-    assert found.actions.equals(whole.actions) or not sum(steps)
+    assert found.actions.equals(whole.actions)
     assert simulation.states.value_counts().to_dict() == simulation.counts.to_dict()
 
 

@@ -115,3 +115,10 @@ def test_a_result_describes_itself_and_can_be_inspected(text):
     result = RESULTS[text]()
     assert text in repr(result)
     assert "__repr__" in dict(inspect.getmembers(result))  # It reads every property.
+
+
+def test_labels_in_a_guessed_code_page_are_pointed_out(tmp_path):
+    (path := tmp_path / "edges.csv").write_bytes("source,target\n王小明,bo\n".encode("gbk"))
+    with pytest.warns(er.EpiriskWarning, match="name the encoding"):
+        er.Network.from_file(path)
+    assert "王小明" in er.Network.from_file(path, encoding="gbk").labels

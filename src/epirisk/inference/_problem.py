@@ -73,7 +73,7 @@ class Problem:
         if (self.target > self.series_sizes).any():
             day, series = np.argwhere(self.target > self.series_sizes)[0]
             raise InputError(
-                f"the {self.cases_by_day[day, series]:,.0f} cases on {self.day_name(day)} need "
+                f"the {self.cases_by_day[day, series]:,.10g} cases on {self.day_name(day)} need "
                 "more people than the population has"
             )
         regions, series = len(self.population._region_names), self.cases.shape[1]

@@ -203,6 +203,15 @@ def _warn_of_lookalikes(path: StrPath, texts: list[str]) -> None:
             return
 
 
+def _warn_of_guess(text: Text, labels: list[str]) -> None:
+    """A few names are too little to tell one code page from another."""
+    if example := next((label for label in labels if not label.isascii()), None):
+        warn(
+            f"{text.path} was read as {text.encoding}, which gives labels such as "
+            f"{shown(example)}; name the encoding with encoding= to confirm or correct that"
+        )
+
+
 def _people(table: _Table, ends: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
     """Return the labels of a [row, 2] table: whole numbers if all are, or else text."""
     used, position = np.unique(ends, return_inverse=True)
@@ -311,4 +320,6 @@ def read_edges(
         raise InputError(f"{path} holds no contacts")
     ends = table.cells[:, [roles.pop("source"), roles.pop("target")]]
     amounts = {role: _amounts(table, role, column, decimal) for role, column in roles.items()}
+    if encoding is None and not text.encoding.startswith(("utf", "cp1252")):
+        _warn_of_guess(text, [table.texts[cell] for cell in np.unique(ends)])
     return {"pairs": _people(table, ends), **amounts}

@@ -46,8 +46,8 @@ def placements(
     """
 
     def size(what: str, count: object) -> int:
-        people = _checks.integer(what, count)
-        return people if scale == 1 else max(round(min(people, 2**62) * scale), min(people, 1))
+        people = _checks.integer(what, count, 0, 10**15)
+        return max(round(people * scale), min(people, 1))
 
     result = []
     names = population._region_names

@@ -196,6 +196,7 @@ class Simulation:
         """Return the days so far, as :func:`simulate` would."""
         model, regions = self.model, self.population._region_names
         policies = tuple(dict.fromkeys(one for some, _ in self._acted for one in some))
+        policies = policies if self._acted else listed(self.interventions)
         acted, day = np.zeros((1, self.day, len(policies)), np.int64), 0
         for some, done in self._acted:
             for one, column in zip(some, done.T, strict=True):
