@@ -58,10 +58,8 @@ def read_cases(cases: object, regions: tuple[str, ...]) -> Cases:
     if not undated:
         first = seen[0] - pd.Timedelta(days=period - 1)
         return Cases(table.reindex(pd.date_range(first, seen[-1])), period, name, False)
-    table, start = (
-        table.reindex(range(min(0, seen[0] - period + 1), seen[-1] + 1)),
-        first_number(given),
-    )
+    table = table.reindex(range(min(0, seen[0] - period + 1), seen[-1] + 1))
+    start = first_number(given)
     table.index += _checks.integer("the first day's number", start or 0, -(10**9), 10**9)
     return Cases(table, period, name, start is not None)
 

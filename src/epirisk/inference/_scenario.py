@@ -215,10 +215,8 @@ def scenario(
             cloud = Cloud(batch, counts)
             if day >= len(imports):
                 return cloud
-            wanted = imports[day, some]
-            return _history.bring_in(problem, fork.engine, cloud, first + day, wanted, keys[some])[
-                0
-            ]
+            wanted, own = imports[day, some], keys[some]
+            return _history.bring_in(problem, fork.engine, cloud, first + day, wanted, own)[0]
 
         flows = conduct(
             fork.engine,

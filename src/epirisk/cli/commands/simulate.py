@@ -124,10 +124,8 @@ def command(
     result: Any
     facts: dict[str, Any] = {"model": model.name, "days": days}
     if ode.equations:
-        start, options = (
-            _everyone(model, town.population, start),
-            given(dt=ode.dt, method=ode.method),
-        )
+        start = _everyone(model, town.population, start)
+        options = given(dt=ode.dt, method=ode.method)
         result = er.ode.solve(model, beta=beta, initial=start, days=days, **options)
         table = counts = result.table.rename_axis("day")
         sizes = pd.Series([result.incidence["infections"].sum()])
