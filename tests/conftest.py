@@ -1,3 +1,4 @@
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -6,6 +7,14 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+# The tests already fill every core, and OpenBLAS's idle threads spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Skip the rendering of pictures, which is most of a save, where no test looks at them."""
+    monkeypatch.setattr("epirisk.plots._style.png", lambda figure: b"")
 
 
 @pytest.fixture(scope="session")

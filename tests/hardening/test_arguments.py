@@ -129,3 +129,11 @@ def test_nan_and_huge_numbers_are_refused(name):
     for value in (np.nan, np.inf, -1, 2**32 + 1, 2**63, 2**64 + 1, 1e300, 10**400, 1j):
         with pytest.raises(er.InputError):
             call(value)
+
+
+def test_a_huge_number_that_no_probability_shows_is_refused():
+    stay = er.models.seir(sigma=1e300, gamma=0.1).with_stays({"E": {2: 1}})
+    with pytest.raises(er.InputError, match=r"a rate reaches 1e\+300"):
+        er.simulate(stay, RING, beta=0.1, days=2, initial={"I": 1})
+    with pytest.raises(er.InputError, match="a layer's weight reaches"):
+        simulated(CITY, beta=0, interventions=[er.interventions.Layer("work", 1e9)] * 12)

@@ -28,6 +28,17 @@ def folder(tmp_path_factory):
     return path
 
 
+@pytest.fixture(scope="module")
+def small_fit(tmp_path_factory):
+    """A fit whose manifest has a stay, named people and dates, and its file."""
+    model = er.models.seir(sigma=0.3, gamma=0.2).with_stays({"E": {2: 0.5, 3: 0.5}})
+    town = er.Metropolis([er.Region("town", 1500, 300)], rng=0)
+    cases = pd.Series(np.arange(2.0, 11), pd.date_range("2031-03-03", periods=9))
+    fit = quiet_fit(cases, town, model=model, initial={"I": [3, 4], "E": 6})
+    fit.save(path := tmp_path_factory.mktemp("small"))
+    return fit, path / "fit.npz"
+
+
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir() if path.name[0] != "."}
 
@@ -55,6 +66,7 @@ def test_the_folder_holds_the_table_the_summary_and_the_figure(folder):
 
 
 @pytest.mark.parametrize("method", ["search", "filter"])
+@pytest.mark.usefixtures("undrawn")
 def test_a_fit_on_ones_own_network_and_model_comes_back_whole(tmp_path, method):
     graph = nx.grid_2d_graph(30, 30)
     nx.set_edge_attributes(graph, 2.5, "w")
@@ -134,23 +146,29 @@ def leaves(node):
             yield from leaves(value)
 
 
-@settings(max_examples=150)
-@given(
-    st.integers(0, 500),
-    st.sampled_from([None, -1, 0, 1.5, 1e300, 10**30, "x", [], {}, [[1]], True]),
-)
-def test_any_value_in_the_manifest_gives_a_usable_fit_or_an_input_error(folder, which, value):
-    def change(manifest, _):
-        places = list(leaves(manifest))
-        node, key = places[which % len(places)]
-        node[key] = value
+@pytest.mark.parametrize("value", [None, 1.5, 1e300, "", [[1]]], ids=str)
+def test_an_odd_value_anywhere_in_the_manifest_gives_a_usable_fit_or_an_input_error(
+    small_fit, tmp_path, value
+):
+    fit, file = small_fit
+    with np.load(file) as archive:
+        places = len(list(leaves(json.loads(archive["manifest"].tobytes()))))
+    opened = 0
+    for place in range(places):
 
-    with suppress(er.InputError):
-        fit = er.load(rewritten(folder / "fit.npz", folder.parent / "altered.npz", change))
-        assert fit.table["beta"].tolist() == town_fit("search").table["beta"].tolist()
-        assert fit.forecast(2, samples=2).table.notna().all(axis=None)
+        def change(manifest, _, place=place):
+            node, key = list(leaves(manifest))[place]
+            node[key] = value
+
+        with suppress(er.InputError):
+            copy = er.load(rewritten(file, tmp_path / "altered.npz", change))
+            assert copy.table["beta"].tolist() == fit.table["beta"].tolist()
+            assert copy.forecast(2, samples=2).table.notna().all(axis=None)
+            opened += 1
+    assert 0 < opened < places / 2
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_full_disk_leaves_the_earlier_result_whole(folder, monkeypatch):
     before, calls = contents(folder), []
 

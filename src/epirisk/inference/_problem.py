@@ -61,6 +61,8 @@ class Problem:
             state for state in model.states if state in (*COLUMNS, "date", "day", "region")
         ]:
             raise InputError(f"the state {clash[0]!r} has the name of a column of the fit's table")
+        steps = steps_for(self.population._day_parts, settings.steps_per_day)
+        self.plan.held_at(np.full((1, 1), settings.max_beta)).check(model, self.population, steps)
         if not self.course.reported > 0:
             raise InputError(
                 "no infection ever reaches an observed flow; name the flows that are reported "
@@ -84,8 +86,6 @@ class Problem:
             f"a fit of {self.days:,} days with {settings.particles:,} particles",
             "use fewer particles or regions",
         )
-        steps = steps_for(self.population._day_parts, settings.steps_per_day)
-        self.plan.held_at(np.full((1, 1), settings.max_beta)).check(model, self.population, steps)
 
     @property
     def days(self) -> int:

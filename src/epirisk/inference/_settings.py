@@ -7,6 +7,7 @@ import numpy as np
 
 from epirisk import _checks
 from epirisk._errors import InputError
+from epirisk.simulation._plan import MAX_STEPS_PER_DAY
 
 METHODS = ("search", "bisection", "filter")
 MAX_LOOK_AHEAD = 60
@@ -61,6 +62,9 @@ class Settings:
             reporting=_checks.number("reporting", self.reporting, 1e-6, 1),
             delay=_delay(self.delay),
             imports=_checks.flag("imports", self.imports),
+            steps_per_day=_checks.integer(
+                "steps_per_day", self.steps_per_day, 1, MAX_STEPS_PER_DAY
+            ),
             period=_checks.choice("period", self.period, (1, 7)),
             particles=_checks.integer("particles", self.particles, 1, MAX_PARTICLES),
             volatility=_checks.number("volatility", self.volatility, 0, 1),

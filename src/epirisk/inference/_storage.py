@@ -3,6 +3,7 @@
 docs/saved-fits.md describes it. Every later release must read every earlier version.
 """
 
+import datetime as dt
 import json
 import tokenize
 import zipfile
@@ -97,12 +98,12 @@ def _placement(record: dict[str, Any], problem: Problem) -> Placement:
         )
 
     region = within("region", record["region"], len(problem.population._region_names))
-    return Placement(
-        int(within("state", record["state"], len(problem.model.states))),
-        _checks.integer("size", record["size"], 0, problem.population.size),
-        within("people", record["people"], problem.population.size),
-        None if region is None else int(region),
-    )
+    size = _checks.integer("size", record["size"], 0, problem.population.size)
+    people = within("people", record["people"], problem.population.size)
+    if people is not None and people.shape != (size,):
+        raise InputError(f"people has shape {people.shape}, not {(size,)}")
+    state = int(within("state", record["state"], len(problem.model.states)))
+    return Placement(state, size, people, None if region is None else int(region))
 
 
 def _problem(record: dict[str, Any], arrays: Arrays) -> Problem:
@@ -110,13 +111,14 @@ def _problem(record: dict[str, Any], arrays: Arrays) -> Problem:
     cases = arrays["cases"].astype(float, casting="equiv")
     _checks.floats("cases", cases[~np.isnan(cases)], 0)
     _checks.choice("the number of series", cases.shape[1], {1, len(population._region_names)})
+    date = record["first_date"]
     problem = Problem(
         model=model_record.from_record(record["model"]),
         population=population,
         settings=Settings(**record["settings"]),
         seed=_checks.integer("seed", record["seed"], 0, 2**64 - 1),
         cases=cases,
-        first_date=None if record["first_date"] is None else pd.Timestamp(record["first_date"]),
+        first_date=None if date is None else pd.Timestamp(str(dt.date.fromisoformat(date))),
         commuting=arrays.get("commuting"),
         initial=None,
         name=str(record.get("name", "")),

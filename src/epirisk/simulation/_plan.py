@@ -18,6 +18,7 @@ from epirisk.populations._metropolis import Metropolis
 
 MAX_DAYS = 1_000_000
 MAX_STEPS_PER_DAY = 4000
+_LARGEST = 1e100  # As in the kernel, where products of these must stay finite.
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,11 @@ class Plan:
         peaks = np.array(list(population._layer_peaks.values()))
         by_day = self.beta.max(axis=(0, 2)) * (self.layer_weights * peaks).max(axis=1)
         check_probabilities(model, self.rates, by_day.max(initial=0), steps_per_day)
+        # A stay, or a factor of 0, lets a value of any size through that check.
+        values = {"beta": self.beta, "a rate": self.rates, "a layer's weight": self.layer_weights}
+        for name, daily in values.items():
+            if not (peak := daily.max(initial=0)) <= _LARGEST:
+                raise InputError(f"{name} reaches {peak:.6g}, above the limit of {_LARGEST:g}")
 
 
 def require_room(model: Model, regions: int, replicates: int, days: int) -> None:
