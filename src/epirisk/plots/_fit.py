@@ -1,6 +1,9 @@
 """The figure of a fit."""
 
+from typing import Any
+
 import pandas as pd
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -10,6 +13,13 @@ from epirisk.plots import _style, _timeline
 
 _SEIRAH_NAMES = {"E": "Exposed", "A": "Asymptomatic", "I": "Symptomatic"}
 _MOST_REGIONS = 6
+# Looking for a free place for each title is a quarter of the drawing time. With no "1e-5" above an
+# axis, nothing can be in their way.
+_FIXED_TITLES: dict[Any, Any] = {
+    "axes.titley": 1.0,
+    "axes.formatter.limits": (-20, 20),
+    "axes.formatter.useoffset": False,
+}
 
 
 def _clip_spikes(axes: Axes, table: pd.DataFrame, column: str) -> None:
@@ -50,7 +60,7 @@ def plot_fit(fit: Fit, truth: pd.DataFrame | None = None, title: str | None = No
     table, problem = fit.table, fit._problem
     hidden = problem.infected_states
     names = _SEIRAH_NAMES if fit.model.name == "SEIRAH" else {}
-    with _style.figure(9, 8.6) as figure:
+    with _style.figure(9, 8.6) as figure, rc_context(_FIXED_TITLES):
         cases, beta, rt, unseen = figure.subplots(4, sharex=True, height_ratios=(5, 4, 3, 5))
         figure.suptitle(title or _title(fit), x=0.012, ha="left", fontsize=13)
         weekly = problem.settings.period > 1
