@@ -36,6 +36,15 @@ def equations(seed, threads):
     er.ode.solve_batch(SIS, beta=beta, initial={"S": 99, "I": 1}, days=3, threads=threads)
 
 
+@pytest.fixture(autouse=True)
+def quick_collections():
+    """Spare each collection the objects that were there before the test."""
+    gc.collect()
+    gc.freeze()
+    yield
+    gc.unfreeze()
+
+
 def resident_size():
     gc.collect()
     if platform.libc_ver()[0] == "glibc":

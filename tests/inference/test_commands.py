@@ -34,6 +34,7 @@ def test_fit_gives_what_the_library_gives(fit, files, tmp_path):
     assert er.load(tmp_path / "out").table.equals(town_fit("search").table)
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_fit_takes_a_population_a_method_and_dates(fit, tmp_path):
     options = ["--population", 80_000, "--scale", 0.5, "--method", "filter", "--particles", 30]
     done = fit(

@@ -19,6 +19,7 @@ def assert_same(one, other):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.usefixtures("undrawn")
 def test_a_saved_fit_updated_in_pieces_is_exactly_the_whole_fit(tmp_path, method):
     cases = town_wave()["cases"]
     fit = quiet_fit(cases.iloc[:9], TOWN, commuting=0.8, **few(method))
@@ -63,6 +64,7 @@ def test_only_constant_commuting_carries_on_by_itself():
 
 
 @pytest.mark.parametrize("first", [0, 1, 100])
+@pytest.mark.usefixtures("undrawn")
 def test_numbered_days_keep_their_numbers_through_a_save_and_an_update(tmp_path, first):
     cases = town_wave()["cases"].set_axis(range(first, first + 60))
     quiet_fit(cases.iloc[:40], TOWN, commuting=0.8).save(tmp_path)

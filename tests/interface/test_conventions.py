@@ -56,6 +56,7 @@ def test_a_command_never_overwrites_its_input(run, folder, tmp_path, line):
     assert "would overwrite" in done.err
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_results_of_an_earlier_run_are_kept_and_pointed_out(run, tmp_path):
     (tmp_path / "forecast.csv").write_text("earlier")
     assert "still holds forecast.csv" in run(WRITERS[0], "--out", tmp_path).err
@@ -95,6 +96,7 @@ def test_a_long_seed_is_read_exactly(run):
     assert json.loads(done.out)["seed"] == 2**63 + 1
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_commuting_can_be_one_ratio(run, tmp_path):
     TOWN.to_toml(tmp_path / "town.toml")
     run(f"fit {FILE} --commuting 80%", "--city", tmp_path / "town.toml", "--out", tmp_path)
@@ -110,6 +112,7 @@ def test_timed_contacts_are_read_as_the_message_advises(run, tmp_path):
     assert "network of 3 simulated people" in done.out
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_regions_show_in_the_summary_and_the_forecast(run, tmp_path):
     TOWN.to_toml(tmp_path / "town.toml")
     line = "fit cases.csv --cases north --cases south --end 2031-03-25"
@@ -122,6 +125,7 @@ def test_regions_show_in_the_summary_and_the_forecast(run, tmp_path):
     assert pd.read_csv(tmp_path / "forecast_by_region.csv")["median"].tolist() == expected.tolist()
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_forecasts_page_states_its_own_assumptions(run, tmp_path):
     run(f"{WRITERS[1]} --hold-beta --commuting 0.2", "--out", tmp_path)
     page = (tmp_path / "forecast.html").read_text(encoding="utf-8")

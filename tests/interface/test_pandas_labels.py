@@ -77,6 +77,7 @@ def test_series_that_start_on_different_numbers_are_refused(call):
         call(values, values[9:])
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_editing_a_fits_table_changes_nothing_that_is_saved(tmp_path):
     fit = quiet_fit(town_wave()["cases"][:14], TOWN)
     beta, forecast = fit.table["beta"].tolist(), fit.forecast(2, samples=2)
