@@ -11,7 +11,7 @@ import pytest
 import epirisk as er
 
 SIS = er.models.sis(gamma=0.1)
-OUTBREAK = {"beta": 0.1, "days": 2, "initial": {"I": 500}}
+OUTBREAK = {"beta": 0.3, "days": 3, "initial": {"I": 500}}
 
 
 def city(seed, threads):

@@ -66,7 +66,6 @@ def test_the_folder_holds_the_table_the_summary_and_the_figure(folder):
 
 
 @pytest.mark.parametrize("method", ["search", "filter"])
-@pytest.mark.usefixtures("undrawn")
 def test_a_fit_on_ones_own_network_and_model_comes_back_whole(tmp_path, method):
     graph = nx.grid_2d_graph(30, 30)
     nx.set_edge_attributes(graph, 2.5, "w")
@@ -146,7 +145,9 @@ def leaves(node):
             yield from leaves(value)
 
 
-@pytest.mark.parametrize("value", [None, 1.5, 1e300, "", [[1]]], ids=str)
+@pytest.mark.parametrize(
+    "value", [None, -1, 0, 1.5, 1e300, 10**30, "x", "", [], {}, [[1]], True], ids=repr
+)
 def test_an_odd_value_anywhere_in_the_manifest_gives_a_usable_fit_or_an_input_error(
     small_fit, tmp_path, value
 ):
