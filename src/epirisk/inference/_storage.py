@@ -3,7 +3,6 @@
 docs/saved-fits.md describes it. Every later release must read every earlier version.
 """
 
-import datetime as dt
 import json
 import tokenize
 import zipfile
@@ -14,11 +13,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from epirisk import _checks, _resources
 from epirisk._errors import InputError
 from epirisk._files import StrPath, replacing
+from epirisk.data._dates import one_date
 from epirisk.inference._history import History
 from epirisk.inference._outcome import Outcome
 from epirisk.inference._problem import Problem
@@ -118,7 +117,7 @@ def _problem(record: dict[str, Any], arrays: Arrays) -> Problem:
         settings=Settings(**record["settings"]),
         seed=_checks.integer("seed", record["seed"], 0, 2**64 - 1),
         cases=cases,
-        first_date=None if date is None else pd.Timestamp(str(dt.date.fromisoformat(date))),
+        first_date=None if date is None else one_date("first_date", date),
         commuting=arrays.get("commuting"),
         initial=None,
         name=str(record.get("name", "")),
