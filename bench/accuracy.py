@@ -9,7 +9,7 @@ import warnings
 import pandas as pd
 
 import epirisk as er
-from epirisk.inference import _demo
+from epirisk.cli import _demo
 
 SEEDS = range(5)
 METHODS = ("search", "bisection")

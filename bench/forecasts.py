@@ -15,7 +15,7 @@ import pandas as pd
 from scipy import stats
 
 import epirisk as er
-from epirisk.inference import _scores
+from epirisk.forecasting import _scores
 
 REGIONS = ["Tokyo", "Kanagawa", "Saitama", "Chiba"]
 START = "2020-03-01"

@@ -16,8 +16,8 @@ from epirisk.plots import _style
 
 
 def chart(results, path):
-    with _style.figure(9, 4.6) as figure:
-        panels = figure.subplots(2, 2, sharex=True).ravel()
+    with _style.page(None, 9, 4.6, 4, 2, sharex=True) as page:
+        figure, panels = page.figure, page.axes
         figure.suptitle(
             "Seconds on one thread (logarithmic; left is faster)",
             x=0.012,
@@ -44,7 +44,7 @@ def chart(results, path):
             axes.xaxis.set_major_formatter("{x:,g}")
             axes.set_xticks([0.01, 1, 100], minor=False)
             axes.minorticks_off()
-    _style.save(figure, path, 110)
+    _style.save_figure(figure, path, 110)
 
 
 def main():

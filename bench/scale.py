@@ -13,7 +13,7 @@ CITY = """
 import time, epirisk as er
 scale, seeds = float(sys.argv[1]), int(sys.argv[2])
 city, start = er.Metropolis.tokyo(scale=scale, rng=0), time.perf_counter()
-size = sum(graph.nbytes for graph in city._built(2)) / city.size
+size = sum(graph.nbytes for graph in city._structure.built(2)) / city.size
 built = time.perf_counter()
 run = er.simulate(er.models.seirah(), city, beta=0.05, days=100, initial={"E": seeds}, rng=0)
 print(city.size, size, built - start, run.flows["S->E"].sum(), time.perf_counter() - built)

@@ -14,7 +14,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 @pytest.fixture
 def undrawn(monkeypatch):
     """Skip the rendering of pictures, which is most of a save, where no test looks at them."""
-    monkeypatch.setattr("epirisk.plots._style.png", lambda figure: b"")
+    monkeypatch.setattr("epirisk.plots.png", lambda figure: b"")
 
 
 @pytest.fixture(scope="session")

@@ -13,6 +13,9 @@ from numpy.typing import NDArray
 from epirisk._errors import InputError
 
 Floats = NDArray[np.float64]
+Counts = NDArray[np.int64]
+Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 Rng = int | np.random.Generator | None
 T = TypeVar("T")
 
@@ -127,3 +130,21 @@ def seed(rng: object) -> int:
         # 53 bits survive any JSON reader.
         return int(np.random.default_rng(rng).integers(2**53))
     return integer("rng", rng, 0, 2**64 - 1)
+
+
+def label(what: str, value: object) -> str:
+    """Return the name of a state or a flow."""
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"{what} must be a name, not {brief(value)}")
+    return str(value)
+
+
+def labels(what: str, values: object) -> tuple[str, ...]:
+    """Return distinct names, from one name or several."""
+    names = tuple(label(f"each of {what}", value) for value in several(values))
+    seen: set[str] = set()
+    for name in names:
+        if name in seen:
+            raise InputError(f"{name!r} appears twice in {what}")
+        seen.add(name)
+    return names

@@ -19,7 +19,7 @@ class EpiriskWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Raise an ``EpiriskWarning`` that points at the first caller outside the package."""
-    package, frame, level = os.path.dirname(__file__) + os.sep, sys._getframe(), 1
+    package, frame, level = os.path.dirname(__file__) + os.sep, sys._getframe(), 1  # noqa: SLF001
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, EpiriskWarning, stacklevel=level)

@@ -5,6 +5,8 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from epirisk._checks import Floats
+
 Keys = NDArray[np.uint64]
 
 
@@ -37,3 +39,14 @@ def derive(key: ArrayLike, use: Use, *place: ArrayLike) -> Keys:
     for index in place:
         keys = draw(keys, index)
     return keys
+
+
+def uniforms(keys: Keys) -> Floats:
+    return np.asarray(((keys >> 12) + 0.5) / 2.0**52, np.float64)
+
+
+def normals(keys: Keys, count: int) -> Floats:
+    """Return ``count`` standard normal numbers for each key."""
+    from scipy.special import ndtri
+
+    return np.asarray(ndtri(uniforms(draw(keys[:, None], np.arange(count)))))

@@ -7,9 +7,9 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from epirisk import InputError, datasets
-from epirisk.data import read_series
+from epirisk.data import _download, read_series
 
-REAL_HASH = datasets._SHA256
+REAL_HASH = _download._SHA256
 CONTENT = (
     b"Date,Tokyo,Kanagawa,Chiba,Saitama,H_Shuto,CR_Shuto\r\n"
     b"2020/1/16,1,2,3,4,10,1\r\n2020/1/18,0,1,0,1,2,0.3\r\n2020/1/19,,,,,,\r\n"
@@ -31,8 +31,8 @@ class Handler(BaseHTTPRequestHandler):
 def server(tmp_path, monkeypatch):
     with HTTPServer(("127.0.0.1", 0), Handler) as local:
         local.content, local.requests = CONTENT, 0
-        monkeypatch.setattr(datasets, "_URL", f"http://127.0.0.1:{local.server_port}/file.csv")
-        monkeypatch.setattr(datasets, "_SHA256", hashlib.sha256(CONTENT).hexdigest())
+        monkeypatch.setattr(_download, "_URL", f"http://127.0.0.1:{local.server_port}/file.csv")
+        monkeypatch.setattr(_download, "_SHA256", hashlib.sha256(CONTENT).hexdigest())
         monkeypatch.setenv("EPIRISK_DATA", str(tmp_path / "cache"))
         monkeypatch.setenv("no_proxy", "*")
         thread = threading.Thread(target=local.serve_forever, args=[0.01])
@@ -51,7 +51,7 @@ def test_it_is_downloaded_once(server, cli):
 
 
 def test_the_real_file_is_accepted_from_the_cache(real_data, monkeypatch, server):
-    monkeypatch.setattr(datasets, "_SHA256", REAL_HASH)
+    monkeypatch.setattr(_download, "_SHA256", REAL_HASH)
     monkeypatch.setenv("EPIRISK_DATA", str(real_data / "tokyo"))
     assert datasets.tokyo_2020()["H_Shuto"]["2020-01-30":].sum(skipna=False) == 208_296
     assert server.requests == 0

@@ -1,6 +1,6 @@
 import json
 
-from epirisk.cli._series import SeriesFile
+from epirisk.cli._series_options import SeriesFile
 
 TEXT = """検査の状況
 年月日;都道府県;陽性;率

@@ -10,6 +10,7 @@ from scipy import optimize, stats
 
 import epirisk as er
 from epirisk.interventions import Importation, Tracing, Vaccination
+from epirisk.populations import structure_of
 from epirisk.simulation import _replicates
 from support import diseases, towns
 from support.stats import assert_mean, assert_share
@@ -68,7 +69,11 @@ def test_trees_layers_and_flows_agree(run):
     assert tree.number_of_edges() == run.outbreak_sizes[2]
     assert set(own["cause"][own["infector"].isna()]) <= {"initial", "importation", "import"}
     for case in own.dropna().itertuples():
-        assert TOWN._parts[case.layer].to_networkx().has_edge(case.infector, case.person)
+        assert (
+            er.Network(structure_of(TOWN)._parts[case.layer])
+            .to_networkx()
+            .has_edge(case.infector, case.person)
+        )
 
 
 def test_a_chain_with_labels_is_recorded_exactly():
@@ -128,12 +133,13 @@ def test_final_sizes_and_major_outbreaks_follow_percolation_theory():
 def test_a_citys_tracers_know_exactly_whom_a_case_can_infect():
     city = er.Metropolis([er.Region("a", 60, 25), er.Region("b", 40, 15)], rng=0)
     model, everyone = er.models.seir(sigma=0, gamma=0), np.arange(100, dtype=np.uint32)
+    people = structure_of(city)
     known = pd.DataFrame(
         np.concatenate(
             [
                 np.c_[pairs]
                 for layer in ("home", "work")
-                for pairs in city._contacts(city._kernel(1), layer, everyone, range(0))
+                for pairs in people.contacts(people.compiled(1), layer, everyone, range(0))
             ]
         )
     )
@@ -143,9 +149,9 @@ def test_a_citys_tracers_know_exactly_whom_a_case_can_infect():
         assert set(met.index[met > 0]) == set(known[1][known[0] == person])
         traced = er.simulate(model, city, interventions=Tracing(1), **arguments)
         assert traced.actions.iloc[0, 0] == 1 + met.sum()
-    home = np.concatenate([graph.strengths() for graph in city._built(1)[:2]])
+    home = np.concatenate([graph.strengths() for graph in people.built(1)[:2]])
     total = np.bincount(known[0])
-    assert city._degrees(1).tolist() == np.where(total > home, total / 2, home).tolist()
+    assert people.degrees(1).tolist() == np.where(total > home, total / 2, home).tolist()
 
 
 def test_tracers_look_back_over_frames():

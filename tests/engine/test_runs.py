@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import epirisk as er
 from epirisk import _keys
-from epirisk.simulation import _initial
-from epirisk.simulation._engine import Engine
-from epirisk.simulation._plan import make_plan
+from epirisk.engines import _initial
+from epirisk.engines._agents import AgentEngine
+from epirisk.engines._plan import make_plan
+from epirisk.populations import structure_of
 from support.diseases import TANGLED
 
 SIR = er.models.sir(gamma=0.1)
@@ -73,20 +73,24 @@ def test_any_tree_of_forks_and_trials_equals_straight_runs(moves):
     keys = _keys.draw(0, 0)
 
     def begin():
-        engine = Engine(TANGLED, NETWORK, 1, 1, mark_all=True)
-        wanted = _initial.placements(TANGLED, NETWORK, {"I1": 20, "I2": 20})
-        return engine, _initial.place(engine, wanted, keys)[0]
+        engine = AgentEngine(TANGLED, structure_of(NETWORK), 1, 1, mark_all=True)
+        wanted = _initial.placements(TANGLED, engine.structure, {"I1": 20, "I2": 20})
+        return engine, _initial.place(engine, wanted, keys)[0].batch
 
     engine, root = begin()
     tree = [(root, [])]
     for parent, beta, keep in moves:
         batch, path = tree[parent % len(tree)]
-        later = engine.advance(batch, keys, make_plan(TANGLED, NETWORK, 2, beta), keep=keep).batch
+        later = engine.advance(
+            batch, keys, make_plan(TANGLED, engine.structure, 2, beta), keep=keep
+        ).batch
         if keep:
             tree.append((later, [*path, beta, beta]))
     for batch, path in tree:
         fresh, start = begin()
-        straight = fresh.advance(start, keys, make_plan(TANGLED, NETWORK, len(path), path)).batch
+        straight = fresh.advance(
+            start, keys, make_plan(TANGLED, engine.structure, len(path), path)
+        ).batch
         np.testing.assert_array_equal(batch.marks(0), straight.marks(0))
         np.testing.assert_array_equal(batch.counts()[0], np.bincount(batch.marks(0), minlength=6))
 

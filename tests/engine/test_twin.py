@@ -1,13 +1,13 @@
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import epirisk as er
 from epirisk import _keys
-from epirisk.simulation._engine import NOBODY, Engine
-from epirisk.simulation._plan import make_plan
+from epirisk.engines import NOBODY, AgentEngine
+from epirisk.engines._plan import make_plan
+from epirisk.populations import structure_of
 from support import diseases, keyed, network_twin, towns
 
 SIR = er.models.sir(gamma=0.2)
@@ -80,15 +80,24 @@ def test_layers_frames_and_traits_equal_the_twin(place, name):
 
 @pytest.mark.parametrize("place", ["everything", "city with traits"])
 def test_events_isolation_and_transfers_equal_the_twin(place):
-    model, population, chance = diseases.TIMED, towns.ALL[place], np.random.default_rng(9)
-    engine, keys = Engine(model, population, 6, 1, mark_all=True), _keys.draw(10, 0)
+    model, population, chance = (
+        diseases.TIMED,
+        structure_of(towns.ALL[place]),
+        np.random.default_rng(9),
+    )
+    engine, keys = AgentEngine(model, population, 6, 1, mark_all=True), _keys.draw(10, 0)
     twin = network_twin.Twin(model, population, 6, int(keys[0]))
     plan, (batch, _), events = make_plan(model, population, 12, 0.4), engine.start(1), []
+    last = len(population.regions) - 1
     for day in range(12):
         shuffled = chance.permutation(population.size).astype(np.uint32)
-        people, sources = (range(5, 50), [0, 1, 5]) if day % 2 else (shuffled[:9], range(6))
+        people, sources = (
+            (population.living_in(last), [0, 1, 5]) if day % 2 else (shuffled[:9], range(6))
+        )
         target, order = 2 + day % 3, _keys.draw(11, day)
-        batch, _, moved = engine.transfer(batch, order, 4, people, target, sources)
+        batch, _, moved = engine.transfer(
+            batch, order, 4, target, last if day % 2 else people, sources
+        )
         names = [model.states[source] for source in sources]
         expected = twin.transfer(int(order[0]), 4, people, model.states[target], names)
         assert moved[:, 2].tolist() == expected
@@ -102,7 +111,7 @@ def test_events_isolation_and_transfers_equal_the_twin(place):
         assert [model.states[mark] for mark in batch.marks(0)] == twin.states
         assert batch.members(0, 2).tolist() == np.flatnonzero(batch.marks(0) == 2).tolist()
     assert sorted(events) == sorted(twin.events)
-    assert {event[-1] for event in events} == {None, *range(len(population._layer_peaks))}
+    assert {event[-1] for event in events} == {None, *range(len(population.layer_peaks))}
 
 
 @given(
@@ -120,6 +129,6 @@ def test_any_small_network_equals_the_twin(pairs, directed, beta, seed):
 @given(st.integers(1, 40), st.integers(0, 40), st.floats(0, 1), st.integers(0, 1000))
 def test_the_generator_equals_its_twin(n, k, p, seed):
     network = er.Network.newman_watts(n, k % (n + 1), p, rng=seed)
-    expected = network_twin.newman_watts(*network._recipe)
+    expected = network_twin.newman_watts(*structure_of(network).recipe)
     assert set(map(frozenset, network.to_networkx().edges)) == expected
     assert network.edge_count == len(expected)

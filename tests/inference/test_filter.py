@@ -3,14 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import stats
 
 import epirisk as er
-from epirisk.inference import _weights
-from epirisk.inference._fit import pose
-from epirisk.inference._observation import Noise
+from epirisk.inference import _resampling, noise_of, pose
+from epirisk.observation._noise import Noise
+from epirisk.results._fitting import fit_options
 from support import exact_filter
 from support.outbreaks import SEIRAH, TOWN, few, observe, quiet_fit, town_fit, town_wave
 from support.stats import assert_mean
@@ -97,11 +96,11 @@ WEEK = np.array([0.5, 0.9, 1.2, 1.3, 1.2, 1.1, 0.8])
 def noisy_problem():
     mean = 500 * np.exp(0.004 * np.arange(280)) * np.tile(WEEK, 40)
     counts = np.random.default_rng(0).negative_binomial(50, 50 / (50 + mean))
-    return pose(counts, TOWN, method="filter")[0]
+    return pose(counts, TOWN, fit_options({"method": "filter"}))[0]
 
 
 def test_weekday_effects_and_dispersion_are_learnt():
-    noise = Noise.of(noisy_problem(), extra_days=7)
+    noise = noise_of(noisy_problem(), extra_days=7)
     np.testing.assert_allclose(noise.weekday[70:, 0].reshape(-1, 7).mean(axis=0), WEEK, rtol=0.08)
     assert noise.dispersion[140:].mean() == pytest.approx(1 / 50, rel=0.3)
 
@@ -111,7 +110,7 @@ def test_a_days_noise_depends_only_on_earlier_counts(day):
     problem = noisy_problem()
     cases = problem.cases.copy()
     cases[day:] = 3
-    before, after = Noise.of(problem), Noise.of(replace(problem, cases=cases))
+    before, after = noise_of(problem), noise_of(replace(problem, cases=cases))
     np.testing.assert_array_equal(before.weekday[: day + 1], after.weekday[: day + 1])
     np.testing.assert_array_equal(before.dispersion[: day + 1], after.dispersion[: day + 1])
 
@@ -128,11 +127,11 @@ def test_the_density_is_scipys(count, average, dispersion):
 
 @given(st.lists(st.floats(-50, 0), min_size=1, max_size=30), st.floats(0.01, 0.99))
 def test_resampling_and_quantiles_respect_the_weights(log_weights, offset):
-    share = _weights.shares(np.array(log_weights))
-    copies = np.bincount(_weights.resample(share, 100, offset), minlength=len(share))
+    share = _resampling.normalised(np.array(log_weights))
+    copies = np.bincount(_resampling.resample(share, 100, offset), minlength=len(share))
     assert (np.abs(copies - 100 * share) < 1 + 1e-9).all()
     values = np.sin(np.arange(len(share)))[:, None]
-    mean, quantiles = _weights.summarise(values, share, (0.0501, 0.9499))
+    mean, quantiles = _resampling.summarise(values, share, (0.0501, 0.9499))
     assert mean[0] == pytest.approx(np.average(values[:, 0], weights=share))
     expected = np.quantile(values[:, 0], [0.0501, 0.9499], weights=share, method="inverted_cdf")
     np.testing.assert_array_equal(quantiles[0], expected)

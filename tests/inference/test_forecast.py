@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import epirisk as er
-from epirisk.inference import _scores
+from epirisk.forecasting import _scores
 from support.outbreaks import TOWN, few, quiet_fit, town_fit, town_wave
 from support.stats import assert_mean, assert_share
 

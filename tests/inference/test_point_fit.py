@@ -4,8 +4,10 @@ import pytest
 from scipy import stats
 
 import epirisk as er
-from epirisk.inference import _demo, _history
+from epirisk.cli import _demo
+from epirisk.inference import _replay
 from epirisk.inference._trials import Trials
+from epirisk.populations import structure_of
 from support.outbreaks import SEIRAH, TOWN, few, observe, quiet_fit, town_fit, town_wave
 
 BIG_TOWN = er.Metropolis(
@@ -103,7 +105,7 @@ def test_threads_do_not_change_a_fit(method):
 def test_shortcuts_in_trials_choose_as_whole_trials_would(monkeypatch, comparison):
     def whole_trial(self, beta):
         problem, window = self._problem, slice(self.first, self.first + self._plan.days)
-        keys = _history.particle_keys(problem, 0, np.zeros(1, int))
+        keys = _replay.particle_keys(problem, 0, np.zeros(1, int))
         flows = self._engine.advance(
             self._cloud.batch, keys, problem.plan[window].held_at(beta)
         ).flows
@@ -196,7 +198,7 @@ def test_bad_input_is_refused_before_the_city_is_built(change, message):
     city = er.Metropolis.tokyo()
     with pytest.raises(er.InputError, match=message):
         er.fit(**{"cases": [5] * 10, "population": city} | change)
-    assert not city._made
+    assert not structure_of(city)._made
 
 
 @pytest.mark.parametrize("method", ["search", "filter"])

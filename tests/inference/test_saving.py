@@ -12,8 +12,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import epirisk as er
 from support.outbreaks import few, quiet_fit, town_fit, town_wave

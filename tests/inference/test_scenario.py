@@ -42,7 +42,7 @@ def test_stopping_transmission_leaves_the_cases_of_those_already_infected():
 
 def test_pairing_narrows_the_interval():
     scenario = town_fit("search").scenario(Transmission(0.98), start="2031-03-24", days=14)
-    baseline, changed = scenario._cases.sum(axis=2)
+    baseline, changed = scenario._record.cases.sum(axis=2)
     assert (baseline - changed).std() < 0.5 * np.hypot(baseline.std(), changed.std())
 
 

@@ -95,9 +95,9 @@ def test_a_bad_update_is_refused(arguments, message):
 KILLED = """
 import os, sys
 sys.path[:0] = {path!r}
-from epirisk.inference import _solve
+from epirisk.storage import _checkpoint
 from support.outbreaks import *
-_solve.CHECKPOINT_SECONDS, _solve.CHECKPOINT_PATIENCE = 0, 0
+_checkpoint.CHECKPOINT_SECONDS, _checkpoint.CHECKPOINT_PATIENCE = 0, 0
 for method in ("search", "filter"):
     def stop(done, total):
         if done == 40:

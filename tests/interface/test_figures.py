@@ -46,8 +46,8 @@ def test_a_figure_joins_pyplot_when_it_is_shown(monkeypatch):
 
 
 def test_dates_name_their_month_and_each_year_once():
-    with _style.figure() as figure:
-        axes = figure.subplots()
+    with _style.page(None) as page:
+        (axes,) = page.axes
         axes.plot(pd.date_range("2030-12-03", periods=50), range(50))
         axes.margins(x=0)
         _style.date_axis(axes)

@@ -8,7 +8,7 @@ import pytest
 import epirisk as er
 from epirisk import _interrupts, _keys
 from epirisk.interventions import Vaccination
-from epirisk.populations._base import _ranked
+from epirisk.populations._structure import _ranked
 from support.interrupts import assert_ctrl_c_stops
 
 SIR = er.models.sir(gamma=0.2)

@@ -7,6 +7,9 @@ import pytest
 
 import epirisk as er
 from epirisk import _keys
+from epirisk.engines import _initial
+from epirisk.engines._agents import AgentEngine
+from epirisk.engines._plan import make_plan
 from epirisk.interventions import (
     Commuting,
     Importation,
@@ -17,9 +20,8 @@ from epirisk.interventions import (
     Trigger,
     Vaccination,
 )
-from epirisk.simulation import _conduct, _initial
-from epirisk.simulation._engine import Engine
-from epirisk.simulation._plan import make_plan
+from epirisk.populations import Calendar, structure_of
+from epirisk.simulation import _intervening
 from support.stats import assert_mean, assert_share
 
 SIR, SI = er.models.sir(gamma=0.1), er.models.sir(gamma=0)
@@ -84,7 +86,7 @@ def test_those_that_change_nothing_leave_a_run_identical():
 def test_threads_and_grouping_change_nothing(interventions, monkeypatch):
     expected = in_city(interventions, threads=1)
     runs = [in_city(interventions, threads=3)]
-    monkeypatch.setattr(_conduct, "_SMALL", 0)
+    monkeypatch.setattr(_intervening, "_SMALL", 0)
     runs.append(in_city(interventions, threads=2))
     for run in runs:
         assert run.counts_by_region.equals(expected.counts_by_region)
@@ -218,19 +220,19 @@ def test_tracing_finds_and_reaches_the_shares_given_up_to_its_capacity():
     assert set(isolated(Tracing(1, capacity=3))) == {20 + 30}
 
 
-def test_conduct_takes_a_beta_for_each_run_and_a_hook():
-    engine, keys = Engine(SI, PATH, 1, 2), _keys.draw(0, range(3))
-    batch, counts, _ = _initial.place(engine, _initial.placements(SI, PATH, {"I": [0]}), keys)
-    plan = make_plan(SI, PATH, 4, 0).held_at(np.array([[1.0], [0.0], [1.0]]))
+def test_runs_take_a_beta_for_each_run_and_a_hook():
+    engine, keys = AgentEngine(SI, structure_of(PATH), 1, 2), _keys.draw(0, range(3))
+    start, _ = _initial.place(engine, _initial.placements(SI, engine.structure, {"I": [0]}), keys)
+    plan = make_plan(SI, engine.structure, 4, 0).held_at(np.array([[1.0], [0.0], [1.0]]))
 
     def hook(position, runs, batch, counts):
         most = (runs == 2) * (position == 1)
-        moved = engine.transfer(batch, keys[runs], most, np.array([29], np.uint32), 1)
+        moved = engine.transfer(batch, keys[runs], most, 1, np.array([29], np.uint32))
         return moved.batch, counts + moved.change
 
     stop = Transmission(0, start=14)
-    done = _conduct.conduct(
-        engine, batch, counts, keys, plan, [stop], first_day=11, first_date=None, before_day=hook
+    done = _intervening.intervene(
+        engine, start, keys, plan, [stop], Calendar(4, 11), before_day=hook
     )
     assert done.counts[:, :, 0, 1].tolist() == [[2, 3, 4, 4], [1, 1, 1, 1], [2, 5, 7, 7]]
 

@@ -4,14 +4,13 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import stats
 
 import epirisk as er
-from epirisk.models import _record
+from epirisk.models import model_from_json, model_to_json
+from epirisk.models._model_tables import mean_rates
 from epirisk.models._stays import hazards
-from epirisk.models._tables import mean_rates
 from support.stats import assert_mean, assert_share
 
 SIR = er.models.sir(gamma=1)
@@ -76,8 +75,8 @@ def test_a_fixed_stay_gives_exactly_that_many_chances_to_infect():
 
 def test_a_model_with_stays_is_plain_data():
     model = er.models.seirah().with_stays({"E": stats.weibull_min(2, scale=5), "A": {3: 1, 7: 2}})
-    saved = json.loads(json.dumps(_record.to_record(model)))
-    assert {_record.from_record(saved), pickle.loads(pickle.dumps(model))} == {model}
+    saved = json.loads(json.dumps(model_to_json(model)))
+    assert {model_from_json(saved), pickle.loads(pickle.dumps(model))} == {model}
     assert model.with_rates({"A->H": 0.1}).stays == model.stays
     assert model != er.models.seirah()
 

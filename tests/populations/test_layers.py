@@ -11,7 +11,7 @@ import pytest
 
 import epirisk as er
 from epirisk import Network
-from epirisk.populations import _graphs, _record
+from epirisk.populations import _graphs, population_from_json, population_to_json, structure_of
 from support import towns
 from support.stats import assert_share
 
@@ -119,16 +119,16 @@ def test_every_population_survives_pickling_and_saving(name):
         return er.simulate(SI, population, **arguments).flows
 
     original, arrays = towns.ALL[name], {}
-    saved = json.loads(json.dumps(_record.to_record(original, arrays), sort_keys=True))
+    saved = json.loads(json.dumps(population_to_json(original, arrays), sort_keys=True))
     assert all(array.dtype.kind in "iuf" for array in arrays.values())
-    for copy in _record.from_record(saved, arrays), pickle.loads(pickle.dumps(original)):
+    for copy in population_from_json(saved, arrays), pickle.loads(pickle.dumps(original)):
         assert flows(copy).equals(flows(original))
 
 
 def test_dated_closures_are_saved():
     school = Network.from_layers({"school": PAIR}, closed={"school": [(None, "2021-03-03")]})
     arrays = {}
-    copy = _record.from_record(json.loads(json.dumps(_record.to_record(school, arrays))), arrays)
+    copy = population_from_json(json.loads(json.dumps(population_to_json(school, arrays))), arrays)
     assert infection_days(copy, "a", beta=1, days=9, start_date="2021-03-01") == {"b": 4}
 
 
@@ -138,7 +138,7 @@ def test_a_process_builds_an_unpickled_recipe_once(monkeypatch):
     monkeypatch.setattr(_graphs, "small_worlds", lambda *given: built.append(1) or build(*given))
     for _ in range(3):
         for population in pickle.loads(sent):
-            population._kernel(1)
+            structure_of(population).compiled(1)
     assert len(built) == 2
 
 

@@ -6,8 +6,9 @@ from collections import Counter
 import numpy as np
 
 from epirisk import _keys
+from epirisk.engines._plan import make_plan
 from epirisk.models._stays import hazards
-from epirisk.simulation._plan import make_plan
+from epirisk.populations import structure_of
 from support.keyed import MASK, below, below_small, draw, high, low, threshold, unit
 
 BLOCK = 64
@@ -89,10 +90,10 @@ class City:
 
     def __init__(self, city):
         self.city = city
-        *homes, self.work = map(adjacency, city._built(1))
+        *homes, self.work = map(adjacency, city.built(1))
         self.home = [
             [(first + other, weight) for other, weight in row]
-            for first, rows in zip(city._region_starts.tolist(), homes, strict=False)
+            for first, rows in zip(city.region_starts.tolist(), homes, strict=False)
             for row in rows
         ]
 
@@ -101,10 +102,10 @@ class City:
         today = draw(key ^ MASK, step // steps_per_day)
         if 2 * (step % steps_per_day) < steps_per_day:
             pass
-        elif city._commuters == "redrawn":
-            seated = roster(city._sizes, city._pool, ratio, today)
+        elif city.redrawn:
+            seated = roster(city.region_sizes.tolist(), city.pool, ratio, today)
         else:
-            pool = roster(city._sizes, city._pool, 1, city._pool_key)
+            pool = roster(city.region_sizes.tolist(), city.pool, 1, city.pool_key)
             seated = {s: who for s, who in pool.items() if low(draw(today, who)) < threshold(ratio)}
         away = set(seated.values())
         home = {
@@ -119,11 +120,11 @@ class City:
 
 
 def contacts_of(population):
-    if hasattr(population, "regions"):
+    if population.commutes:
         return City(population)
     layers = [
         ([dict(enumerate(adjacency(graph))) for graph in graphs], per_day)
-        for graphs, per_day in population._layers.values()
+        for graphs, per_day in population.layers.values()
     ]
     return lambda _key, step, steps_per_day, _ratio: [
         frames[step * per_day // steps_per_day % len(frames)] for frames, per_day in layers
@@ -134,12 +135,12 @@ class Twin:
     def __init__(self, model, population, steps_per_day, key):
         self.model, self.population, self.steps, self.key = model, population, steps_per_day, key
         self.contacts = contacts_of(population)
-        starts = population._region_starts
+        starts = population.region_starts
         self.region = np.repeat(range(len(starts) - 1), np.diff(starts)).tolist()
         self.states = [model.states[0]] * population.size
         self.susceptibility, self.infectiousness = (
             [1.0] * population.size if trait.relative is None else trait.relative.tolist()
-            for trait in population._traits
+            for trait in population.traits
         )
         self.step = 0
         self.since = [0] * population.size
@@ -171,7 +172,7 @@ class Twin:
         """{person: (flow, infector, layer)}. Of several for a person, the lowest priority wins."""
         model, hits = self.model, []
         layers = self.contacts(self.key, self.step, self.steps, ratio)
-        for layer, peak in enumerate(self.population._layer_peaks.values()):
+        for layer, peak in enumerate(self.population.layer_peaks.values()):
             for person, contacts in layers[layer].items():
                 state = self.states[person]
                 totals = Counter()
@@ -255,9 +256,10 @@ class Twin:
 def simulate(model, population, *, beta, days, initial, rng, commuting=1, steps_per_day=None):
     """Replicate 0's flows, as rows of (day, region)."""
     key = int(_keys.derive(rng, _keys.Use.RUN, 0)[0])
-    twin = Twin(model, population, steps_per_day or population._day_parts, key)
+    population = structure_of(population)
+    twin = Twin(model, population, steps_per_day or population.day_parts, key)
     twin.place(initial)
-    names = population._region_names
+    names = population.regions
     by_region = beta if isinstance(beta, dict) else dict.fromkeys(names, beta)
     betas = np.array([np.broadcast_to(by_region[name], days) for name in names]).T.tolist()
     ratios = np.broadcast_to(commuting, days).tolist()

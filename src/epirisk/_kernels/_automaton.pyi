@@ -2,17 +2,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epirisk._checks import Floats
-from epirisk.models._tables import Tables
-from epirisk.populations._lattice import Lattice
-from epirisk.simulation._lattice_seeds import Seeds
 
+# The objects are a model's Tables, a Lattice and its Seeds, of which the kernel reads the fields.
 def simulate(
-    table: Tables,
+    table: object,
     beta: Floats,
     rates: Floats,
     steps_per_day: int,
-    grid: Lattice,
-    seeds: Seeds,
+    grid: object,
+    seeds: object,
     keys: NDArray[np.uint64],
     flows: NDArray[np.int64],
     frames: NDArray[np.uint8] | None,

@@ -19,7 +19,7 @@ from epirisk.cli._options import read_numbers_freely
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"epirisk {getattr(epirisk, '__version__')}")  # noqa: B009 (it loads on first use)
+        print(f"epirisk {epirisk.__version__}")
         raise typer.Exit
 
 

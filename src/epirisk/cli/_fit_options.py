@@ -2,16 +2,14 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
+import epirisk as er
 from epirisk._errors import InputError
-from epirisk.cli._city import CityOptions
+from epirisk.cli._city_options import CityOptions
 from epirisk.cli._options import given, number, number_list, numbers, option
 from epirisk.cli._output import Seed, Threads
-from epirisk.cli._series import SeriesFile
-
-if TYPE_CHECKING:
-    from epirisk.populations._metropolis import Metropolis
+from epirisk.cli._series_options import SeriesFile
 
 RateSet = Annotated[
     str | None,
@@ -76,12 +74,12 @@ class FitOptions(CityOptions):
                 return ratio
         return file.values(self.commuting)
 
-    def arguments(self, file: SeriesFile) -> "tuple[object, Metropolis, dict[str, Any]]":
+    def arguments(self, file: SeriesFile) -> "tuple[object, er.Metropolis, dict[str, Any]]":
         """Return the cases, the city and the keywords of ``fit``."""
-        from epirisk.models import seirah
-
         city = self.build(self.seed)
-        model = seirah(**given(rate_set=self.rate_set)).with_rates(numbers("--rate", self.rate))
+        model = er.models.seirah(**given(rate_set=self.rate_set)).with_rates(
+            numbers("--rate", self.rate)
+        )
         cases = self._counts(file)
         keywords = given(
             model=model,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from epirisk.cli._output import columns
 
 if TYPE_CHECKING:
-    from epirisk.inference._result import Fit
+    from epirisk.inference import Fitted
 
 FIT_FILES = ("fit.npz", "fit.csv", "fit_by_region.csv", "summary.json", "fit.png", "report.html")
 FORECAST_FILES = (
@@ -24,12 +24,12 @@ def _estimate(row: Any, name: str, form: str) -> str:
     return f"{value:{form}}" + ("" if low is None else f" ({low:{form}} to {high:{form}})")
 
 
-def _regions(fit: "Fit") -> list[str]:
+def _regions(fit: "Fitted") -> list[str]:
     """Return each region's estimates on the latest settled day, if each was fitted."""
-    count = len(fit.population._region_names)
-    if not fit._problem.regional or count > _MOST_REGIONS:
+    count = len(fit.problem.structure.regions)
+    if not fit.problem.regional or count > _MOST_REGIONS:
         return []
-    table = fit._latest_by_region
+    table = fit.latest_by_region()
     rows = [
         [str(name), _estimate(row, "beta", ".3g"), _estimate(row, "rt", ".2f")]
         for name, row in table.iterrows()
@@ -37,9 +37,9 @@ def _regions(fit: "Fit") -> list[str]:
     return [" " * 12 + line for line in columns([["", "beta", "reproduction number"], *rows])]
 
 
-def describe(fit: "Fit") -> list[str]:
+def describe(fit: "Fitted", summary: dict[str, Any]) -> list[str]:
     """Return a fit's summary in a few lines."""
-    summary, problem = fit._summary(), fit._problem
+    problem = fit.problem
     latest, likelihood = summary["latest"], summary["log_likelihood"]
     missing = f"{summary['missing_days']:,} missing, " * bool(summary["missing_days"])
     states = (f"{name} {_estimate(latest, name, ',.0f')}" for name in problem.infected_states)
@@ -57,7 +57,7 @@ def describe(fit: "Fit") -> list[str]:
         f"            unseen: {', '.join(states)}",
         *_regions(fit),
     ]
-    if fit.method == "filter":
+    if problem.settings.filtering:
         lines.append("Ranges are 90% bands.")
     if problem.settings.comparison == "paper":
         lines.append("As in the paper, fitted cases are the people in H, and nothing is scaled up.")

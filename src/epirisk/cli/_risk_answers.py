@@ -6,10 +6,9 @@ from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from epirisk import _checks
+from epirisk import _checks, plots
 from epirisk.cli._output import report
 from epirisk.theory import Community, Isolation, Lockdown, Shopping
-from epirisk.theory._arrays import Values, rank
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,15 +20,13 @@ def deliver(answer: Answer, draw: Callable[[], "Figure"], path: Path | None, as_
     """Save the figure if one is wanted, then print the answer."""
     facts, lines = answer
     if path is not None:
-        from epirisk.plots import _style
-
         _checks.choice("the suffix of --plot", path.suffix.lower(), (".png", ".svg", ".pdf"))
-        _style.save(draw(), path)
+        plots.save_figure(draw(), path)
         lines = [*lines, f"Saved in {path.parent}: {path.name}"]
     report({**facts, "files": [str(path)] if path else []}, "\n".join(lines), as_json)
 
 
-def _percent(share: Values) -> str:
+def _percent(share: float | _checks.Floats) -> str:
     return f"{100 * share:.4g}%"
 
 
@@ -75,7 +72,7 @@ def community(model: Community) -> Answer:
 
 def shopping(model: Shopping, beta: float) -> Answer:
     infections = {policy: model.infections(policy, beta=beta) for policy in model.policies}
-    ranking = rank(infections)
+    ranking = model.ranking(beta=beta)
     critical = {pair: model.critical_betas(*pair) for pair in combinations(model.policies, 2)}
     meanings = {
         "open": "all shops open",
@@ -95,7 +92,7 @@ def shopping(model: Shopping, beta: float) -> Answer:
 def lockdown(model: Lockdown) -> Answer:
     states = {policy: model.endemic_equilibrium(policy) for policy in model.policies}
     r0 = {policy: model.reproduction_number(policy) for policy in model.policies}
-    ranking = rank({policy: state.size for policy, state in states.items()})
+    ranking = model.ranking()
     meanings = {
         "none": "no restriction",
         "strong": "no visits",

@@ -4,19 +4,16 @@ import re
 from dataclasses import dataclass, fields
 from inspect import signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+import epirisk as er
 from epirisk._errors import InputError
 from epirisk.cli._cluster import Scheduler
 from epirisk.cli._fit_options import RateSet
 from epirisk.cli._options import flag_of, given, numbers, option
-
-if TYPE_CHECKING:
-    from epirisk.models import Model
-    from epirisk.populations._lattice import Lattice
-    from epirisk.populations._network import Network
+from epirisk.models import Model
 
 _MODELS = ("sir", "sis", "seir", "siqr", "seirah")
 
@@ -41,7 +38,7 @@ class ModelOptions:
     ] = None
     rate_set: RateSet = None
 
-    def build(self) -> "Model":
+    def build(self) -> "er.Model":
         from epirisk import _checks, models
 
         make = getattr(models, _checks.choice("MODEL", self.name.lower(), _MODELS))
@@ -78,17 +75,16 @@ class LatticeOptions:
         bool | None, typer.Option("--animate", help="Also write grid.png and grid.gif to --out.")
     ] = None
 
-    def build(self, initial: dict[str, float]) -> "tuple[Lattice, dict[str, Any]]":
+    def build(self, initial: dict[str, float]) -> "tuple[er.Lattice, dict[str, Any]]":
         """Return the lattice, and ``initial`` with its people placed."""
         import numpy as np
 
         from epirisk import _checks
-        from epirisk.populations._lattice import Lattice
 
         if not (sides := re.fullmatch(r"(\d{1,12})x(\d{1,12})", self.lattice or "")):
             raise InputError(f"--lattice takes ROWSxCOLUMNS, as in 40x40, not {self.lattice!r}")
         options = given(neighbours=self.neighbours, wrap=self.wrap)
-        grid = Lattice((int(sides[1]), int(sides[2])), **options)
+        grid = er.Lattice((int(sides[1]), int(sides[2])), **options)
         ways = {"random": None, "concentrated": grid.concentrated, "dispersed": grid.dispersed}
         if not (place := ways[_checks.choice("--placement", self.placement or "random", ways)]):
             return grid, initial
@@ -113,14 +109,13 @@ class NetworkOptions:
         bool | None, typer.Option("--directed", help="Only sources infect targets.")
     ] = None
 
-    def build(self, path: Path) -> "Network":
-        from epirisk.populations._network import Network
+    def build(self, path: Path) -> "er.Network":
 
         roles = self.columns and [name.strip() or None for name in self.columns.split(",")]
         options = given(
             columns=roles, header=self.header, duration=self.duration, directed=self.directed
         )
-        return Network.from_file(path, **options)
+        return er.Network.from_file(path, **options)
 
 
 @dataclass(frozen=True)

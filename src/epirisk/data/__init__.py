@@ -1,5 +1,5 @@
-"""Reading the files that health agencies publish."""
+"""Reading the files that health agencies publish. The door is __init__.pyi."""
 
-from epirisk.data._read import read_series
+import lazy_loader
 
-__all__ = ["read_series"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

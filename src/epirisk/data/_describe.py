@@ -4,15 +4,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from epirisk._checks import Floats, choice
+from epirisk._checks import Floats, Mask, choice
 from epirisk._errors import InputError
 from epirisk.data import _counts, _dates, _numbers
-from epirisk.data._layout import Layout
-from epirisk.data._select import Mask, filter_rows
+from epirisk.data._select import filter_rows
 from epirisk.data._sources import SEPARATORS
-from epirisk.data._table import Column, Table
-from epirisk.data._words import Cell, tidy
+from epirisk.data._table import Column, Table, open_layout
+from epirisk.data._words import tidy
 
 _MOST_LABELS = 500
 
@@ -72,14 +72,26 @@ def _measured(name: str, values: Floats, days: Floats | None) -> dict[str, Any]:
     }
 
 
-def describe(
-    layout: Layout,
-    where: Mapping[str, Sequence[Cell]],
-    window: slice,
-    date_order: str | None,
-    decimal: str | None,
-) -> dict[str, Any]:
-    """Describe the rows that ``where`` chooses. What is ambiguous is listed under "problems"."""
+def describe_days(index: "pd.Index[Any]") -> dict[str, Any]:
+    return calendar(_dates.of_dates(index))
+
+
+def describe_file(file: str, wanted: Sequence[str], options: Mapping[str, Any]) -> dict[str, Any]:
+    """Describe the rows that ``read_series`` would choose with these options.
+
+    What is ambiguous is listed under "problems".
+    """
+    where, date_order, decimal = (
+        options.get("where", {}),
+        *map(options.get, ("date_order", "decimal")),
+    )
+    layout = open_layout(
+        file,
+        columns=wanted,
+        labels=[label for labels in where.values() for label in labels],
+        **{name: options[name] for name in ("sheet", "encoding", "date_column") if name in options},
+    )
+    window = _dates.window(options.get("start"), options.get("end"))
     for name, value, allowed in (
         ("date_order", date_order, _dates.ORDERS),
         ("decimal", decimal, ".,"),

@@ -6,16 +6,13 @@ from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
 
-from epirisk._checks import Floats
+from epirisk._checks import Floats, Mask
 from epirisk._errors import InputError, warn
 from epirisk.data import _dates, _numbers
 from epirisk.data._layout import Layout, encoding_hint, week_side
 from epirisk.data._table import Column, Positions, Table
 from epirisk.data._words import Cell, key, listing, nearest, option, shown, tidy
-
-Mask = NDArray[np.bool_]
 
 REPEATS = ("sum", "mean", "last")
 _TOTAL = re.compile(r"\b(total\w*|sum\w*|gesamt|insgesamt|totaal|average|mean)\b|[合総累]計|^計$")

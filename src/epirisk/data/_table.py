@@ -16,6 +16,7 @@ from epirisk._checks import Floats
 from epirisk._errors import InputError, warn
 from epirisk._files import StrPath
 from epirisk.data import _dates, _numbers, _workbook
+from epirisk.data._download import tokyo_2020_path
 from epirisk.data._layout import Layout, cells_at, choose_layout, date_reader
 from epirisk.data._sources import SEPARATORS, Row, frame_grid, text_grids
 from epirisk.data._text import open_text
@@ -41,8 +42,6 @@ def open_layout(
     if isinstance(source, pd.DataFrame):
         return choose_layout([frame_grid(source, "the DataFrame")], columns, date_column)
     if source == "tokyo-2020" and not os.path.isfile(source):
-        from epirisk.datasets import tokyo_2020_path
-
         source = tokyo_2020_path()
     if _workbook.is_workbook(source):
         return choose_layout(_workbook.sheet_grids(source, sheet), columns, date_column)

@@ -4,24 +4,32 @@ Cases answer to beta only days later, so a plain filter spends most particles on
 already doomed. The guide predicts each particle's cases from the model's mean dynamics, treats
 their logarithms as Gaussian, and says which particles to favour and which way to step. The
 weights undo both, so a wrong guide costs precision and never biases the likelihood.
+
+Let y be the coming log counts, with mean m for a particle and covariance V for all. Let z be
+today's step, with covariance C, and K = Cov(y, z). Gaussian conditioning gives
+
+    log p(y) = −½ (y − m)ᵀ V⁻¹ (y − m),    E(z | y) = Kᵀ V⁻¹ (y − m),    Var(z | y) = C − Kᵀ V⁻¹ K.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from epirisk._checks import Floats
-from epirisk.inference import _observation, _walk
-from epirisk.inference._history import Trace
-from epirisk.inference._problem import WEEK, Problem
-from epirisk.models._course import mean_step
-from epirisk.models._tables import tables
-from epirisk.simulation._engine import Counts
+from epirisk._checks import Counts, Floats
+from epirisk.engines import MeanDynamics
+from epirisk.inference import _random_walk
+from epirisk.inference._problem import Problem
+from epirisk.inference._replay import Trace
+from epirisk.models import tables
+from epirisk.observation import WEEK, Noise, Reporting
 
 _NUDGE = 0.01  # Of log beta, for finite differences.
 _DOUBT = 0.1  # How far the guide's own log contact rate may be off.
 _CAUTION = 1.5  # Inflates the noise: a guide that is too sure does more harm than a vague one.
 _OFFSET = 0.5  # Added to counts before taking logarithms.
+_SUSCEPTIBLE = 0.7  # The share of a case's contacts, until there is a week to measure it on.
+_NARROWING = 0.7  # Of what the formula takes off the step's variance, so weights stay bounded.
 
 
 class Advice(NamedTuple):
@@ -30,52 +38,38 @@ class Advice(NamedTuple):
     covariance: Floats  # [series, series] of that step.
 
 
+class _Outlook(NamedTuple):
+    """The coming days at today's beta, and how the average particle's would answer to beta."""
+
+    logs: Floats  # [particle, day, series]: m, the log counts expected.
+    centre: Floats  # [day, series]: the average particle's counts.
+    infections: Floats  # [day, series]: its infections.
+    effect: Floats  # [series, day of count, day of beta]: E = ∂m / ∂log β.
+
+
+@dataclass(frozen=True)
 class Guide:
-    def __init__(self, problem: Problem, noise: _observation.Noise) -> None:
-        self._problem, self._noise = problem, noise
-        table, count = tables(problem.model), len(problem.model.infections)
-        self._moves, self._reports = mean_step(problem.model, problem.settings.steps_per_day)
-        self._seen_at_once = problem.course.reported_at_once
-        self._infections, self._observed = slice(count), table.observed
+    problem: Problem
+    dynamics: MeanDynamics
+    reporting: Reporting
+    noise: Noise
 
     def _contacts(self, recent: Trace | None, share: Floats) -> Floats:
         """Return [series] susceptible contacts of an infectious person, from the last week."""
-        problem = self._problem
-        prior = np.full(problem.cases.shape[1], 0.7 * problem.population._mean_contacts)
+        problem, count = self.problem, len(self.problem.model.infections)
+        prior = np.full(problem.cases.shape[1], _SUSCEPTIBLE * problem.structure.mean_contacts)
         if recent is None:
             return prior
         week = slice(-WEEK, None)
-        infections = problem.by_series(recent.flows[:, week, :, self._infections].sum(axis=-1))
-        pressure = problem.by_series(recent.counts[:, week] @ problem.course.infectivity)
+        infections = problem.by_series(recent.flows[:, week, :, :count].sum(axis=-1))
+        pressure = problem.by_series(recent.counts[:, week] @ problem.disease.infectivity)
         pressure = share @ (pressure * recent.beta[:, week]).sum(axis=1)
         return np.asarray((share @ infections.sum(axis=1) + 1) / (pressure + 1 / prior))
 
-    def _flows(self, counts: Floats, rate: Floats) -> tuple[Floats, Floats]:
-        """Return observed flows and infections, shaped like the [run, day, series] rate."""
-        course, steps = self._problem.course, self._problem.settings.steps_per_day
-        shape = counts.shape[:2]
-        observed, infections = np.zeros_like(rate), np.zeros_like(rate)
-        counts = counts.reshape(-1, counts.shape[-1])
-        for day in range(rate.shape[1]):
-            for _ in range(steps):
-                new = np.minimum(counts @ course.infectivity * rate[:, day].ravel() / steps, 1e12)
-                observed[:, day] += (counts @ self._reports + new * self._seen_at_once).reshape(
-                    shape
-                )
-                infections[:, day] += new.reshape(shape)
-                counts = counts @ self._moves + np.outer(new, course.entry)
-        return observed, infections
-
-    def advise(
-        self, day: int, counts: Counts, beta: Floats, recent: Trace | None, share: Floats
-    ) -> Advice:
-        """Judge particles at the start of a day by their [particle, region, state] counts."""
-        problem, (particles, series) = self._problem, beta.shape
-        window = slice(day, min(day + problem.settings.look_ahead, problem.days))
-        cases, correlation = problem.cases[window], _walk.correlation(series)
-        days, seen = len(cases), ~np.isnan(cases.T).ravel()
-        if not seen.any():
-            return Advice(np.zeros(particles), np.zeros_like(beta), correlation)
+    def _outlook(
+        self, window: slice, counts: Counts, beta: Floats, recent: Trace | None, share: Floats
+    ) -> _Outlook:
+        problem, particles, days = self.problem, len(beta), window.stop - window.start
 
         # After the particles come their mean, and that with each day's beta nudged in turn.
         def extended(values: Floats) -> Floats:
@@ -85,36 +79,56 @@ class Guide:
         people = np.moveaxis(problem.by_series(np.moveaxis(counts, 1, -1)), -1, 1)
         rate = np.repeat(extended(beta)[:, None], days, axis=1) * self._contacts(recent, share)
         rate[-days:] *= np.exp(_NUDGE * np.eye(days))[:, :, None]
-        flows, infections = self._flows(extended(people), rate)
+        flows, infections = self.dynamics.project(extended(people), rate)
         if recent is not None:
-            earlier = problem.by_series(recent.flows[..., self._observed].sum(axis=-1))
-            flows = np.concatenate([extended(earlier), flows], axis=1)
-        average = _observation.expected(problem, flows, day + days - flows.shape[1])[:, -days:]
-        means = self._noise.mean(window, average)
-        logs, centre = np.log(means + _OFFSET), means[particles]
-
-        # effect[series, day of count, day of beta]; the counts are then laid out series by series.
+            earlier = recent.flows[..., tables(problem.model).observed].sum(axis=-1)
+            flows = np.concatenate([extended(problem.by_series(earlier)), flows], axis=1)
+        average = self.reporting.expected(flows, window.stop - flows.shape[1])[:, -days:]
+        means = self.noise.mean(window, average)
+        logs = np.log(means + _OFFSET)
         effect = (logs[-days:] - logs[particles]).T / _NUDGE
-        sizes = np.array([_walk.step_size(problem, today) for today in range(day, day + days)])
-        of_steps = effect @ np.tri(days) * sizes
-        covariance = np.einsum("akj,blj,ab->akbl", of_steps, of_steps, correlation, optimize=False)
-        variance = (centre + centre**2 / self._noise.size(window, centre)) / (centre + _OFFSET) ** 2
-        for one in range(series):
-            chance = effect[one] / np.sqrt(infections[particles, :, one] + 1)
-            level = _DOUBT * effect[one].sum(axis=1)
-            sampling = 1 / (centre[:, one] * problem.scale + _OFFSET)
-            covariance[one, :, one] += _CAUTION * (
+        return _Outlook(logs[:particles], means[particles], infections[particles], effect)
+
+    def _covariance(self, outlook: _Outlook, of_steps: Floats, variance: Floats) -> Floats:
+        """Return V as [series, day, series, day]: the walk's part, then each series' own."""
+        correlation = _random_walk.step_correlation(len(of_steps))
+        total = np.einsum("akj,blj,ab->akbl", of_steps, of_steps, correlation, optimize=False)
+        for one, effect in enumerate(outlook.effect):
+            # Poisson infections act like an error of 1/√n in that day's log beta.
+            chance = effect / np.sqrt(outlook.infections[:, one] + 1)
+            sampling = 1 / (outlook.centre[:, one] * self.problem.scale + _OFFSET)
+            level = _DOUBT * effect.sum(axis=1)
+            total[one, :, one] += _CAUTION * (
                 chance @ chance.T + np.diag(variance[:, one] + sampling)
             )
-            covariance[one, :, one] += np.outer(level, level)
-        with_step = (of_steps[:, :, 0, None] * correlation[:, None]).reshape(-1, series)[seen]
-        surprise = np.log(cases + _OFFSET) + variance / 2 - logs[:particles]
-        surprise = surprise.transpose(0, 2, 1).reshape(particles, -1)[:, seen]
+            total[one, :, one] += np.outer(level, level)
+        return np.asarray(total)
 
-        precision = np.linalg.inv(covariance.reshape(len(seen), -1)[np.ix_(seen, seen)])
+    def advise(
+        self, day: int, counts: Counts, beta: Floats, recent: Trace | None, share: Floats
+    ) -> Advice:
+        """Judge particles at the start of a day by their [particle, region, state] counts."""
+        problem, (particles, series) = self.problem, beta.shape
+        window = slice(day, min(day + problem.settings.look_ahead, problem.days))
+        cases, correlation = problem.cases[window], _random_walk.step_correlation(series)
+        seen = ~np.isnan(cases.T).ravel()  # Vectors of counts run series by series.
+        if not seen.any():
+            return Advice(np.zeros(particles), np.zeros_like(beta), correlation)
+        outlook = self._outlook(window, counts, beta, recent, share)
+
+        # A step moves log beta on its own day and on every later one.
+        sizes = [_random_walk.step_size(problem, today) for today in range(day, window.stop)]
+        of_steps = outlook.effect @ np.tri(len(cases)) * np.array(sizes)
+        # The delta method gives a log count's variance; its mean is low by half of that.
+        centre = outlook.centre
+        variance = (centre + centre**2 / self.noise.size(window, centre)) / (centre + _OFFSET) ** 2
+        surprise = np.log(cases + _OFFSET) + variance / 2 - outlook.logs
+        surprise = surprise.transpose(0, 2, 1).reshape(particles, -1)[:, seen]  # y − m
+
+        covariance = self._covariance(outlook, of_steps, variance).reshape(len(seen), -1)
+        precision = np.linalg.inv(covariance[np.ix_(seen, seen)])  # V⁻¹
+        with_step = (of_steps[:, :, 0, None] * correlation[:, None]).reshape(-1, series)[seen]  # K
         gain = precision @ with_step
         promise = -0.5 * (surprise @ precision * surprise).sum(axis=1)
-        # The step keeps some of the prior's width, so that no weight can grow without bound.
-        return Advice(
-            promise - promise.max(), surprise @ gain, correlation - 0.7 * with_step.T @ gain
-        )
+        narrowed = correlation - _NARROWING * with_step.T @ gain
+        return Advice(promise - promise.max(), surprise @ gain, narrowed)

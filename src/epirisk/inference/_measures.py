@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from epirisk._checks import Floats
-from epirisk.inference import _observation
-from epirisk.inference._history import Trace
+from epirisk._checks import Counts, Floats
 from epirisk.inference._problem import Problem
-from epirisk.models._tables import tables
-from epirisk.simulation._engine import Counts
+from epirisk.inference._replay import Trace
+from epirisk.inference._seeding import reporting_of
+from epirisk.models import tables
+from epirisk.observation import period_totals, spread
 
 HALF_WEEK = 3
 
@@ -25,13 +25,13 @@ def with_total(values: Floats | Counts, axis: int) -> Floats:
     return np.concatenate([values.sum(axis, keepdims=True), values], axis, dtype=float)
 
 
-def names(problem: Problem) -> list[str]:
+def measure_names(problem: Problem) -> list[str]:
     return ["fitted", "beta", "rt", *problem.model.states[1:], "infections", "imported"]
 
 
 def measure(problem: Problem, trace: Trace, first: int) -> Floats:
-    """Return [line, day, area, measure] values, in the order of ``names``, from day ``first``."""
-    table, course, steps = tables(problem.model), problem.course, problem.settings.steps_per_day
+    """Return [line, day, area, measure] values from day ``first``, as in ``measure_names``."""
+    table, disease, steps = tables(problem.model), problem.disease, problem.settings.steps_per_day
     flows, counts = with_total(trace.flows, 2), with_total(trace.counts, 2)
     infections = flows[..., : len(problem.model.infections)].sum(axis=-1)
     paper = problem.settings.comparison == "paper"
@@ -41,18 +41,18 @@ def measure(problem: Problem, trace: Trace, first: int) -> Floats:
 
     # Infections happen at the start of each step, so average the counts over those moments.
     present = counts - flows @ table.change * (steps + 1) / (2 * steps)
-    exposure = week_sums(present @ course.infectivity, 1)
+    exposure = week_sums(present @ disease.infectivity, 1)
     rt = (
         week_sums(infections, 1)
-        * course.infectious_days
+        * disease.infectious_days
         / np.where(exposure > 1e-6, exposure, np.nan)
     )
 
-    sizes = problem.population._region_sizes
+    sizes = problem.structure.region_sizes
     regional = np.broadcast_to(trace.beta, trace.imported.shape)
     overall = regional @ (sizes / sizes.sum()) if problem.regional else regional[..., 0]
     columns = [
-        with_total(_observation.reported(problem, compared, first), 2),
+        with_total(reporting_of(problem).daily(compared, first), 2),
         np.concatenate([overall[..., None], regional], axis=-1),
         rt,
         *np.moveaxis(counts[..., 1:] / problem.scale, -1, 0),
@@ -70,9 +70,7 @@ def daily_misses(problem: Problem, fitted: Floats) -> Floats:
     """
     observed, period = problem.cases_by_day, problem.settings.period
     if period > 1:
-        fitted = problem.spread(
-            _observation.period_totals(fitted[None], period)[0] + 0 * problem.cases
-        )
+        fitted = spread(period_totals(fitted[None], period)[0] + 0 * problem.cases, period)
     seen = ~np.isnan(observed)
     weight = seen / np.maximum(week_sums(seen.astype(float), 0), 1)
     missed = np.abs(week_sums(np.where(seen, fitted - observed, 0), 0)) * weight

@@ -5,37 +5,19 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from epirisk import _checks, _resources
-from epirisk._checks import Floats
+from epirisk import _resources
+from epirisk._checks import Counts, Floats
 from epirisk._errors import InputError
-from epirisk.data._dates import one_date
+from epirisk.engines import Engine, Placement, Plan, engine_for, make_plan, steps_for
 from epirisk.inference._settings import Settings
-from epirisk.models import Model
-from epirisk.models._course import Course, course
-from epirisk.models._tables import tables
-from epirisk.populations._base import Population
-from epirisk.simulation._engine import Counts, Engine
-from epirisk.simulation._initial import Placement
-from epirisk.simulation._plan import Plan, make_plan, steps_for
+from epirisk.models import Model, NaturalHistory, natural_history, tables
+from epirisk.observation import WEEK, Noise, Timeline, spread, weekly_tilts
+from epirisk.populations import AnyPopulation, Structure, structure_of
 
-WEEK = 7
 MAX_DAYS = 20_000
 COLUMNS = ("observed", "fitted", "beta", "rt", "infections", "imported", "provisional")
-
-
-def _tilts(totals: Floats) -> Floats:
-    """Return factors that make each week's days grow as the weeks around it do, keeping its sum."""
-    logs = pd.DataFrame(np.log1p(totals))
-    rises = logs.diff(WEEK), -logs.diff(-WEEK)
-    growth = ((rises[0].fillna(rises[1]) + rises[1].fillna(rises[0])) / 2).fillna(0).to_numpy()
-    tilts = np.ones_like(totals)
-    for day, series in np.argwhere(~np.isnan(totals)):
-        shape = np.exp(growth[day, series] * np.arange(WEEK) / WEEK)[-day - 1 :]
-        tilts[day + 1 - len(shape) : day + 1, series] = shape / shape.mean()
-    return tilts
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +25,13 @@ class Problem:
     """A series is the whole population, or with one column of cases a region, each region."""
 
     model: Model
-    population: Population
+    population: AnyPopulation
     settings: Settings
     seed: int
     cases: Floats  # [day, series], as reported; NaN where missing.
-    first_date: pd.Timestamp | None
+    timeline: Timeline
     commuting: Floats | None  # [day]
     initial: tuple[Placement, ...] | None  # None to seed from the first counts.
-    first_number: int = 0  # What the user calls the first day, if there are no dates.
     name: str = ""  # What the user calls the cases.
 
     def __post_init__(self) -> None:
@@ -61,24 +42,24 @@ class Problem:
             state for state in model.states if state in (*COLUMNS, "date", "day", "region")
         ]:
             raise InputError(f"the state {clash[0]!r} has the name of a column of the fit's table")
-        steps = steps_for(self.population._day_parts, settings.steps_per_day)
-        self.plan.held_at(np.full((1, 1), settings.max_beta)).check(model, self.population, steps)
-        if not self.course.reported > 0:
+        steps = steps_for(self.structure.day_parts, settings.steps_per_day)
+        self.plan.held_at(np.full((1, 1), settings.max_beta)).check(model, self.structure, steps)
+        if not self.disease.reported > 0:
             raise InputError(
                 "no infection ever reaches an observed flow; name the flows that are reported "
                 f"as cases with observed=, from {', '.join(model.flows)}"
             )
         if self.regional and settings.method == "bisection":
             raise InputError('"bisection" finds one beta; for one a region use another method')
-        if not self.population._mean_contacts > 0:
+        if not self.structure.mean_contacts > 0:
             raise InputError("nobody in the population has a contact, so beta has no effect")
         if (self.target > self.series_sizes).any():
             day, series = np.argwhere(self.target > self.series_sizes)[0]
             raise InputError(
-                f"the {self.cases_by_day[day, series]:,.10g} cases on {self.day_name(day)} need "
-                "more people than the population has"
+                f"the {self.cases_by_day[day, series]:,.10g} cases on "
+                f"{self.timeline.day_name(day)} need more people than the population has"
             )
-        regions, series = len(self.population._region_names), self.cases.shape[1]
+        regions, series = len(self.structure.regions), self.cases.shape[1]
         kept = regions * (len(model.states) + len(model.flows)) * (settings.look_ahead + 40)
         _resources.require_memory(
             8 * settings.particles * (self.days * (1 + 2 * series) + 4 * kept)
@@ -92,67 +73,55 @@ class Problem:
         return len(self.cases)
 
     @property
+    def structure(self) -> Structure:
+        return structure_of(self.population)
+
+    @property
     def regional(self) -> bool:
         return bool(self.cases.shape[1] > 1)
 
     @property
-    def course(self) -> Course:
-        return course(self.model)
+    def disease(self) -> NaturalHistory:
+        return natural_history(self.model)
 
     @property
     def infected_states(self) -> list[str]:
         """The states of those who are infectious, now or later."""
-        states = zip(self.model.states[1:], self.course.infected[1:], strict=True)
+        states = zip(self.model.states[1:], self.disease.infected[1:], strict=True)
         return [state for state, infected in states if infected]
-
-    @property
-    def infected_are_unseen(self) -> bool:
-        """Whether nobody who has been reported is among the ``infected_states``."""
-        table, count = tables(self.model), len(self.model.infections)
-        seen = self.compared_states.copy()
-        onward = ~np.isin(table.source[count:], table.source[:count])
-        for _ in self.model.states:
-            seen[table.target[count:][onward & seen[table.source[count:]]]] = True
-        return not (seen & self.course.infected).any()
 
     @property
     def scale(self) -> float:
         """Simulated people for each person in the results."""
         paper = self.settings.comparison == "paper"
-        return 1.0 if paper else self.population._people_scale
+        return 1.0 if paper else self.structure.scale
 
     @property
     def series_sizes(self) -> Counts:
-        sizes = self.population._region_sizes
+        sizes = self.structure.region_sizes
         return sizes if self.regional else sizes.sum(keepdims=True)
 
     @property
     def critical_beta(self) -> float:
         """About where each case infects one other: a yardstick for steps in beta."""
-        days = np.nan_to_num(self.course.infectious_days, nan=30)
-        return float(min(1 / (days * self.population._mean_contacts), self.settings.max_beta / 2))
+        days = np.nan_to_num(self.disease.infectious_days, nan=30)
+        return float(min(1 / (days * self.structure.mean_contacts), self.settings.max_beta / 2))
 
     @property
     def first_beta(self) -> float:
         """A guess at the first day's beta."""
         return self.settings.initial_beta or 1.5 * self.critical_beta
 
-    def spread(self, totals: Floats) -> Floats:
-        """Share out [day, series] totals evenly over the days that each covers."""
-        period = self.settings.period
-        daily = pd.DataFrame(totals / period)
-        return (daily.bfill(limit=period - 1) if period > 1 else daily).to_numpy()
-
     @cached_property
     def cases_by_day(self) -> Floats:
-        return self.spread(self.cases)
+        return spread(self.cases, self.settings.period)
 
     @cached_property
     def target(self) -> Floats:
         """[day, series]: what the simulation should show, in simulated people."""
         daily = self.cases_by_day
         if self.settings.period > 1 and not self.settings.filtering:
-            daily = daily * _tilts(self.cases)
+            daily = daily * weekly_tilts(self.cases)
         return daily * (self.scale / self.settings.reporting)
 
     @cached_property
@@ -168,12 +137,12 @@ class Problem:
         commuting = ratios[first : first + days] if given else None
         return make_plan(
             self.model,
-            self.population,
+            self.structure,
             days,
             0,
             commuting=commuting,
             first_day=first + 1,
-            first_date=self.date_of(first),
+            first_date=self.timeline.date_of(first),
         )
 
     @cached_property
@@ -181,9 +150,6 @@ class Problem:
         """The states that observed flows lead to."""
         table = tables(self.model)
         return np.isin(range(len(self.model.states)), table.target[table.observed])
-
-    def engine(self, threads: int) -> Engine:
-        return Engine(self.model, self.population, self.settings.steps_per_day, threads)
 
     def by_series(self, values: NDArray[Any]) -> NDArray[Any]:
         """Sum a last axis of regions into series."""
@@ -200,28 +166,11 @@ class Problem:
         held = self.compared_states.astype(np.int64)
         return np.asarray((before @ held)[:, None] + np.cumsum(flows @ (table.change @ held), 1))
 
-    def date_of(self, day: int) -> pd.Timestamp | None:
-        return self.first_date and self.first_date + pd.Timedelta(days=day)
 
-    def index(self, first: int, count: int) -> "pd.Index[Any]":
-        """Return the labels of ``count`` days from day number ``first``."""
-        if (date := self.date_of(first)) is None:
-            return pd.RangeIndex(count, name="day") + (self.first_number + first)
-        return pd.date_range(date, periods=count, name="date")
+def noise_of(problem: Problem, extra_days: int = 0) -> Noise:
+    settings = problem.settings
+    return Noise.of(problem.cases, settings.weekday, settings.dispersion, problem.scale, extra_days)
 
-    def day_number(self, name: str, day: object, first: int, last: int) -> int:
-        """Return the number of a user's day: a date, or a number if the cases have no dates."""
-        if self.first_date is None:
-            start = self.first_number
-            return _checks.integer(name, day, start + first, start + last) - start
-        date = one_date(name, day)
-        if not first <= (number := (date - self.first_date).days) <= last:
-            raise InputError(
-                f"{name} must be between {self.day_name(first)} and {self.day_name(last)}, "
-                f"not {date:%Y-%m-%d}"
-            )
-        return number
 
-    def day_name(self, day: int) -> str:
-        label = self.index(int(day), 1)[0]
-        return f"day {label}" if self.first_date is None else f"{label:%Y-%m-%d}"
+def engine_of(problem: Problem, threads: int) -> Engine:
+    return engine_for(problem.model, problem.structure, problem.settings.steps_per_day, threads)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from epirisk._checks import Floats
-from epirisk.inference._problem import WEEK, Problem
-from epirisk.simulation._engine import Counts
+from epirisk._checks import Counts, Floats
+from epirisk.inference._problem import Problem
+from epirisk.observation import WEEK, Reporting
 
 SEED_DAYS = 2 * WEEK  # The days of counts that the seeds depend on.
 # Imports only keep a few people infected. Beyond that, explaining the cases is beta's job.
@@ -20,11 +20,11 @@ def _level(window: Floats) -> Floats:
 
 def _steady(problem: Problem, level: Floats) -> Floats:
     """Return the [series, state] carriers who would produce this count every day."""
-    course = problem.course
-    stays = np.minimum(course.days, _LONGEST_STAY)
+    disease = problem.disease
+    stays = np.minimum(disease.days, _LONGEST_STAY)
     paper = problem.settings.comparison == "paper"
-    per_infection = stays @ problem.compared_states if paper else course.reported
-    return np.outer(level / per_infection, stays * course.carrying)
+    per_infection = stays @ problem.compared_states if paper else disease.reported
+    return np.outer(level / per_infection, stays * disease.carrying)
 
 
 def first_level(problem: Problem) -> Floats:
@@ -47,9 +47,18 @@ def seeds(problem: Problem, factors: Floats) -> Counts:
 
 def imports(problem: Problem, counts: Counts, window: Floats) -> Counts:
     """Return the [run, series] infections to import, given [run, region, state] counts."""
-    infected = problem.by_series(counts @ problem.course.infected.astype(np.int64))
+    infected = problem.by_series(counts @ problem.disease.infected.astype(np.int64))
     if not problem.settings.imports or infected.min() >= _FLOOR_PEOPLE:
         return np.zeros_like(infected)
-    floor = _FLOOR_SHARE * (_steady(problem, _level(window)) @ problem.course.infected)
+    floor = _FLOOR_SHARE * (_steady(problem, _level(window)) @ problem.disease.infected)
     wanted = np.ceil(np.minimum(floor, _FLOOR_PEOPLE)).astype(np.int64)
     return np.asarray(np.maximum(wanted - infected, 0))
+
+
+def reporting_of(problem: Problem) -> Reporting:
+    """An outbreak that was seeded as if it had been steady was being reported already."""
+    settings, sizes = problem.settings, problem.structure.region_sizes
+    level = first_level(problem) * (problem.initial is None)
+    return Reporting(
+        settings.reporting / problem.scale, settings.delay, settings.period, level, sizes
+    )

@@ -7,7 +7,7 @@ import numpy as np
 
 from epirisk import _checks
 from epirisk._errors import InputError
-from epirisk.simulation._plan import MAX_STEPS_PER_DAY
+from epirisk.engines import MAX_STEPS_PER_DAY
 
 METHODS = ("search", "bisection", "filter")
 MAX_LOOK_AHEAD = 60

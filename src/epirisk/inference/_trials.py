@@ -6,12 +6,9 @@ import numpy as np
 
 from epirisk._checks import Floats
 from epirisk._keys import Keys
-from epirisk.inference._history import Cloud
+from epirisk.engines import Engine, Plan, Runs
 from epirisk.inference._problem import Problem
-from epirisk.models._course import mean_step
-from epirisk.models._tables import tables
-from epirisk.simulation._engine import Engine
-from epirisk.simulation._plan import Plan
+from epirisk.models import tables
 
 # A trial has clearly lost once it has infected this many times what the window could need, or
 # once the people already infected would lose it even with this many standard deviations of luck.
@@ -29,8 +26,8 @@ class Trials:
 
         # Work that cannot show in the compared values is left out: the moves of people who are
         # past mattering, and infections too late to be observed.
-        moves, reports = mean_step(model, steps)
-        leads_on = problem.course.carrying | np.isin(range(len(moves)), table.source[:count])
+        moves, reports = engine.mean.moves, engine.mean.reports
+        leads_on = problem.disease.carrying | np.isin(range(len(moves)), table.source[:count])
         for _ in model.states:
             leads_on = leads_on | (moves @ leads_on > 0)
         simple = bool(np.isinf(table.capacities).all()) and not model.stays
@@ -49,7 +46,7 @@ class Trials:
         diverts = np.any(values, axis=0)[table.source[:count]].any()
         self._last_day_shows = paper or diverts or soon.any() or table.observed[:count].any()
 
-    def aim(self, cloud: Cloud, first: int, end: int) -> None:
+    def aim(self, cloud: Runs, first: int, end: int) -> None:
         """Start the next trials from this state; judge them on days ``first`` to ``end - 1``."""
         self._cloud, self._plan = cloud, self._whole_plan[first:end]
         self._seen = ~np.isnan(self._problem.target[first:end])
@@ -79,8 +76,8 @@ class Trials:
     def _stepwise(self, beta: Floats, to_beat: float) -> Floats:
         problem, (batch, counts) = self._problem, self._cloud
         plan, change = self._held_at(beta[None]), tables(problem.model).change
-        carriers = counts.sum(axis=(0, 1)) @ problem.course.carrying
-        needed = self._wanted.max(axis=0).sum() * plan.days / problem.course.reported
+        carriers = counts.sum(axis=(0, 1)) @ problem.disease.carrying
+        needed = self._wanted.max(axis=0).sum() * plan.days / problem.disease.reported
         allowance = _RUNAWAY * (needed + carriers + 20)
         residuals = np.zeros_like(self._wanted)
         for day in range(plan.days):

@@ -1,9 +1,10 @@
 """Policies as immutable objects, for simulations and scenarios alike."""
 
-from epirisk.interventions._base import Intervention, Trigger
-from epirisk.interventions._people import Importation, Tracing, Vaccination
-from epirisk.interventions._settings import Commuting, Layer, Rate, Transmission
+from epirisk.interventions._campaigns import Importation, Tracing, Vaccination
+from epirisk.interventions._intervention import Intervention, Trigger, listed
+from epirisk.interventions._parameters import Commuting, Layer, Rate, Transmission
 
+# What users are promised. The other names are for the rest of the package.
 __all__ = [
     "Commuting",
     "Importation",

@@ -8,8 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from epirisk._checks import Floats
 from epirisk._errors import InputError
-from epirisk.data._counts import day_name
-from epirisk.data._series import has_dates
+from epirisk.data import day_name, has_dates
 
 MAX_LAG = 365
 

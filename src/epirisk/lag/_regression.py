@@ -3,22 +3,19 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from epirisk import _checks, _resources
+from epirisk import _checks, _resources, plots
 from epirisk._checks import Floats
 from epirisk._errors import InputError, warn
-from epirisk.data._series import as_series, columns_of, first_number
+from epirisk.data import as_series, columns_of, first_number
 from epirisk.lag import _align
 from epirisk.lag._basis import CrossBasis, natural_splines
 from epirisk.lag._noise import imitate
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 Several = Mapping[str, ArrayLike] | pd.DataFrame | ArrayLike
 
@@ -124,11 +121,10 @@ class Regression:
         index = pd.Index(list(self._covariates), name="covariate")
         return self._effects(contrasts, slice(None), index)  # type: ignore[arg-type]
 
-    def plot(self) -> "Figure":
-        """Draw each exposure's surface, and its cumulative effect with the interval."""
-        from epirisk.plots._lag import plot_regression
-
-        return plot_regression(self)
+    def plot(self, *, ax: "plots.Ax" = None) -> "plots.Figure":
+        """Draw each exposure's surface and its cumulative effect; ``ax`` is two axes for each."""
+        effects = {name: (self.surface(name), self.cumulative(name)) for name in self._bases}
+        return plots.plot_regression(effects, self.family != "gaussian", self.confidence, ax)
 
 
 def _named(kind: str, given: Several | None) -> dict[str, object]:

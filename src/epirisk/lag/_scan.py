@@ -3,23 +3,20 @@
 import datetime as dt
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epirisk import _checks, _resources
+from epirisk import _checks, _resources, plots
 from epirisk._checks import Floats, Rng
 from epirisk._errors import InputError, warn
-from epirisk.data._series import as_series, first_number, has_dates
+from epirisk.data import as_series, first_number, has_dates
 from epirisk.lag import _align
 from epirisk.lag._correlation import Pairs, batches
 from epirisk.lag._noise import imitate
 from epirisk.lag._windows import Window, checked_windows
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MIN_POINTS = 10
 
@@ -59,11 +56,9 @@ class Scan:
     target: str
     seed: int
 
-    def plot(self) -> "Figure":
-        """Draw both series, and r against lag."""
-        from epirisk.plots._lag import plot_scan
-
-        return plot_scan(self)
+    def plot(self, *, ax: "plots.Ax" = None) -> "plots.Figure":
+        """Draw both series, and r against lag; ``ax`` is three axes."""
+        return plots.plot_scan(self.series, self.table, vars(self), ax)
 
 
 def _smoother(

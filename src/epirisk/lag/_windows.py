@@ -9,8 +9,7 @@ from pandas.api.types import is_scalar
 
 from epirisk import _checks
 from epirisk._errors import InputError
-from epirisk.data._dates import one_date
-from epirisk.data._series import as_series, has_dates
+from epirisk.data import as_series, has_dates, one_date
 from epirisk.lag._align import is_weekly, trailing_mean
 
 Window = tuple[Any, Any]  # The first and last dates, or day numbers if the series has no dates.

@@ -4,26 +4,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from epirisk import _checks
+from epirisk._checks import label, labels
 from epirisk._errors import InputError
-from epirisk.models._frozen import FrozenMap
-
-
-def label(what: str, value: object) -> str:
-    """Return the name of a state or a flow."""
-    if not isinstance(value, str) or not value.strip():
-        raise InputError(f"{what} must be a name, not {_checks.brief(value)}")
-    return str(value)
-
-
-def labels(what: str, values: object) -> tuple[str, ...]:
-    """Return distinct names, from one name or several."""
-    names = tuple(label(f"each of {what}", value) for value in _checks.several(values))
-    seen: set[str] = set()
-    for name in names:
-        if name in seen:
-            raise InputError(f"{name!r} appears twice in {what}")
-        seen.add(name)
-    return names
+from epirisk._frozen import FrozenMap
 
 
 def _ends(source: str, target: str, name: str | None) -> dict[str, str]:

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from epirisk import _checks
+from epirisk._checks import label, labels
 from epirisk._errors import InputError
-from epirisk.models._flows import Infection, Transition, label, labels
-from epirisk.models._frozen import FrozenMap
+from epirisk._frozen import FrozenMap
+from epirisk.models._flows import Infection, Transition
 from epirisk.models._stays import Stay, stay
 
 MAX_STATES = 250
@@ -63,7 +64,7 @@ class Model:
         _checks.integer("the number of states", len(self.states), 2, MAX_STATES)
         _checks.integer("the number of flows", len(self.flows), 1, MAX_FLOWS)
         labels("the flows (tell them apart with name=)", self.flows)
-        for flow in self._all_flows:
+        for flow in all_flows(self):
             used = [flow.source, flow.target]
             if isinstance(flow, Infection):
                 used += [*flow.by, *(flow.among or ())]
@@ -82,22 +83,9 @@ class Model:
         vars(self).update(stays=FrozenMap(lengths))
 
     @property
-    def _all_flows(self) -> tuple[Infection | Transition, ...]:
-        return (*self.infections, *self.transitions)
-
-    @property
     def flows(self) -> tuple[str, ...]:
         """The names of the infections, then of the transitions."""
-        return tuple(flow.name for flow in self._all_flows)
-
-    def _adjustable(self, what: str, name: object) -> int:
-        """Return the number of a transition whose rate makes a difference."""
-        names = [flow.name for flow in self.transitions]
-        number = names.index(_checks.choice(what, name, names))
-        source = self.transitions[number].source
-        if source in self.stays and sum(flow.source == source for flow in self.transitions) == 1:
-            raise InputError(f"the rate of {name} has no effect, as {source!r} has a stay")
-        return number
+        return tuple(flow.name for flow in all_flows(self))
 
     def with_stays(self, stays: Mapping[str, Any]) -> "Model":
         """Return a copy with new stays in the named states, as in ``{"E": stats.gamma(4)}``."""
@@ -108,6 +96,20 @@ class Model:
         if not isinstance(rates, Mapping):
             raise InputError("rates must map the names of transitions to their new rates")
         for name in rates:
-            self._adjustable("each name in rates", name)
+            adjustable(self, "each name in rates", name)
         changed = [replace(flow, rate=rates.get(flow.name, flow.rate)) for flow in self.transitions]
         return replace(self, transitions=tuple(changed))
+
+
+def all_flows(model: Model) -> tuple[Infection | Transition, ...]:
+    return (*model.infections, *model.transitions)
+
+
+def adjustable(model: Model, what: str, name: object) -> int:
+    """Return the number of a transition whose rate makes a difference."""
+    names = [flow.name for flow in model.transitions]
+    number = names.index(_checks.choice(what, name, names))
+    source = model.transitions[number].source
+    if source in model.stays and sum(flow.source == source for flow in model.transitions) == 1:
+        raise InputError(f"the rate of {name} has no effect, as {source!r} has a stay")
+    return number

@@ -8,13 +8,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epirisk import _checks, _resources
-from epirisk._checks import Floats
+from epirisk import _checks, _kernels, _resources
+from epirisk._checks import Floats, labels
 from epirisk._errors import InputError
-from epirisk._kernels import _ode
 from epirisk.models import Model
-from epirisk.models._flows import labels
-from epirisk.ode._problem import LARGEST, Method, Problem, check_days, initial_states, record_times
+from epirisk.ode._integration import (
+    LARGEST,
+    Integration,
+    Method,
+    check_days,
+    initial_states,
+    record_times,
+)
 from epirisk.ode._program import compile_model
 from epirisk.ode._trajectory import incidence_flows
 
@@ -145,9 +150,11 @@ def solve_batch(
         8.0 * len(names) * sets * len(record), "the batch", "keep fewer outputs or times"
     )
     flows = list(parameters.values())
-    problem = Problem(model, program, flows, people, days=days, dt=dt, method=method, record=record)
+    problem = Integration(
+        model, program, flows, people, days=days, dt=dt, method=method, record=record
+    )
     outputs = np.empty((len(names), sets, len(record)))
-    failed = _ode.integrate(problem, outputs, _resources.thread_count(threads))
+    failed = _kernels.integrate(problem, outputs, _resources.thread_count(threads))
     if failed >= 0:
         raise problem.step_error(f"in set {failed}, a state became negative or not finite")
     by_name = dict(zip(states + tallies, outputs, strict=True))

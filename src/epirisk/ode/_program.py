@@ -13,8 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epirisk._checks import Floats
-from epirisk.models import Model
-from epirisk.models._tables import refuse_stays, tables
+from epirisk.models import Model, refuse_stays, tables
 
 Codes = NDArray[np.int32]
 _CONSTANT = -1

@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 from epirisk import _checks
 from epirisk._checks import Floats
 from epirisk._errors import InputError
-from epirisk.models import Model
-from epirisk.models._tables import infectious_sooner_or_later, refuse_stays, tables
-from epirisk.ode._problem import LARGEST, initial_states
+from epirisk.models import Model, infectious_sooner_or_later, refuse_stays, tables
+from epirisk.ode._integration import LARGEST, initial_states
 
 _LEAK = 1e-9
 _MATRIX_ENTRIES = 1_000_000  # At a time: bounds the memory, and lets Ctrl-C through.

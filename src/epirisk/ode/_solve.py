@@ -8,11 +8,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epirisk import _checks, _resources
+from epirisk import _checks, _kernels, _resources
 from epirisk._checks import Floats
-from epirisk._kernels import _ode
 from epirisk.models import Model
-from epirisk.ode._problem import Method, Problem, check_days, daily_parameters, initial_states
+from epirisk.ode._integration import (
+    Integration,
+    Method,
+    check_days,
+    daily_parameters,
+    initial_states,
+)
 from epirisk.ode._reproduction import reproduction_numbers
 from epirisk.ode._trajectory import Trajectory, full_program
 
@@ -71,10 +76,10 @@ def solve(
     days = check_days(days)
     parameters = daily_parameters(model, beta, rates, days)
     people = initial_states(model, initial, _checks.number)
-    problem = Problem(model, program, parameters, people, days=days, dt=dt, method=method)
+    problem = Integration(model, program, parameters, people, days=days, dt=dt, method=method)
     shape = len(program.outputs), 1, problem.slots
     _resources.require_memory(16.0 * shape[0] * shape[2], "the solution", "use a larger dt")
     outputs = np.empty(shape)
-    if _ode.integrate(problem, outputs, 1) >= 0:
+    if _kernels.integrate(problem, outputs, 1) >= 0:
         raise problem.step_error()
     return Solution(model, problem.times, outputs[:, 0], [values.copy() for values in parameters])

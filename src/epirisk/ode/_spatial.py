@@ -2,29 +2,24 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epirisk import _checks, _resources
+from epirisk import _checks, _kernels, _resources, plots
 from epirisk._checks import Floats
 from epirisk._errors import InputError
-from epirisk._kernels import _ode
 from epirisk.models import Model
-from epirisk.ode._problem import (
+from epirisk.ode._integration import (
     LARGEST,
+    Integration,
     Method,
-    Problem,
     check_days,
     daily_parameters,
     initial_states,
     record_times,
 )
 from epirisk.ode._trajectory import Trajectory, full_program
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,12 +35,12 @@ class SpatialSolution(Trajectory):
     times: Floats
     maps: Mapping[str, Floats]
 
-    def plot_grid(self, state: str, *, days: float | Sequence[float] | None = None) -> "Figure":
+    def plot_grid(
+        self, state: str, *, days: float | Sequence[float] | None = None, ax: "plots.Ax" = None
+    ) -> "plots.Figure":
         """Draw a state's map at up to 24 recorded times; by default four, from first to last."""
-        from epirisk.plots._grids import plot_maps
-
         maps = self.maps[_checks.choice("state", state, self.maps)]
-        return plot_maps(maps, self.times, f"People in {state}", days)
+        return plots.plot_maps(maps, self.times, f"People in {state}", days, ax)
 
 
 def _grid_shape(people: list[Floats]) -> tuple[int, ...]:
@@ -105,7 +100,7 @@ def solve_spatial(
     rows, columns = _grid_shape(people)
     weights, record = _weights(stencil, coupling), record_times(times, days)
     parameters = daily_parameters(model, beta, rates, days)
-    problem = Problem(
+    problem = Integration(
         model, program, parameters, people, days=days, dt=dt, method=method, record=record
     )
     per_cell = 4 * program.rows + len(model.states) * len(record)
@@ -117,7 +112,7 @@ def solve_spatial(
     totals = np.empty((len(program.outputs), len(problem.times)))
     maps = np.empty((len(model.states), len(record), rows, columns))
     wrap = _checks.flag("wrap", wrap)
-    if _ode.integrate_grid(problem, weights, wrap, totals, maps) >= 0:
+    if _kernels.integrate_grid(problem, weights, wrap, totals, maps) >= 0:
         raise problem.step_error()
     by_state = dict(zip(model.states, maps, strict=True))
     return SpatialSolution(model, problem.times, totals, record, by_state)

@@ -3,18 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from epirisk import plots
 from epirisk._checks import Floats
-from epirisk.models import Model
-from epirisk.models._tables import tables
+from epirisk.models import Model, tables
 from epirisk.ode._program import Program, compile_model
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def full_program(model: Model, *, spatial: bool = False) -> Program:
@@ -69,11 +65,12 @@ class Trajectory:
         flows = self.flows if self._group_shares is None else self.flows * self._group_shares
         return pd.DataFrame({name: flows.iloc[:, list(f)].sum(axis=1) for name, f in sums})
 
-    def plot(self, *, states: str | Iterable[str] | None = None) -> "Figure":
-        """Draw the people in each state, or in those named, above the daily incidence."""
-        from epirisk.plots._equations import plot_trajectory
-
-        return plot_trajectory(self, states)
+    def plot(
+        self, *, states: str | Iterable[str] | None = None, ax: "plots.Ax" = None
+    ) -> "plots.Figure":
+        """Draw all states, or those named, above the daily incidence; ``ax`` is two axes."""
+        incidence = self.incidence if self.model.observed else self.incidence[["infections"]]
+        return plots.plot_trajectory(self.table, incidence, self.model.name, states, ax)
 
     def __repr__(self) -> str:
         return (

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 from epirisk import _checks
 from epirisk._checks import Floats
 from epirisk._errors import InputError
-from epirisk.models import Model, siqr
-from epirisk.models._tables import tables
+from epirisk.models import Model, siqr, tables
 from epirisk.ode._batch import solve_batch
 from epirisk.ode._reproduction import r0
 

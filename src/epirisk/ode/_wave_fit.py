@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 
 from epirisk._checks import Floats
 from epirisk._errors import InputError
-from epirisk.data._counts import surely_cumulative
-from epirisk.data._series import as_series
+from epirisk.data import as_series, surely_cumulative
 from epirisk.models import Model
 from epirisk.ode._wave_curves import (
     LOG_EXCESS,

@@ -1,19 +1,15 @@
 """The result of fitting an effective population."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from epirisk import _checks
+from epirisk import _checks, plots
 from epirisk._checks import Floats
 from epirisk._errors import warn
 from epirisk.models import Model
 from epirisk.ode._wave_curves import LOG_EXCESS, LOG_POPULATION, Waves
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MEASURES = ["peak", "total", "length"]
 
@@ -49,11 +45,10 @@ class WaveFit:
         """β, infectious contacts per day."""
         return float(self.estimates["estimate"]["beta"])
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: "plots.Ax" = None) -> "plots.Figure":
         """Draw the daily cases with the fitted wave, and the best wave of the census population."""
-        from epirisk.plots._equations import plot_wave
-
-        return plot_wave(self)
+        population, length = self.estimates.T["population"], self.summary["length"]
+        return plots.plot_wave(self.table, population, length, self.model.name, ax)
 
     def __repr__(self) -> str:
         return (

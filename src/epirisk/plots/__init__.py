@@ -1,1 +1,5 @@
-"""Pictures and reports. Results draw themselves through their ``plot`` methods."""
+"""Draws tables on Matplotlib's axes. The door is __init__.pyi, and loads nothing until used."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,5 +1,6 @@
 """The figure of a fit."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -7,11 +8,9 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from epirisk.inference._result import Fit
-from epirisk.inference._tables import BAND_SUFFIXES
-from epirisk.plots import _style, _timeline
+from epirisk.plots import _style, _time_axes
+from epirisk.plots._style import Ax
 
-_SEIRAH_NAMES = {"E": "Exposed", "A": "Asymptomatic", "I": "Symptomatic"}
 _MOST_REGIONS = 6
 # Looking for a free place for each title is a quarter of the drawing time. With no "1e-5" above an
 # axis, nothing can be in their way.
@@ -24,22 +23,21 @@ _FIXED_TITLES: dict[Any, Any] = {
 
 def _clip_spikes(axes: Axes, table: pd.DataFrame, column: str) -> None:
     """Keep a few wild early days from flattening the rest."""
-    values = table.get(column + BAND_SUFFIXES[1], table[column])
+    values = table.get(column + "_q95", table[column])
     top = min(1.15 * float(values.max()), 1.7 * float(values.quantile(0.93)))
     axes.set_ylim(0, top if top > 0 else None)
 
 
-def _beta(axes: Axes, fit: Fit) -> None:
-    table, regions = fit.table, fit.population._region_names
+def _beta(axes: Axes, table: pd.DataFrame, by_region: pd.DataFrame | None) -> None:
     shown = table
-    if fit._problem.regional and len(regions) <= _MOST_REGIONS:
+    if by_region is not None and len(regions := by_region.index.unique("region")) <= _MOST_REGIONS:
         for region, colour in zip(regions, _style.PALETTE, strict=False):
-            own = pd.DataFrame(fit.table_by_region.xs(region, level="region"))
+            own = pd.DataFrame(by_region.xs(region, level="region"))
             # Matplotlib leaves out of a legend any label that starts with an underscore.
-            _timeline.estimate(axes, own, "beta", colour, " " * region.startswith("_") + region)
-        shown = fit.table_by_region
-    elif fit.method == "filter":
-        _timeline.estimate(axes, table, "beta", _style.RED, "Mean and 90% band")
+            _time_axes.estimate(axes, own, "beta", colour, " " * region.startswith("_") + region)
+        shown = by_region
+    elif "beta_q05" in table:
+        _time_axes.estimate(axes, table, "beta", _style.RED, "Mean and 90% band")
     else:
         axes.plot(table["beta"], color=_style.RED, alpha=0.35, linewidth=0.8, label="Daily")
         smooth = table["beta"].rolling(7, center=True, min_periods=1).mean()
@@ -48,39 +46,31 @@ def _beta(axes: Axes, fit: Fit) -> None:
     _clip_spikes(axes, shown, "beta")
 
 
-def _title(fit: Fit) -> str:
-    scale = fit.population._people_scale
-    people = f"{fit.population.size:,} simulated people" + f" (scale {scale:g})" * (scale != 1)
-    span = " to ".join(fit._problem.day_name(day) for day in (0, fit._problem.days - 1))
-    return f"{fit.model.name} on {people}, {span}"
-
-
-def plot_fit(fit: Fit, truth: pd.DataFrame | None = None, title: str | None = None) -> Figure:
-    """Draw a fit, and for simulated data the ``truth``, with columns for beta and the states."""
-    table, problem = fit.table, fit._problem
-    hidden = problem.infected_states
-    names = _SEIRAH_NAMES if fit.model.name == "SEIRAH" else {}
-    with _style.figure(9, 8.6) as figure, rc_context(_FIXED_TITLES):
-        cases, beta, rt, unseen = figure.subplots(4, sharex=True, height_ratios=(5, 4, 3, 5))
-        figure.suptitle(title or _title(fit), x=0.012, ha="left", fontsize=13)
-        weekly = problem.settings.period > 1
-        _timeline.dots(cases, table["observed"], "Weekly total / 7" if weekly else "Reported")
-        _timeline.estimate(cases, table, "fitted", _style.BLUE, f"Fitted (error {fit.error:.1%})")
-        paper = problem.settings.comparison == "paper"
-        cases.set(
-            title="Cases against those isolated" if paper else "Cases",
-            ylabel="People" + " a day" * (not paper),
-        )
-
-        _beta(beta, fit)
-        _timeline.estimate(rt, table, "rt", _style.INK, None)
+def plot_fit(
+    table: pd.DataFrame,
+    by_region: pd.DataFrame | None,
+    truth: pd.DataFrame | None,
+    states: Sequence[str],
+    infected: Mapping[str, str],
+    words: Mapping[str, str],
+    ax: Ax,
+) -> Figure:
+    """``infected`` gives the label of each state to draw, and ``words`` the other texts."""
+    hidden, layout = list(infected), {"sharex": True, "height_ratios": (5, 4, 3, 5)}
+    with rc_context(_FIXED_TITLES), _style.page(ax, 9, 8.6, 4, 1, **layout) as page:
+        cases, beta, rt, unseen = page.axes
+        page.title(words["title"], 13)
+        _time_axes.dots(cases, table["observed"], words["observed"])
+        _time_axes.estimate(cases, table, "fitted", _style.BLUE, words["fitted"])
+        cases.set(title=words["cases"], ylabel=words["unit"])
+        _beta(beta, table, by_region)
+        _time_axes.estimate(rt, table, "rt", _style.INK, None)
         rt.axhline(1, color=_style.GREY, linewidth=1, linestyle=":")
         rt.set(title="Reproduction number")
         _clip_spikes(rt, table.fillna(1), "rt")
-        for state, colour in _style.chosen_states(fit.model.states, hidden).items():
-            _timeline.estimate(unseen, table, state, colour, names.get(state, state))
-        what = "Unseen infections" if problem.infected_are_unseen else "People infected"
-        unseen.set(title=what, ylabel="People")
+        for state, colour in _style.chosen_states(states, hidden).items():
+            _time_axes.estimate(unseen, table, state, colour, infected[state])
+        unseen.set(title=words["infected"], ylabel="People")
 
         if truth is not None:
             for axes, columns in ((beta, ["beta"]), (unseen, hidden)):
@@ -94,9 +84,9 @@ def plot_fit(fit: Fit, truth: pd.DataFrame | None = None, title: str | None = No
                     provisional[0], provisional[-1], color="#EDEDED", zorder=0, label=label
                 )
             if axes is not rt:
-                _timeline.legend_above(axes)
+                _time_axes.legend_above(axes)
         _style.people_axis(cases)
         _style.people_axis(unseen)
-        _timeline.finish_time_axis(unseen, table.index)
-        figure.align_ylabels()
-    return figure
+        _time_axes.finish(page.axes, table.index)
+        page.figure.align_ylabels(page.axes)
+    return page.figure

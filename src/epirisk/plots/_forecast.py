@@ -1,23 +1,45 @@
-"""The figure of a forecast."""
+"""The figures of a forecast and of a scenario."""
 
+import textwrap
+
+import pandas as pd
 from matplotlib.figure import Figure
 
-from epirisk.inference._forecast import Forecast
-from epirisk.plots import _style, _timeline
+from epirisk.plots import _style, _time_axes
+from epirisk.plots._style import Ax
 
 
-def plot_forecast(forecast: Forecast) -> Figure:
-    future = forecast.table
-    past = forecast.fit.table.iloc[-max(56, len(future)) :]
-    with _style.figure(9, 4.2) as figure:
-        axes = figure.subplots()
-        _timeline.dots(axes, past["observed"])
+def plot_forecast(fitted: pd.DataFrame, future: pd.DataFrame, ax: Ax = None) -> Figure:
+    past = fitted.iloc[-max(56, len(future)) :]
+    with _style.page(ax, 9, 4.2) as page:
+        (axes,) = page.axes
+        _time_axes.dots(axes, past["observed"])
         axes.plot(past["fitted"], color=_style.BLUE, linewidth=1.5, label="Fitted")
         axes.plot(future["median"], color=_style.RED, linewidth=1.5, label="Median")
-        _timeline.band(axes, future["q25"], future["q75"], _style.RED, alpha=0.3, label="50%")
-        _timeline.band(axes, future["q025"], future["q975"], _style.RED, alpha=0.13, label="95%")
+        _time_axes.band(axes, future["q25"], future["q75"], _style.RED, alpha=0.3, label="50%")
+        _time_axes.band(axes, future["q025"], future["q975"], _style.RED, alpha=0.13, label="95%")
         axes.set(title="Forecast of reported cases", ylabel="People a day")
         _style.people_axis(axes)
-        _timeline.finish_time_axis(axes, past.index.append(future.index))
-        _timeline.legend_above(axes)
-    return figure
+        _time_axes.finish(page.axes, past.index.append(future.index))
+        _time_axes.legend_above(axes)
+    return page.figure
+
+
+def plot_scenario(past: "pd.Series[float]", table: pd.DataFrame, title: str, ax: Ax) -> Figure:
+    with _style.page(ax, 9, 6, 2, sharex=True, height_ratios=(3, 2)) as page:
+        cases, averted = page.axes
+        note = "Means and 90% bands, under the model's assumptions"
+        page.title(f"Scenario: {textwrap.shorten(title, 105, placeholder=' …')}\n{note}", 11)
+        _time_axes.dots(cases, past)
+        _time_axes.estimate(cases, table, "baseline", _style.BLUE, "Baseline")
+        _time_axes.estimate(cases, table, "scenario", _style.RED, "Scenario")
+        cases.set(title="Cases", ylabel="People a day")
+        _style.people_axis(cases)
+        _time_axes.legend_above(cases)
+        _time_axes.estimate(averted, table, "cumulative_averted", _style.GREEN, None)
+        averted.axhline(0, color=_style.GREY, linewidth=1)
+        averted.set(title="Cases averted so far", ylabel="People")
+        averted.yaxis.set_major_formatter("{x:,.10g}")
+        _time_axes.finish(page.axes, past.index.union(table.index))
+        page.figure.align_ylabels(page.axes)
+    return page.figure

@@ -3,6 +3,7 @@
 import base64
 import math
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from io import BytesIO
 
@@ -21,6 +22,7 @@ from epirisk._checks import Floats
 from epirisk._errors import InputError
 from epirisk._files import StrPath, as_path, replacing
 from epirisk.plots import _style
+from epirisk.plots._style import Ax
 
 Bytes = NDArray[np.uint8]
 
@@ -50,6 +52,10 @@ class Animation:
         return f'<img alt="The epidemic on a grid, day by day" src="data:image/gif;base64,{data}">'
 
 
+def gif_of(animation: Animation) -> bytes:
+    return animation._gif  # noqa: SLF001
+
+
 def _chosen(days: ArrayLike | None, times: Floats) -> list[int]:
     """Return where the days to draw are among the recorded times."""
     if days is None:
@@ -63,14 +69,14 @@ def _chosen(days: ArrayLike | None, times: Floats) -> list[int]:
     return [int(place) for place in np.searchsorted(times, wanted)]
 
 
-def _size(panels: int, shape: tuple[int, ...], side: float = 2.2) -> tuple[float, float]:
-    height = side * min(max(shape[0] / shape[1], 0.4), 2) + 0.5
-    return side * min(panels, 4) + 1, height * math.ceil(panels / 4)
+def _page(
+    ax: Ax, panels: int, shape: tuple[int, ...], side: float = 2.2
+) -> AbstractContextManager[_style.Page]:
+    height = (side * min(max(shape[0] / shape[1], 0.4), 2) + 0.5) * math.ceil(panels / 4)
+    return _style.page(ax, side * min(panels, 4) + 1, height, panels, min(panels, 4))
 
 
-def _panels(figure: Figure, days: Sequence[float]) -> list[Axes]:
-    rows, columns = math.ceil(len(days) / 4), min(len(days), 4)
-    panels = [figure.add_subplot(rows, columns, place + 1) for place in range(len(days))]
+def _panels(panels: list[Axes], days: Sequence[float]) -> list[Axes]:
     for axes, day in zip(panels, days, strict=True):
         axes.set(title=f"Day {day:g}", xticks=[], yticks=[])
         axes.spines[:].set(visible=True, color=_style.GREY)
@@ -90,31 +96,33 @@ def _picture(cells: Bytes, colours: Bytes) -> Bytes:
     return colours[cells[::stride, ::stride]]
 
 
-def _draw_cells(figure: Figure, film: Bytes, states: Sequence[str], days: list[int]) -> AxesImage:
+def _draw_cells(
+    page: _style.Page, film: Bytes, states: Sequence[str], days: list[int]
+) -> AxesImage:
     colours = _colours(states)
-    for axes, day in zip(_panels(figure, days), days, strict=True):
+    for axes, day in zip(_panels(page.axes, days), days, strict=True):
         image = axes.imshow(_picture(film[day], colours), interpolation="nearest")
     names = dict(enumerate(states)) | ({_EMPTY: "Empty"} if (film[0] == _EMPTY).any() else {})
     keys = [Patch(facecolor=tuple(colours[value] / 255), edgecolor=_style.GREY) for value in names]
-    figure.legend(keys, list(names.values()), loc="outside right center")
+    page.legend(keys, list(names.values()), loc="right center")
     return image
 
 
-def plot_cells(film: Bytes, states: Sequence[str], days: ArrayLike | None) -> Figure:
+def plot_cells(film: Bytes, states: Sequence[str], days: ArrayLike | None, ax: Ax) -> Figure:
     """Draw [day, row, column] states on some days."""
     chosen = _chosen(days, np.arange(len(film), dtype=float))
-    with _style.figure(*_size(len(chosen), film.shape[1:])) as figure:
-        _draw_cells(figure, film, states, chosen)
-    return figure
+    with _page(ax, len(chosen), film.shape[1:]) as page:
+        _draw_cells(page, film, states, chosen)
+    return page.figure
 
 
 def animate_cells(film: Bytes, states: Sequence[str], fps: float) -> Animation:
     """Animate [day, row, column] states."""
     days = np.linspace(0, len(film) - 1, min(len(film), _MAX_FRAMES + 1)).round().astype(int)
     colours = _colours(states)
-    with _style.figure(*_size(1, film.shape[1:], side=4)) as figure:
-        image = _draw_cells(figure, film, states, [0])
-    canvas = FigureCanvasAgg(figure)
+    with _page(None, 1, film.shape[1:], side=4) as page:
+        image = _draw_cells(page, film, states, [0])
+    canvas = FigureCanvasAgg(figure := page.figure)
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
 
@@ -131,13 +139,13 @@ def animate_cells(film: Bytes, states: Sequence[str], fps: float) -> Animation:
     return Animation(gif.getvalue())
 
 
-def plot_maps(maps: Floats, times: Floats, label: str, days: ArrayLike | None) -> Figure:
+def plot_maps(maps: Floats, times: Floats, label: str, days: ArrayLike | None, ax: Ax) -> Figure:
     """Draw [time, row, column] amounts on some days, on one colour scale."""
     chosen = _chosen(days, times)
     top = maps[chosen].max() or 1
-    with _style.figure(*_size(len(chosen), maps.shape[1:])) as figure:
-        panels = _panels(figure, times[chosen].tolist())
+    with _page(ax, len(chosen), maps.shape[1:]) as page:
+        panels = _panels(page.axes, times[chosen].tolist())
         for axes, place in zip(panels, chosen, strict=True):
             image = axes.imshow(maps[place], cmap="magma_r", vmin=0, vmax=top)
-        figure.colorbar(image, ax=panels, label=label, shrink=0.85)
-    return figure
+        page.figure.colorbar(image, ax=panels, label=label, shrink=0.85)
+    return page.figure

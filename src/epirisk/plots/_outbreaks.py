@@ -1,27 +1,24 @@
 """Who infected whom, and who is at risk."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import networkx as nx
 import numpy as np
+import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from epirisk._errors import InputError
 from epirisk.plots import _style
-from epirisk.populations._network import Network
-from epirisk.simulation._run import Run
+from epirisk.plots._style import Ax
 
-MAX_CASES, MAX_PEOPLE, MAX_EDGES = 5000, 1000, 50_000
 _NAMED = 40  # Up to this many, people are labelled.
 
 
-def plot_tree(run: Run, replicate: int) -> Figure:
+def plot_tree(tree: "nx.DiGraph[Any]", layers: Sequence[str], ax: Ax) -> Figure:
     """Draw each case as a dot at its time of infection, on a branch from its infector."""
-    if (cases := (run.transmissions["replicate"] == replicate).sum()) > MAX_CASES:
-        raise InputError(
-            f"a tree of {cases:,} cases is too large to draw; the limit is {MAX_CASES:,}"
-        )
-    tree = run.tree(replicate=replicate)
+    cases = len(tree)
     # A row a case, with later infections nearer their infector, so that no branches cross.
     rows: dict[object, int] = {}
     waiting = [node for node, infectors in tree.in_degree if not infectors][::-1]
@@ -29,9 +26,8 @@ def plot_tree(run: Run, replicate: int) -> Figure:
         rows[node := waiting.pop()] = len(rows)
         waiting += tree.successors(node)
     time = nx.get_node_attributes(tree, "time")
-    layers = list(run.transmissions["layer"].cat.categories)
-    with _style.figure(8, 5) as figure:
-        axes = figure.subplots()
+    with _style.page(ax, 8, 5) as page:
+        (axes,) = page.axes
         for i, layer in enumerate(layers):
             branches = [
                 [(time[one], rows[one]), (time[other], rows[one]), (time[other], rows[other])]
@@ -52,18 +48,12 @@ def plot_tree(run: Run, replicate: int) -> Figure:
         axes.grid(False, axis="y")
         axes.spines["left"].set_visible(False)
         if len(layers) > 1:
-            figure.legend(loc="outside right upper", title="Infected in")
-    return figure
+            page.legend(loc="right upper", title="Infected in")
+    return page.figure
 
 
-def plot_risk(run: Run) -> Figure:
-    """Draw the network with each person coloured by their probability of infection."""
-    risk, network = run.risk, run._population
-    if not isinstance(network, Network) or len(risk) > MAX_PEOPLE or network.edge_count > MAX_EDGES:
-        raise InputError(
-            f"only a Network of up to {MAX_PEOPLE:,} people and {MAX_EDGES:,} edges can be drawn"
-        )
-    matrix = network.to_scipy()
+def plot_risk(risk: "pd.Series[float]", matrix: Any, replicates: int, ax: Ax) -> Figure:
+    """Draw a sparse matrix's network, with people coloured by their probability of infection."""
     graph = nx.from_scipy_sparse_array(matrix)
     # Weights often span orders of magnitude; their roots let the weak ones still hold people.
     strongest = matrix.data.max(initial=0)
@@ -78,8 +68,8 @@ def plot_risk(run: Run) -> Figure:
     ends = np.array(graph.edges, int).reshape(-1, 2)
     shade = np.array([weight for *_, weight in graph.edges(data="weight")])
     colours = np.c_[np.full((len(ends), 3), 0.4), shade * min(0.6, 600 / max(shade.sum(), 1))]
-    with _style.figure(7, 5.5) as figure:
-        axes = figure.subplots()
+    with _style.page(ax, 7, 5.5) as page:
+        (axes,) = page.axes
         axes.add_collection(LineCollection(list(points[ends]), colors=colours, linewidths=0.6))
         dots = axes.scatter(
             points[:, 0],
@@ -97,7 +87,9 @@ def plot_risk(run: Run) -> Figure:
             if len(risk) <= _NAMED:
                 ink = "white" if value > 0.6 * risk.max() else _style.INK
                 axes.annotate(str(name), point, ha="center", va="center", fontsize=7, color=ink)
-        axes.set_title(f"Probability of infection in {len(run._initial):,} replicates")
+        axes.set_title(f"Probability of infection in {replicates:,} replicates")
         axes.set_axis_off()
-        figure.colorbar(dots, shrink=0.7, format=FuncFormatter(lambda x, _: f"{100 * x:.3g}%"))
-    return figure
+        page.figure.colorbar(
+            dots, ax=axes, shrink=0.7, format=FuncFormatter(lambda x, _: f"{100 * x:.3g}%")
+        )
+    return page.figure

@@ -1,39 +1,36 @@
 """Infections under each shopping policy."""
 
-from itertools import combinations
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
-from epirisk import _checks
+from epirisk._checks import Floats
 from epirisk.plots import _style
-from epirisk.theory import Shopping, _arrays
+from epirisk.plots._style import Ax
 
 
-def plot_infections(shopping: Shopping, beta: float | None) -> Figure:
-    """Draw expected infections against β, on a log axis that holds every crossing."""
-    _arrays.require_single(shopping._shape(), "a plot")
-    marked = 0 if beta is None else _checks.number("beta", beta, 0, 1)
-    crossings = [
-        (crossing, float(shopping.infections(first, beta=crossing)))
-        for first, second in combinations(shopping.policies, 2)
-        for crossing in shopping.critical_betas(first, second)
-    ]
-    shown = [0.05 / max(float(shopping.customers), 1), marked or 1, *(at for at, _ in crossings)]
-    betas = np.geomspace(max(min(shown) / 2, 1e-300), 1, 400)
-    shops = len(shopping.market_shares)
-    labels = ("All open", f"{shopping.open_shops} of {shops} open", "All deliver")
-    with _style.figure(6.4, 4.2) as figure:
-        axes = figure.subplots()
-        for policy, label, line in zip(shopping.policies, labels, ("-", "--", "-"), strict=True):
-            axes.plot(betas, shopping.infections(policy, beta=betas), line, label=label)
+def plot_infections(
+    betas: Floats,
+    curves: Mapping[str, ArrayLike],
+    crossings: Sequence[tuple[float, float]],
+    marked: float,
+    title: str,
+    ax: Ax,
+) -> Figure:
+    """Draw three policies' expected infections against β, on a log axis."""
+    with _style.page(ax, 6.4, 4.2) as page:
+        (axes,) = page.axes
+        for (label, curve), line in zip(curves.items(), ("-", "--", "-"), strict=True):
+            axes.plot(betas, curve, line, label=label)
         if crossings:
             x, y = np.transpose(crossings)
             axes.plot(x, y, "o", color=_style.INK, markersize=5, label="Critical β")
         if marked:
             axes.axvline(marked, color=_style.GREY, linestyle=":", label=f"β = {marked:.3g}")
         axes.set(
-            title=f"{shopping.customers:,.10g} customers and {shops} shops",
+            title=title,
             xlabel="Chance of infection between keeper and customer, β",
             ylabel="Expected infections",
             xscale="log",
@@ -43,4 +40,4 @@ def plot_infections(shopping: Shopping, beta: float | None) -> Figure:
         axes.xaxis.set_minor_formatter("")
         _style.people_axis(axes)
         axes.legend()
-    return figure
+    return page.figure

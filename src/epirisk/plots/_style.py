@@ -1,9 +1,10 @@
 """The look that all figures share."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from io import BytesIO
-from typing import Any
+from typing import Any, cast
 
 import matplotlib as mpl
 import numpy as np
@@ -12,9 +13,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
+from matplotlib.text import Text
 from matplotlib.ticker import Formatter, FuncFormatter
 
 from epirisk import _checks
+from epirisk._errors import InputError
 from epirisk._files import StrPath, replacing
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -22,6 +25,7 @@ BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PINK, SKY, GREY, INK = "#CC79A7", "#56B4E9", "#8C8C8C", "#222222"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY, INK)
 
+Ax = Axes | Iterable[Axes] | None  # As users give ``ax=``.
 DPI = 150
 _STATE_COLOURS = {"S": GREY, "E": ORANGE, "A": GREEN, "I": RED, "H": PINK, "Q": PINK, "R": BLUE}
 # Matplotlib's own font has no Chinese, Japanese or Korean. Each system has some of these.
@@ -93,14 +97,49 @@ def png(drawing: Figure, dpi: int = DPI) -> bytes:
     return buffer.getvalue()
 
 
+@dataclass(frozen=True)
+class Page:
+    """Axes to draw on. The figure around them is left alone unless it is our ``own``."""
+
+    figure: Figure
+    axes: list[Axes]
+    own: bool
+
+    def legend(self, *entries: Any, loc: str, ncols: int = 1, **style: Any) -> None:
+        """Put the legend at ``loc`` outside our own axes, or else inside the user's last."""
+        if self.own:
+            self.figure.legend(*entries, loc=cast(Any, f"outside {loc}"), ncols=ncols, **style)
+        else:
+            self.axes[-1].legend(*entries, **style)
+
+    def title(self, text: str, size: float) -> None:
+        if self.own:
+            self.figure.suptitle(text, x=0.012, ha="left", fontsize=size)
+
+
 @contextmanager
-def figure(width: float = 8, height: float = 4.5) -> Iterator[Figure]:
-    """Yield a figure to draw on in the house style. It touches no global state of pyplot."""
+def page(
+    ax: Ax, width: float = 8, height: float = 4.5, panels: int = 1, ncols: int = 1, **layout: Any
+) -> Iterator[Page]:
+    """Yield the user's axes, or a new figure's, in the house style. Pyplot is never involved."""
     with mpl.rc_context(_SETTINGS | {"font.family": _fonts()}):
-        yield _Figure(figsize=(width, height), layout="constrained")
+        if ax is None:
+            figure = _Figure(figsize=(width, height), layout="constrained")
+            grid = figure.subplots(-(-panels // ncols), ncols, squeeze=False, **layout).ravel()
+            for spare in grid[panels:]:
+                spare.remove()
+            yield Page(figure, list(grid[:panels]), True)
+            return
+        given = np.ravel(np.array(_checks.several(ax), object))
+        axes = [_checks.instance("ax", one, Axes) for one in given]
+        if len(axes) != panels:
+            raise InputError(f"this picture needs {panels} axes as ax, not {len(axes)}")
+        yield Page(axes[0].figure.figure, axes, False)
+        for text in (text for one in axes for text in one.findobj(Text)):
+            text.set_parse_math(text.get_text().startswith(r"$\mathdefault"))  # As in _SETTINGS.
 
 
-def save(drawing: Figure, path: StrPath, dpi: int = DPI) -> None:
+def save_figure(drawing: Figure, path: StrPath, dpi: int = DPI) -> None:
     """Write a figure atomically, in the format that the suffix names (PNG without one)."""
     with replacing(path) as scratch:
         drawing.savefig(scratch, dpi=dpi, format=scratch.suffix[1:] or "png")

@@ -1,22 +1,23 @@
 """The heat map of a topology search."""
 
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from epirisk.inference._topology import TopologySearch
 from epirisk.plots import _style
+from epirisk.plots._style import Ax
 
 # The colours span at least this much error, so that trifles do not look like differences.
 _LEAST_SPAN = 0.02
 
 
-def plot_topology(search: TopologySearch) -> Figure:
-    table = search.table.reset_index()
+def plot_topology(ranked: pd.DataFrame, ax: Ax) -> Figure:
+    table = ranked.reset_index()
     grid = table.pivot(index="residence_shortcuts", columns="work_shortcuts", values="error")
     least = float(table["error"].min())
     span = max(float(table["error"].max()) - least, _LEAST_SPAN)
-    with _style.figure(3.4 + 1.1 * grid.shape[1], 1.8 + 0.8 * grid.shape[0]) as figure:
-        axes = figure.subplots()
+    with _style.page(ax, 3.4 + 1.1 * grid.shape[1], 1.8 + 0.8 * grid.shape[0]) as page:
+        (axes,) = page.axes
         image = axes.imshow(
             grid, "Blues", aspect="auto", origin="lower", vmin=least - span / 10, vmax=least + span
         )
@@ -37,5 +38,7 @@ def plot_topology(search: TopologySearch) -> Figure:
             ylabel="Shortcut probability at home",
         )
         axes.grid(False)
-        figure.colorbar(image, format=PercentFormatter(1, 1), ticks=MaxNLocator(5, steps=[1, 2, 5]))
-    return figure
+        page.figure.colorbar(
+            image, ax=axes, format=PercentFormatter(1, 1), ticks=MaxNLocator(5, steps=[1, 2, 5])
+        )
+    return page.figure

@@ -9,28 +9,26 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epirisk import _checks
+from epirisk import _checks, data
+from epirisk._checks import Mask
 from epirisk._errors import InputError
 
 Day = int | str | dt.date | np.datetime64  # As users give it.
 Moment = int | dt.date  # As it is kept.
-Mask = NDArray[np.bool_]
 
 
-def date(name: str, value: object) -> pd.Timestamp | None:
+def optional_date(name: str, value: object) -> pd.Timestamp | None:
     """Check an optional date."""
     if value is None:
         return None
-    from epirisk.data._dates import one_date
-
-    return one_date(name, value)
+    return data.one_date(name, value)
 
 
 def moment(name: str, value: object) -> Moment | None:
     """Check an optional day number or date."""
     if isinstance(value, int | float | np.number):
         return _checks.integer(name, value, 0, 2**31 - 1)
-    found = date(name, value)
+    found = optional_date(name, value)
     return None if found is None else found.date()
 
 
@@ -84,11 +82,9 @@ class Calendar:
             return {key: self.aligned(f"{name} of {key!r}", one) for key, one in value.items()}
         if not isinstance(value, pd.Series):
             return value
-        from epirisk.data._series import as_series, has_dates
-
-        if not has_dates(value):
+        if not data.has_dates(value):
             return value
-        series = as_series(name, value, counts=False)
+        series = data.as_series(name, value, counts=False)
         if self.first_date is not None:
             series = series.reindex(pd.date_range(self.first_date, periods=self.days))
         if series.hasnans:

@@ -16,9 +16,18 @@ from epirisk import _checks
 from epirisk._checks import Floats
 from epirisk._errors import InputError, warn
 from epirisk._files import StrPath
-from epirisk.data._numbers import MISSING, is_number, read_numbers
-from epirisk.data._text import Text, open_text
-from epirisk.data._words import key, listing, option, shown, tidy
+from epirisk.data import (
+    MISSING,
+    Text,
+    is_number,
+    key,
+    listing,
+    open_text,
+    option,
+    read_numbers,
+    shown,
+    tidy,
+)
 
 # What a column can hold, with the headings that say so.
 _HEADINGS = {

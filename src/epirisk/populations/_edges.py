@@ -10,8 +10,8 @@ import pandas as pd
 from epirisk import _checks
 from epirisk._checks import Floats
 from epirisk._errors import InputError
-from epirisk.populations._base import MAX_PEOPLE
 from epirisk.populations._labels import Labels, People, as_index
+from epirisk.populations._structure import MAX_PEOPLE
 
 
 def _columns(pairs: object) -> tuple[Any, Any]:

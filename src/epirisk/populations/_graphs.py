@@ -7,25 +7,25 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epirisk import _checks, _resources
+from epirisk import _checks, _kernels, _resources
 from epirisk._checks import Floats
 from epirisk._errors import InputError
-from epirisk._kernels import _network
-from epirisk.populations._base import MAX_EDGES, MAX_NEIGHBOURS
 from epirisk.populations._labels import People
 
+MAX_EDGES = 2**31 - 1
+MAX_NEIGHBOURS = 10_000
 MAX_WEIGHT = 1e30  # Weights are kept in single precision.
 Rows = tuple[NDArray[np.int64], NDArray[np.uint32], NDArray[np.float32] | None]
 
 # Graphs built from unpickled recipes, the most recently used last. That one is always kept.
-_cache: dict[tuple["SmallWorld", ...], list[_network.Graph]] = {}
+_cache: dict[tuple["SmallWorld", ...], list[_kernels.Graph]] = {}
 _cache_lock = threading.Lock()
 _CACHED_RECIPES, _CACHED_BYTES = 16, 500e6
 
 
 def from_pairs(
     size: int, first: People, second: People, weights: Floats | None, directed: bool
-) -> _network.Graph:
+) -> _kernels.Graph:
     """Build a graph. Self-loops are dropped; a repeated pair is one contact whose weights add."""
     from scipy import sparse
 
@@ -40,14 +40,14 @@ def from_pairs(
         matrix = matrix + matrix.T
     matrix.sum_duplicates()
     plain = weights is None or (matrix.data == 1).all()
-    return _network.Graph(
+    return _kernels.Graph(
         matrix.indptr.astype(np.int64),
         matrix.indices.astype(np.uint32),
         None if plain else _checks.floats("weights", matrix.data, 0, MAX_WEIGHT).astype(np.float32),
     )
 
 
-def rows(graph: _network.Graph) -> Rows:
+def rows(graph: _kernels.Graph) -> Rows:
     """Return the arrays from which ``Graph(*rows)`` rebuilds a graph; no weights if all are 1."""
     _resources.require_memory(
         8 * (graph.size + graph.contacts), "listing every contact", "use a smaller network"
@@ -56,14 +56,14 @@ def rows(graph: _network.Graph) -> Rows:
     return offsets, targets, None if (weights == 1).all() else weights
 
 
-def edges(graph: _network.Graph, numbers: People) -> tuple[People, People, Floats]:
+def edges(graph: _kernels.Graph, numbers: People) -> tuple[People, People, Floats]:
     """Return each directed edge's ends, as ``numbers`` numbers them, and its weight."""
     offsets, targets, weights = rows(graph)
     values = np.ones(len(targets)) if weights is None else weights.astype(np.float64)
     return np.repeat(numbers, np.diff(offsets)), numbers[targets], values
 
 
-def contacts(graph: _network.Graph, nodes: People) -> tuple[People, People]:
+def contacts(graph: _kernels.Graph, nodes: People) -> tuple[People, People]:
     """Return the two ends of every edge that leaves the given nodes."""
     counts, others = graph.neighbours(nodes)
     return np.repeat(nodes, counts), others
@@ -105,15 +105,15 @@ def check_room(recipes: Sequence[SmallWorld], what: str, advice: str) -> None:
         _check_edges(1.001 * recipe.stored_edges)
 
 
-def small_worlds(recipes: Sequence[SmallWorld], threads: int) -> list[_network.Graph]:
+def small_worlds(recipes: Sequence[SmallWorld], threads: int) -> list[_kernels.Graph]:
     """Build the graphs, the largest first so that the threads finish together."""
     order = sorted(range(len(recipes)), key=lambda i: -recipes[i].stored_edges)
     sizes, neighbours, shortcuts, keys = ([recipes[i][j] for i in order] for j in range(4))
-    built = _network.small_worlds(sizes, neighbours, shortcuts, keys, threads)  # type: ignore[arg-type]
+    built = _kernels.small_worlds(sizes, neighbours, shortcuts, keys, threads)  # type: ignore[arg-type]
     return [graph for _, graph in sorted(zip(order, built, strict=True))]
 
 
-def remembered(recipes: Sequence[SmallWorld], threads: int) -> list[_network.Graph]:
+def remembered(recipes: Sequence[SmallWorld], threads: int) -> list[_kernels.Graph]:
     """Build the graphs once in this process, however many tasks arrive with their recipes."""
     key = tuple(recipes)
     with _cache_lock:

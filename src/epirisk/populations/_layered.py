@@ -7,15 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epirisk import _checks
-from epirisk._checks import Floats, several
+from epirisk import _checks, _kernels
+from epirisk._checks import Floats, label, several
 from epirisk._errors import InputError
-from epirisk._kernels import _network
-from epirisk.models._flows import label
 from epirisk.populations import _graphs
 from epirisk.populations._calendar import Calendar, Moment, period
+from epirisk.populations._fixed import FixedNetwork, Frames
 from epirisk.populations._labels import union
-from epirisk.populations._network import Frames, Network, without_traits
 from epirisk.populations._timed import MAX_FRAMES_PER_DAY
 
 MAX_LAYERS = 100
@@ -57,21 +55,16 @@ def _closures(name: str, value: object) -> tuple[tuple[Moment | None, Moment | N
     return tuple(period(span[0], span[-1]) for span in spans)
 
 
-class LayeredNetwork(Network):
+class LayeredNetwork(FixedNetwork):
     def __init__(
         self,
-        layers: Mapping[str, Network],
+        layers: Mapping[str, FixedNetwork],
         weights: Mapping[str, Any] | None,
         weekdays: Mapping[str, Any] | None,
         closed: Mapping[str, Any] | None,
     ) -> None:
-        if not isinstance(layers, Mapping):
-            raise InputError("layers must map names to networks, as in {'home': homes}")
         _checks.integer("the number of layers", len(layers), 1, MAX_LAYERS)
-        self._parts = {
-            label("a layer's name", name): without_traits(f"the layer {name!r}", network)
-            for name, network in layers.items()
-        }
+        self._parts = {label("a layer's name", name): part for name, part in layers.items()}
         if any(isinstance(one, LayeredNetwork) for one in self._parts.values()):
             raise InputError("a layer cannot have layers of its own")
         for what, table in {"weights": weights, "weekdays": weekdays, "closed": closed}.items():
@@ -88,22 +81,22 @@ class LayeredNetwork(Network):
             for name in self._parts
         }
         parts = self._parts.values()
-        self._day_parts = math.lcm(*(one._day_parts for one in parts))
+        self.day_parts = math.lcm(*(one.day_parts for one in parts))
         _checks.integer(
-            "the steps a day that the layers need", self._day_parts, 1, MAX_FRAMES_PER_DAY
+            "the steps a day that the layers need", self.day_parts, 1, MAX_FRAMES_PER_DAY
         )
-        self._labels = union("the layers", [one._labels for one in parts])
-        self.directed, self.seed = any(one.directed for one in parts), None
+        self.labels = union("the layers", [one.labels for one in parts])
+        self.size, self.directed = self.labels.size, any(one.directed for one in parts)
         self._shared = {
             name: Frames(self._renumbered(one, frames.graphs), frames.per_day)
             for name, one in self._parts.items()
-            for frames in one._layers.values()
+            for frames in one.layers.values()
         }
 
-    def _renumbered(self, part: Network, graphs: list[_network.Graph]) -> list[_network.Graph]:
-        if part.labels.equals(self.labels):
+    def _renumbered(self, part: FixedNetwork, graphs: list[_kernels.Graph]) -> list[_kernels.Graph]:
+        if part.labels.index.equals(self.labels.index):
             return graphs
-        numbers = self._labels.numbers("a layer", part.labels)
+        numbers = self.labels.numbers("a layer", part.labels.index)
         built = {
             graph: _graphs.from_pairs(self.size, *_graphs.edges(graph, numbers), True)
             for graph in set(graphs)
@@ -111,34 +104,34 @@ class LayeredNetwork(Network):
         return [built[graph] for graph in graphs]
 
     @cached_property
-    def _graph(self) -> _network.Graph:  # type: ignore[override]
+    def graph(self) -> _kernels.Graph:  # type: ignore[override]
         columns = []
         for name, part in self._parts.items():
-            numbers = self._labels.numbers("a layer", part.labels)
-            first, second, weights = _graphs.edges(part._graph, numbers)
+            numbers = self.labels.numbers("a layer", part.labels.index)
+            first, second, weights = _graphs.edges(part.graph, numbers)
             columns.append((first, second, weights * self._schedules[name].mean))
         first, second, weights = map(np.concatenate, zip(*columns, strict=True))
         return _graphs.from_pairs(self.size, first, second, weights, True)
 
     @property
-    def _layers(self) -> dict[str, Frames]:
+    def layers(self) -> dict[str, Frames]:
         return self._shared
 
     @property
-    def _mean_contacts(self) -> float:
+    def mean_contacts(self) -> float:
         total = sum(
-            part._graph.total_weight * self._schedules[name].mean
+            part.graph.total_weight * self._schedules[name].mean
             for name, part in self._parts.items()
         )
-        return total / self.size * self._mean_traits
+        return total / self.size * self.mean_traits
 
-    def _layer_weights(self, calendar: Calendar) -> Floats:
+    def layer_weights(self, calendar: Calendar) -> Floats:
         daily = np.stack([one.weights(calendar) for one in self._schedules.values()], axis=1)
-        return daily * super()._layer_weights(calendar)
+        return daily * super().layer_weights(calendar)
 
-    def __repr__(self) -> str:
-        return f"<Network of {self.size:,} people in the layers {', '.join(self._parts)}>"
+    def __str__(self) -> str:
+        return f"{self.size:,} people in the layers {', '.join(self._parts)}"
 
-    def _arguments(self) -> tuple[Any, ...]:
+    def arguments(self) -> tuple[Any, ...]:
         columns = zip(*self._schedules.values(), strict=True)
         return self._parts, *(dict(zip(self._parts, values, strict=True)) for values in columns)

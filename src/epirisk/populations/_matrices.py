@@ -6,16 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from epirisk import _checks
+from epirisk import _checks, _kernels
 from epirisk._errors import InputError
 from epirisk._interrupts import interruptible
-from epirisk._kernels._network import Graph
 from epirisk.populations import _graphs
-from epirisk.populations._base import MAX_PEOPLE
 from epirisk.populations._labels import Labels
+from epirisk.populations._structure import MAX_PEOPLE
 
 
-def _compiled(matrix: Any, directed: bool) -> Graph:
+def _compiled(matrix: Any, directed: bool) -> _kernels.Graph:
     entries = sparse.coo_array(matrix)
     weights = _checks.floats("the matrix's entries", entries.data, 0)
     if not directed and (entries - entries.T).count_nonzero():
@@ -24,7 +23,7 @@ def _compiled(matrix: Any, directed: bool) -> Graph:
     return _graphs.from_pairs(matrix.shape[0], first, second, weights, True)
 
 
-def from_matrix(matrix: Any, labels: object, directed: bool) -> tuple[Graph, Labels]:
+def from_matrix(matrix: Any, labels: object, directed: bool) -> tuple[_kernels.Graph, Labels]:
     """Return the graph of a square matrix or table, and its people."""
     if isinstance(matrix, pd.DataFrame):
         if not matrix.columns.equals(matrix.index):

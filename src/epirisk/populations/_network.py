@@ -1,24 +1,23 @@
 """A contact network."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from operator import length_hint
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from epirisk import _checks, _keys
-from epirisk._checks import Floats
 from epirisk._errors import InputError
 from epirisk._files import StrPath
 from epirisk._interrupts import interruptible
-from epirisk._kernels import _network
-from epirisk.populations import _graphs
-from epirisk.populations._base import MAX_PEOPLE, Population
+from epirisk.populations import _graphs, _timed
 from epirisk.populations._edges import number_edges
-from epirisk.populations._labels import Labels, People
+from epirisk.populations._fixed import FixedNetwork
+from epirisk.populations._labels import Labels
+from epirisk.populations._layered import LayeredNetwork
+from epirisk.populations._population import AgentPopulation, structure_of
+from epirisk.populations._structure import MAX_PEOPLE
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -28,14 +27,7 @@ if TYPE_CHECKING:
 TimeUnit = Literal["s", "min", "h", "day"]
 
 
-class Frames(NamedTuple):
-    """The graphs that take turns in a layer."""
-
-    graphs: list[_network.Graph]
-    per_day: int
-
-
-class Network(Population):
+class Network(AgentPopulation[FixedNetwork]):
     """People and their contacts. Build one with a class method.
 
     People keep their labels, going in and coming out. A contact's weight multiplies beta. In a
@@ -45,31 +37,12 @@ class Network(Population):
     Where contacts change with time or lie in layers, ``edge_count``, ``to_scipy``, ``to_networkx``
     and ``epidemic_threshold`` describe the weights of all layers added up and averaged over time,
     dated closures apart.
-
-    Attributes:
-        directed: Whether edges have a direction.
-        seed: The seed of a generated network, or None.
     """
 
-    _recipe: _graphs.SmallWorld | None = None
-
-    def __init__(
-        self,
-        source: _network.Graph | _graphs.SmallWorld | _graphs.Rows,
-        labels: Labels | None = None,
-        directed: bool = False,
-        seed: int | None = None,
-        remember: bool = False,
-    ) -> None:
-        if not isinstance(labels, Labels):
+    def __init__(self, structure: FixedNetwork, *_: object) -> None:
+        if not isinstance(structure, FixedNetwork):
             raise InputError("build a Network with from_edges, from_networkx or the like")
-        _checks.integer("the number of people", labels.size, 1, MAX_PEOPLE)
-        self._recipe = source if isinstance(source, _graphs.SmallWorld) else None
-        if isinstance(source, _graphs.SmallWorld):
-            (self._graph,) = (_graphs.remembered if remember else _graphs.small_worlds)([source], 1)
-        else:
-            self._graph = source if isinstance(source, _network.Graph) else _network.Graph(*source)
-        self._labels, self.directed, self.seed = labels, _checks.flag("directed", directed), seed
+        self._structure = structure
 
     @classmethod
     def from_edges(
@@ -94,9 +67,8 @@ class Network(Population):
 
         def build() -> Network:
             people, first, second, values = number_edges(pairs, n, labels, weights)
-            return Network(
-                _graphs.from_pairs(people.size, first, second, values, directed), people, directed
-            )
+            graph = _graphs.from_pairs(people.size, first, second, values, directed)
+            return Network(FixedNetwork(graph, people, directed))
 
         return interruptible(length_hint(pairs), build)
 
@@ -135,8 +107,7 @@ class Network(Population):
         """
         from epirisk.populations._matrices import from_matrix
 
-        graph, people = from_matrix(matrix, labels, directed)
-        return Network(graph, people, directed)
+        return Network(FixedNetwork(*from_matrix(matrix, labels, directed), directed))
 
     @classmethod
     def from_layers(
@@ -155,9 +126,10 @@ class Network(Population):
             weekdays: For any layer, the days on which it is open, as ``"Mon"`` or as 0 to 6.
             closed: For any layer, a list of days and of (first, last) pairs, as numbers or dates.
         """
-        from epirisk.populations._layered import LayeredNetwork
-
-        return LayeredNetwork(layers, weights, weekdays, closed)
+        if not isinstance(layers, Mapping):
+            raise InputError("layers must map names to networks, as in {'home': homes}")
+        parts = {name: _without_traits(f"the layer {name!r}", one) for name, one in layers.items()}
+        return Network(LayeredNetwork(parts, weights, weekdays, closed))
 
     @classmethod
     def from_frames(cls, frames: Iterable["Network"], *, frames_per_day: int = 1) -> "Network":
@@ -167,9 +139,8 @@ class Network(Population):
             frames: Up to 1,000,000 networks, whose people are matched by label.
             frames_per_day: Up to 4,000. A simulation takes a multiple of this many steps a day.
         """
-        from epirisk.populations._timed import from_frames
-
-        return from_frames(frames, frames_per_day)
+        parts = [plain("each frame", one) for one in _checks.several(frames)]
+        return Network(_timed.from_frames(parts, frames_per_day))
 
     @classmethod
     def from_contacts(
@@ -202,13 +173,13 @@ class Network(Population):
             weights: A further factor for each contact, at least 0.
             directed: Whether infection passes only from the first of a pair to the second.
         """
-        from epirisk.populations._timed import from_contacts
-
         timing = times, duration, time_unit, frames_per_day, period
-        return interruptible(
-            length_hint(pairs),
-            lambda: from_contacts(number_edges(pairs, None, labels, weights), *timing, directed),
-        )
+
+        def build() -> Network:
+            edges = number_edges(pairs, None, labels, weights)
+            return Network(_timed.from_contacts(edges, *timing, directed))
+
+        return interruptible(length_hint(pairs), build)
 
     @classmethod
     def from_file(
@@ -282,27 +253,31 @@ class Network(Population):
         seed = _checks.seed(rng)
         recipe = _graphs.SmallWorld(n, k, p, int(_keys.derive(seed, _keys.Use.GRAPH, 0)[0]))
         _graphs.check_room([recipe], f"a network of {n:,} people", "lower n, k or p")
-        return Network(recipe, Labels(n), seed=seed)
+        return Network(FixedNetwork(recipe, Labels(n), seed=seed))
+
+    @property
+    def directed(self) -> bool:
+        """Whether edges have a direction."""
+        return self._structure.directed
+
+    @property
+    def seed(self) -> int | None:
+        """The seed of a generated network, or None."""
+        return self._structure.seed
 
     @property
     def labels(self) -> "pd.Index[Any]":
         """Everyone's label, in the order of ``to_scipy``'s rows."""
-        return self._labels.index
+        return self._structure.labels.index
 
     @property
     def edge_count(self) -> int:
         """The number of edges."""
-        return self._graph.contacts // (1 if self.directed else 2)
+        return self._structure.edge_count
 
     def to_scipy(self) -> "sparse.csr_array[Any]":
         """Return the sparse matrix whose entry (i, j) is the weight with which i infects j."""
-        from scipy import sparse
-
-        offsets, targets, weights = _graphs.rows(self._graph)
-        values = np.ones(len(targets)) if weights is None else weights.astype(np.float64)
-        matrix = sparse.csr_array((values, targets.astype(np.int64), offsets), (self.size,) * 2)
-        matrix.sort_indices()
-        return matrix
+        return self._structure.matrix()
 
     def to_networkx(self) -> "nx.Graph[Any]":
         """Return a NetworkX graph with the same labels, and a ``weight`` on every edge."""
@@ -329,71 +304,28 @@ class Network(Population):
         from epirisk.populations._threshold import threshold
 
         method = _checks.choice("method", method, ("spectral", "degree"))
-        traits = self._traits[0].values * self._traits[1].values
+        susceptibility, infectiousness = self._structure.traits
+        traits = susceptibility.values * infectiousness.values
         return interruptible(
-            self._graph.contacts, lambda: threshold(self.to_scipy(), traits, self.directed, method)
+            self._structure.graph.contacts,
+            lambda: threshold(self.to_scipy(), traits, self.directed, method),
         )
 
     def __repr__(self) -> str:
-        kind = "directed edges" if self.directed else "edges"
-        return f"<Network of {self.size:,} people and {self.edge_count:,} {kind}>"
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._arguments(), {"_traits": self._traits}
-
-    def _arguments(self) -> tuple[Any, ...]:
-        source = self._recipe or _graphs.rows(self._graph)
-        return source, self._labels, self.directed, self.seed, True
-
-    @property
-    def _layers(self) -> dict[str, Frames]:
-        return {"contacts": Frames([self._graph], 1)}
-
-    @cached_property
-    def _layer_peaks(self) -> dict[str, float]:
-        return {
-            name: max((graph.max_weight for graph in graphs if graph.contacts), default=1.0)
-            for name, (graphs, _) in self._layers.items()
-        }
-
-    @property
-    def _mean_contacts(self) -> float:
-        return self._graph.total_weight / self.size * self._mean_traits
-
-    def _kernel(self, threads: int) -> _network.Population:
-        return _network.Population(
-            [self.size],
-            [("everyone", graphs, per_day) for graphs, per_day in self._layers.values()],
-            [0],
-            False,
-            0,
-            *(one.relative for one in self._traits),
-        )
-
-    def _contacts(
-        self, structure: _network.Population, layer: str, people: People, days: range
-    ) -> Iterator[tuple[People, People]]:
-        graphs, per_day = self._layers[layer]
-        if len(graphs) > 1:
-            past = range(days.start * per_day, days.stop * per_day)[-len(graphs) :]
-            graphs = [graphs[frame % len(graphs)] for frame in past]
-        return (_graphs.contacts(graph, people) for graph in graphs if graph.contacts)
-
-    def _degrees(self, threads: int) -> Floats:
-        return self._graph.strengths()
+        return f"<Network of {self._structure}>"
 
 
-def without_traits(what: str, network: object) -> Network:
+def _without_traits(what: str, network: object) -> FixedNetwork:
     """Check a network that is to be part of a larger population."""
-    checked = _checks.instance(what, network, Network)
-    if checked._has_traits:
+    checked = structure_of(_checks.instance(what, network, Network))
+    if checked.has_traits:
         raise InputError(f"{what} has traits; give them to the whole population instead")
     return checked
 
 
-def plain(what: str, network: object) -> Network:
+def plain(what: str, network: object) -> FixedNetwork:
     """Check such a network, which must also be a single, fixed one."""
-    checked = without_traits(what, network)
-    if type(checked) is not Network:
+    checked = _without_traits(what, network)
+    if type(checked) is not FixedNetwork:
         raise InputError(f"{what} must be a fixed network, without layers or frames")
     return checked

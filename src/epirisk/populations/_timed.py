@@ -1,6 +1,5 @@
 """A network whose contacts change with time."""
 
-from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -8,13 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epirisk import _checks, _resources
+from epirisk import _checks, _kernels, _resources
 from epirisk._checks import Floats
 from epirisk._errors import InputError
-from epirisk._kernels import _network
 from epirisk.populations import _graphs
+from epirisk.populations._fixed import FixedNetwork, Frames
 from epirisk.populations._labels import Labels, People, union
-from epirisk.populations._network import Frames, Network, plain
 
 MAX_FRAMES = 1_000_000
 MAX_FRAMES_PER_DAY = 4000
@@ -47,55 +45,55 @@ def _entries(frame: Any, source: People, target: People, weight: Floats) -> Entr
     return Entries._make([*places, weights.astype(np.float32)])
 
 
-class TimedNetwork(Network):
+class TimedNetwork(FixedNetwork):
     """Frames that take turns, ``frames_per_day`` to a day, and start again after the last."""
 
     def __init__(
         self, entries: Entries, count: int, frames_per_day: int, labels: Labels, directed: bool
     ) -> None:
-        self._entries, self._count = entries, _checks.integer("frames", count, 1, MAX_FRAMES)
-        self._day_parts = _per_day(frames_per_day)
-        self._labels, self.directed, self.seed = labels, _checks.flag("directed", directed), None
+        self.entries, self.count = entries, _checks.integer("frames", count, 1, MAX_FRAMES)
+        self.day_parts = _per_day(frames_per_day)
+        self.labels, self.size = labels, labels.size
+        self.directed = _checks.flag("directed", directed)
         people = np.arange(labels.size + 1)
         bounds = np.searchsorted(entries.frame, np.arange(count + 1))
 
-        def graph(part: slice) -> _network.Graph:
+        def graph(part: slice) -> _kernels.Graph:
             offsets, weights = np.searchsorted(entries.source[part], people), entries.weight[part]
             kept = None if (weights == 1).all() else weights
-            return _network.Graph(offsets.astype(np.int64), entries.target[part], kept)
+            return _kernels.Graph(offsets.astype(np.int64), entries.target[part], kept)
 
         empty = graph(slice(0))
         parts = map(slice, bounds[:-1], bounds[1:])
         self._frames = [graph(part) if part.stop > part.start else empty for part in parts]
 
     @cached_property
-    def _graph(self) -> _network.Graph:  # type: ignore[override]
-        _, source, target, weight = self._entries
-        mean = weight.astype(np.float64) / self._count
+    def graph(self) -> _kernels.Graph:  # type: ignore[override]
+        _, source, target, weight = self.entries
+        mean = weight.astype(np.float64) / self.count
         return _graphs.from_pairs(self.size, source, target, mean, True)
 
     @property
-    def _layers(self) -> dict[str, Frames]:
-        return {"contacts": Frames(self._frames, self._day_parts)}
+    def layers(self) -> dict[str, Frames]:
+        return {"contacts": Frames(self._frames, self.day_parts)}
 
-    def __repr__(self) -> str:
-        return f"{super().__repr__()[:-1]}, in {self._count:,} frames at {self._day_parts:,} a day>"
+    def __str__(self) -> str:
+        return f"{super().__str__()}, in {self.count:,} frames at {self.day_parts:,} a day"
 
-    def _arguments(self) -> tuple[Any, ...]:
-        return self._entries, self._count, self._day_parts, self._labels, self.directed
+    def arguments(self) -> tuple[Any, ...]:
+        return self.entries, self.count, self.day_parts, self.labels, self.directed
 
 
 def _per_day(frames_per_day: int) -> int:
     return _checks.integer("frames_per_day", frames_per_day, 1, MAX_FRAMES_PER_DAY)
 
 
-def from_frames(networks: Iterable[Network], frames_per_day: int) -> Network:
-    frames = [plain("each frame", one) for one in _checks.several(networks)]
+def from_frames(frames: list[FixedNetwork], frames_per_day: int) -> TimedNetwork:
     if not frames:
         raise InputError("a network needs at least one frame")
-    labels = union("the frames", [one._labels for one in frames])
-    _check_room(len(frames), labels.size, sum(one._graph.contacts for one in frames))
-    parts = [_graphs.edges(one._graph, labels.numbers("frames", one.labels)) for one in frames]
+    labels = union("the frames", [one.labels for one in frames])
+    _check_room(len(frames), labels.size, sum(one.graph.contacts for one in frames))
+    parts = [_graphs.edges(one.graph, labels.numbers("frames", one.labels.index)) for one in frames]
     frame = np.repeat(np.arange(len(parts)), [len(part[0]) for part in parts])
     entries = _entries(frame, *map(np.concatenate, zip(*parts, strict=True)))
     directed = any(one.directed for one in frames)
@@ -123,7 +121,7 @@ def from_contacts(
     frames_per_day: int,
     period: int | None,
     directed: bool,
-) -> Network:
+) -> TimedNetwork:
     labels, first, second, weights = edges
     per_day = UNITS_PER_DAY[_checks.choice("time_unit", time_unit, UNITS_PER_DAY)]
     frames_per_day = _per_day(frames_per_day)

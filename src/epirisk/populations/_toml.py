@@ -2,12 +2,14 @@
 
 import json
 import tomllib
+from collections.abc import Callable
 from typing import Any
 
 from epirisk import _checks
+from epirisk._checks import T
 from epirisk._errors import InputError
 from epirisk._files import StrPath, as_path, replacing
-from epirisk.populations._metropolis import Metropolis, Region
+from epirisk.populations._city import City, Region
 
 _MAX_BYTES = 10**7
 _REGION_KEYS = ("name", "population", "commuters")
@@ -53,7 +55,9 @@ def _text(path: StrPath) -> str:
         raise InputError("it is not UTF-8 text; save it as UTF-8") from None
 
 
-def read_city(path: StrPath, overrides: dict[str, Any], seed: int | None = None) -> Metropolis:
+def read_city(
+    make: Callable[..., T], path: StrPath, overrides: dict[str, Any], seed: int | None = None
+) -> T:
     """Read a city. ``seed`` serves only if the file has none."""
     try:
         options = _known("the city", tomllib.loads(_text(path)), _CITY_KEYS)
@@ -63,7 +67,7 @@ def read_city(path: StrPath, overrides: dict[str, Any], seed: int | None = None)
         regions = [_region(position, table) for position, table in enumerate(tables, 1)]
         if "seed" in options:
             seed = _checks.integer("seed", options.pop("seed"), 0, 2**64 - 1)
-        return Metropolis(regions, **{**options, "rng": seed, **overrides})
+        return make(regions, **{**options, "rng": seed, **overrides})
     except (OSError, ValueError, RecursionError) as error:
         cause = error.strerror if isinstance(error, OSError) else error
         raise InputError(f"cannot use the city file {path}: {cause}") from None
@@ -74,14 +78,14 @@ def _line(key: str, value: object) -> str:
     return f"{key} = " + json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def write_city(city: Metropolis, path: StrPath) -> None:
+def write_city(city: City, path: StrPath) -> None:
     """Write a city so that ``read_city`` builds the same one."""
-    if any(city._own) or city._has_traits:
+    if any(city.own) or city.has_traits:
         raise InputError("a city with traits or networks of your own has no TOML form")
-    options = city._options()
+    options = dict(city.options)
     options["seed"] = options.pop("rng")
     lines = [_line(key, value) for key, value in options.items()]
-    for region in city.regions:
+    for region in city.residents:
         lines += ["", "[[regions]]", *(_line(key, getattr(region, key)) for key in _REGION_KEYS)]
     with replacing(path) as scratch:
         scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")

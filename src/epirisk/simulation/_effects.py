@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from epirisk import _checks
+from epirisk._checks import Mask
 from epirisk._errors import InputError
+from epirisk.engines import Plan
 from epirisk.interventions import Commuting, Intervention, Layer, Rate, Transmission
-from epirisk.models import Model
-from epirisk.populations._calendar import Calendar, Mask, period
-from epirisk.simulation._plan import Plan
+from epirisk.models import Model, adjustable
+from epirisk.populations import Calendar, period
 
 Setting = Transmission | Commuting | Layer | Rate
 
@@ -45,7 +46,7 @@ class Effect:
             self._column = layers.index(_checks.choice("the layer", setting.name, layers))
         elif isinstance(setting, Rate):
             self._field, self._value = "rates", setting.rate or 0.0
-            self._column = model._adjustable("the flow of a Rate", setting.flow)
+            self._column = adjustable(model, "the flow of a Rate", setting.flow)
         elif commutes:
             self._field = "commuting"
         else:

@@ -2,19 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from epirisk import _checks
+from epirisk import _checks, plots
 from epirisk._errors import AbsentError
 from epirisk.simulation._run import Run
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from epirisk.plots._grids import Animation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,20 +32,18 @@ class LatticeRun(Run):
     def _film(self, replicate: int) -> NDArray[np.uint8]:
         return self.frames[_checks.integer("replicate", replicate, 0, len(self.frames) - 1), ...]
 
-    def plot_grid(self, *, days: int | Sequence[int] | None = None, replicate: int = 0) -> "Figure":
+    def plot_grid(
+        self, *, days: int | Sequence[int] | None = None, replicate: int = 0, ax: "plots.Ax" = None
+    ) -> "plots.Figure":
         """Draw one replicate's grid on up to 24 days; by default four, from first to last."""
-        from epirisk.plots._grids import plot_cells
+        return plots.plot_cells(self._film(replicate), self.model.states, days, ax)
 
-        return plot_cells(self._film(replicate), self.model.states, days)
-
-    def animate(self, *, replicate: int = 0, fps: float = 10) -> "Animation":
+    def animate(self, *, replicate: int = 0, fps: float = 10) -> "plots.Animation":
         """Return a GIF of one replicate. A notebook shows it, and ``.save(path)`` writes it.
 
         Args:
             replicate: Which one to show.
             fps: Days shown each second, 0.1 to 50. Beyond 500 days, some are skipped.
         """
-        from epirisk.plots._grids import animate_cells
-
         fps = _checks.number("fps", fps, 0.1, 50)
-        return animate_cells(self._film(replicate), self.model.states, fps)
+        return plots.animate_cells(self._film(replicate), self.model.states, fps)

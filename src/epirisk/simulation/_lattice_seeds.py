@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from epirisk import _checks
 from epirisk._errors import InputError
 from epirisk.models import Model
-from epirisk.populations._lattice import Cells, Lattice
+from epirisk.populations import Cells, Lattice
 
 
 class Seeds(NamedTuple):

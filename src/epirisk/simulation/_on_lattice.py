@@ -7,20 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from epirisk import _keys, _resources, _workers
+from epirisk import _kernels, _keys, _resources, _workers
 from epirisk._checks import Floats
 from epirisk._errors import InputError
-from epirisk._kernels import _automaton
+from epirisk.engines import Plan, check_states, daily_beta
 from epirisk.interventions import Intervention, Rate, Transmission
-from epirisk.models import Model
-from epirisk.models._tables import check_probabilities, daily_rates, refuse_stays, tables
-from epirisk.populations._calendar import Calendar
-from epirisk.populations._lattice import Lattice
+from epirisk.models import Model, check_probabilities, daily_rates, refuse_stays, tables
+from epirisk.populations import Calendar, Lattice
 from epirisk.simulation._effects import Effect, dated_days
-from epirisk.simulation._initial import check_states
 from epirisk.simulation._lattice_run import LatticeRun
 from epirisk.simulation._lattice_seeds import Seeds, lattice_seeds
-from epirisk.simulation._plan import Plan, daily_beta
 
 _REGIONS = ("all",)
 
@@ -44,7 +40,9 @@ class _Job(NamedTuple):
         flows = np.zeros((count, days, len(self.model.flows)), np.int64)
         keys = _keys.derive(self.seed, _keys.Use.RUN, np.arange(replicates.start, replicates.stop))
         disease = tables(self.model), self.beta, self.rates, self.steps_per_day
-        _automaton.simulate(*disease, self.lattice, self.seeds, keys, flows, pictures, self.threads)
+        _kernels.run_automaton(
+            *disease, self.lattice, self.seeds, keys, flows, pictures, self.threads
+        )
         return flows, pictures
 
 

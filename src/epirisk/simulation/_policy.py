@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from epirisk._errors import InputError
+from epirisk.engines import Engine, Plan
 from epirisk.interventions import Importation, Intervention, Tracing, Vaccination
-from epirisk.populations._calendar import Calendar
-from epirisk.populations._metropolis import Metropolis
-from epirisk.simulation._agents import Mover, Tracer, Watcher
+from epirisk.populations import Calendar
+from epirisk.simulation._actions import Mover, Tracer
 from epirisk.simulation._effects import Effect, Setting, dated_days
-from epirisk.simulation._engine import Engine
-from epirisk.simulation._plan import Plan
+from epirisk.simulation._triggers import Watcher
 
 # What triggers, campaigns and tracers remember from one day to the next.
 Memory = dict[Hashable, Any]
@@ -30,7 +29,7 @@ class Policy:
         scale: float,
         reporting: float,
     ) -> None:
-        model, population = engine.model, engine.population
+        model, structure = engine.model, engine.structure
         self.interventions, self.calendar, self._plan = interventions, calendar, plan
         self.dated = np.zeros((plan.days, len(interventions)), bool)
         self.effects: dict[int, Effect] = {}
@@ -48,17 +47,15 @@ class Policy:
                 if not (tracer := Tracer(one, engine, scale)).idle:
                     self.tracers[i] = tracer
             elif isinstance(one, Setting):
-                names = population._region_names, tuple(population._layer_peaks)
-                self.effects[i] = Effect(
-                    one, days, model, *names, isinstance(population, Metropolis)
-                )
+                names = structure.regions, tuple(structure.layer_peaks)
+                self.effects[i] = Effect(one, days, model, *names, structure.commutes)
             else:
                 raise InputError(f"{type(one).__name__} is not one of epirisk's interventions")
         self.switched = [i for i in self.effects if i in self.watchers]
         self._plans: dict[tuple[bool, ...], Plan] = {}
         for i, effect in self.effects.items():
             plan = effect.applied(plan, only_upwards=i in self.watchers)
-        plan.check(model, population, engine.steps_per_day)
+        plan.check(model, structure, engine.steps_per_day)
 
     def plan(self, pattern: tuple[bool, ...]) -> Plan:
         """Return the whole plan, as it is with each of the ``switched`` settings on or off."""

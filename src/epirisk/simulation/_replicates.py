@@ -1,4 +1,4 @@
-"""Runs some of a simulation's replicates on the network engine, here or on a worker."""
+"""Runs some of a simulation's replicates on an engine, here or on a worker."""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -7,14 +7,23 @@ import numpy as np
 import pandas as pd
 
 from epirisk import _keys, _resources
+from epirisk._checks import Counts
+from epirisk.engines import (
+    NO_CHANGES,
+    Changes,
+    Engine,
+    Placement,
+    Plan,
+    changes_at_start,
+    engine_for,
+    join_changes,
+    place,
+)
 from epirisk.interventions import Intervention
 from epirisk.models import Model
-from epirisk.populations._base import Population
-from epirisk.simulation import _events, _initial
-from epirisk.simulation._conduct import conduct
-from epirisk.simulation._engine import Counts, Engine
-from epirisk.simulation._history import History, times_infected
-from epirisk.simulation._plan import Plan
+from epirisk.populations import Calendar, Structure, individuals
+from epirisk.simulation._event_history import History, times_infected
+from epirisk.simulation._intervening import intervene
 from epirisk.simulation._run import Run
 
 # Replicates go to the kernel in groups that start with about this many people placed,
@@ -30,7 +39,7 @@ class Piece(NamedTuple):
     flows: Counts
     moved: Counts | None
     acted: Counts
-    changes: _events.Changes
+    changes: Changes
 
 
 class Share(NamedTuple):
@@ -43,10 +52,10 @@ class Job:
     """A simulation whose arguments have been checked."""
 
     model: Model
-    population: Population
+    structure: Structure
     steps_per_day: int
     plan: Plan
-    initial: list[_initial.Placement]
+    initial: list[Placement]
     interventions: tuple[Intervention, ...]
     first_date: pd.Timestamp | None
     record: bool | Literal["risk"]
@@ -54,8 +63,8 @@ class Job:
     threads: int
 
     def perform(self, replicates: range) -> Share:
-        size = self.population.size
-        engine = Engine(self.model, self.population, self.steps_per_day, self.threads)
+        size = self.structure.size
+        engine = engine_for(self.model, self.structure, self.steps_per_day, self.threads)
         people = size if self.record else sum(one.size for one in self.initial)
         group = max(self.threads, _GROUP_PEOPLE // (people + 100))
         infected = np.zeros(size, np.int64) if self.record == "risk" else None
@@ -64,7 +73,7 @@ class Job:
             piece = self._piece(engine, range(first, min(first + group, replicates.stop)))
             if infected is not None:
                 infected += times_infected(self.model, piece.changes, size)
-                piece = piece._replace(changes=_events.NO_CHANGES)
+                piece = piece._replace(changes=NO_CHANGES)
             if kept := kept + len(piece.changes):
                 _resources.require_memory(
                     _BYTES_A_CHANGE * kept,
@@ -76,45 +85,43 @@ class Job:
 
     def _piece(self, engine: Engine, replicates: range) -> Piece:
         keys = _keys.derive(self.seed, _keys.Use.RUN, np.arange(replicates.start, replicates.stop))
-        batch, counts, placed = _initial.place(engine, self.initial, keys)
-        done = conduct(
+        start, placed = place(engine, self.initial, keys)
+        done = intervene(
             engine,
-            batch,
-            counts,
+            start,
             keys,
             self.plan,
             self.interventions,
-            first_day=1,
-            first_date=self.first_date,
-            scale=self.population._people_scale,
+            Calendar(self.plan.days, 1, self.first_date),
+            scale=self.structure.scale,
             record=bool(self.record),
         )
         changes = done.changes
         if self.record:
-            changes = _events.joined([*_events.of_placements(placed), changes])
+            changes = join_changes([*changes_at_start(placed), changes])
             changes["run"] += replicates.start
-        return Piece(counts, done.flows, done.moved, done.acted, changes)
+        return Piece(start.counts, done.flows, done.moved, done.acted, changes)
 
     def result(self, shares: list[Share]) -> Run:
         start, flows, moved, acted, changes = zip(
             *(piece for share in shares for piece in share.pieces), strict=True
         )
-        history = None
-        if self.record is True:
-            everything = _events.joined(list(changes))
-            history = History(self.model, self.population, self.steps_per_day, everything)
+        history, people = None, individuals(self.structure, "record") if self.record else None
+        if people and self.record is True:
+            everything = join_changes(list(changes))
+            history = History(self.model, people, self.steps_per_day, everything)
         infected = [share.infected for share in shares if share.infected is not None]
         return Run(
             self.model,
             self.seed,
-            self.population._region_names,
+            self.structure.regions,
             np.concatenate(start),
             np.concatenate(flows),
             start_date=self.first_date,
             interventions=self.interventions,
             _moved=None if moved[0] is None else np.concatenate(moved),
             _acted=np.concatenate(acted),
-            _population=self.population if self.record else None,
+            _people=people,
             _history=history,
             _infected=np.sum(infected, axis=0) if infected else None,
         )

@@ -9,18 +9,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epirisk import _checks
-from epirisk._errors import AbsentError
+from epirisk import _checks, plots
+from epirisk._errors import AbsentError, InputError
 from epirisk._interrupts import interruptible
 from epirisk.interventions import Intervention
-from epirisk.models import Model
-from epirisk.models._tables import tables
-from epirisk.populations._base import Population
-from epirisk.simulation._history import History, times_infected
+from epirisk.models import Model, tables
+from epirisk.populations import FixedNetwork, Individuals
+from epirisk.simulation._event_history import History, times_infected
 
 if TYPE_CHECKING:
     import networkx as nx
-    from matplotlib.figure import Figure
+
+
+_DRAWN_CASES, _DRAWN_PEOPLE, _DRAWN_EDGES = 5000, 1000, 50_000
 
 
 class Proportion(NamedTuple):
@@ -55,7 +56,7 @@ class Run:
     # [replicate, day from 1, intervention]
     _acted: NDArray[np.int64] | None = None
     # With record=: the population, and either every change or how often each person was infected.
-    _population: Population | None = None
+    _people: Individuals | None = None
     _history: History | None = None
     _infected: NDArray[np.int64] | None = None
 
@@ -153,12 +154,12 @@ class Run:
     @cached_property
     def risk(self) -> "pd.Series[float]":
         """The share of replicates in which each person was ever infected, seeds included."""
-        if self._population is None:
+        if self._people is None:
             raise self._not_kept("risks", "record='risk'")
         times = self._infected
         if times is None:
-            times = times_infected(self.model, self._recorded.changes, self._population.size)
-        people = self._population._labels.index.rename("person")
+            times = times_infected(self.model, self._recorded.changes, self._people.size)
+        people = self._people.labels.index.rename("person")
         return pd.Series(times / len(self._initial), people, name="risk")
 
     @cached_property
@@ -209,25 +210,36 @@ class Run:
     def infections_by_layer(self) -> pd.DataFrame:
         """Infections by contact, a column a layer, indexed by (replicate, day) from day 1."""
         counts = self._recorded.by_layer(*self._flows.shape[:2])
-        return self._table(counts, tuple(self._recorded.population._layer_peaks), 1)
+        return self._table(counts, tuple(self._recorded.people.layer_peaks), 1)
 
-    def plot_tree(self, *, replicate: int = 0) -> "Figure":
+    def plot_tree(self, *, replicate: int = 0, ax: "plots.Ax" = None) -> "plots.Figure":
         """Draw one replicate's transmission tree, of up to 5,000 cases, against time."""
-        from epirisk.plots._outbreaks import plot_tree
+        if (cases := (self.transmissions["replicate"] == replicate).sum()) > _DRAWN_CASES:
+            raise InputError(
+                f"a tree of {cases:,} cases is too large to draw; the limit is {_DRAWN_CASES:,}"
+            )
+        layers = list(self._recorded.people.layer_peaks)
+        return plots.plot_tree(self.tree(replicate=replicate), layers, ax)
 
-        return plot_tree(self, replicate)
-
-    def plot_risk(self) -> "Figure":
+    def plot_risk(self, *, ax: "plots.Ax" = None) -> "plots.Figure":
         """Draw a network of up to 1,000 people, coloured by their probability of infection."""
-        from epirisk.plots._outbreaks import plot_risk
+        risk, people = self.risk, self._people
+        if (
+            not isinstance(people, FixedNetwork)
+            or len(risk) > _DRAWN_PEOPLE
+            or people.edge_count > _DRAWN_EDGES
+        ):
+            raise InputError(
+                f"only a Network of up to {_DRAWN_PEOPLE:,} people and {_DRAWN_EDGES:,} edges can "
+                "be drawn"
+            )
+        return plots.plot_risk(risk, people.matrix(), len(self._initial), ax)
 
-        return plot_risk(self)
-
-    def plot(self, *, states: str | Iterable[str] | None = None) -> "Figure":
+    def plot(
+        self, *, states: str | Iterable[str] | None = None, ax: "plots.Ax" = None
+    ) -> "plots.Figure":
         """Draw each state's count over time: the median of the replicates, with a 90% band."""
-        from epirisk.plots._curves import plot_run
-
-        return plot_run(self, states)
+        return plots.plot_run(self.counts, self.model.name, states, ax)
 
     def __repr__(self) -> str:
         replicates, days = self._flows.shape[:2]

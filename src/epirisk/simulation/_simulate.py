@@ -10,22 +10,26 @@ from numpy.typing import ArrayLike
 
 from epirisk import _checks, _resources, _workers
 from epirisk._errors import InputError, warn
-from epirisk.interventions._base import Intervention, listed
+from epirisk.engines import MAX_DAYS, make_plan, placements, require_room, steps_for
+from epirisk.interventions import Intervention, listed
 from epirisk.models import Model
-from epirisk.populations import _calendar
-from epirisk.populations._base import Population, checked_population
-from epirisk.populations._lattice import Lattice
-from epirisk.simulation import _initial
+from epirisk.populations import (
+    AnyPopulation,
+    Calendar,
+    Lattice,
+    checked_population,
+    optional_date,
+    structure_of,
+)
 from epirisk.simulation._effects import dated_days
 from epirisk.simulation._on_lattice import simulate_lattice
-from epirisk.simulation._plan import MAX_DAYS, make_plan, require_room, steps_for
 from epirisk.simulation._replicates import Job
 from epirisk.simulation._run import Run
 
 
 def simulate(
     model: Model,
-    population: Population | Lattice,
+    population: AnyPopulation | Lattice,
     *,
     beta: ArrayLike | Mapping[str, ArrayLike],
     days: int,
@@ -74,10 +78,10 @@ def simulate(
     replicates = _checks.integer("replicates", replicates, 1, 2**31 - 1)
     seed = _checks.seed(rng)
     cores = _resources.thread_count(1 if threads is None and executor is not None else threads)
-    policies, first_date = listed(interventions), _calendar.date("start_date", start_date)
+    policies, first_date = listed(interventions), optional_date("start_date", start_date)
     frames = _checks.flag("frames", frames)
     kept: Any = _checks.choice("record", np.asarray(record).tolist(), (False, True, "risk"))
-    calendar = _calendar.Calendar(days, 1, first_date)
+    calendar = Calendar(days, 1, first_date)
     beta, rates = calendar.aligned("beta", beta), calendar.aligned("the rate", rates)
     commuting = calendar.aligned("commuting", commuting)
     for one in policies:
@@ -104,13 +108,13 @@ def simulate(
             threads=cores,
             executor=executor,
         )
-    checked_population(population, "a Network, a Metropolis or a Lattice")
+    structure = structure_of(checked_population(population, "a Network, a Metropolis or a Lattice"))
     if frames:
         raise InputError("frames applies only to a Lattice")
-    require_room(model, len(population._region_names), replicates, days)
-    steps = steps_for(population._day_parts, steps_per_day)
-    plan = make_plan(model, population, days, beta, rates, commuting, first_date=first_date)
-    wanted = _initial.placements(model, population, initial)
-    job = Job(model, population, steps, plan, wanted, policies, first_date, kept, seed, cores)
+    require_room(model, len(structure.regions), replicates, days)
+    steps = steps_for(structure.day_parts, steps_per_day)
+    plan = make_plan(model, structure, days, beta, rates, commuting, first_date=first_date)
+    wanted = placements(model, structure, initial)
+    job = Job(model, structure, steps, plan, wanted, policies, first_date, kept, seed, cores)
     tasks = _workers.shares(replicates, executor)
     return job.result(_workers.run_all(job.perform, tasks, executor))

@@ -10,15 +10,32 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from epirisk import _checks, _keys, _resources
-from epirisk.interventions._base import Intervention, listed
+from epirisk._checks import Counts
+from epirisk.engines import (
+    MAX_DAYS,
+    AgentEngine,
+    Runs,
+    changes_at_start,
+    changes_by_transfer,
+    join_changes,
+    make_plan,
+    place,
+    placements,
+    require_room,
+    steps_for,
+)
+from epirisk.interventions import Intervention, listed
 from epirisk.models import Model
-from epirisk.populations import _calendar
-from epirisk.populations._base import Population, checked_population
-from epirisk.simulation import _events, _initial
-from epirisk.simulation._conduct import conduct
-from epirisk.simulation._engine import Counts, Engine
-from epirisk.simulation._history import History
-from epirisk.simulation._plan import MAX_DAYS, make_plan, require_room, steps_for
+from epirisk.populations import (
+    AnyPopulation,
+    Calendar,
+    checked_population,
+    individuals,
+    optional_date,
+    structure_of,
+)
+from epirisk.simulation._event_history import History
+from epirisk.simulation._intervening import intervene
 from epirisk.simulation._policy import Memory
 from epirisk.simulation._run import Run
 
@@ -38,7 +55,7 @@ class Simulation:
     def __init__(
         self,
         model: Model,
-        population: Population,
+        population: AnyPopulation,
         *,
         beta: float | Mapping[str, float],
         initial: Mapping[str, object],
@@ -52,34 +69,36 @@ class Simulation:
         threads: int | None = None,
     ) -> None:
         _checks.instance("model", model, Model)
-        checked_population(population)
+        self._population = checked_population(population)
+        self._people = structure = individuals(structure_of(population), "a Simulation")
         self.beta: ArrayLike | Mapping[str, ArrayLike] = beta
         self.rates, self.commuting = rates, commuting
         self.interventions = list(listed(interventions))
-        self.seed, self._first_date = _checks.seed(rng), _calendar.date("start_date", start_date)
+        self.seed, self._first_date = _checks.seed(rng), optional_date("start_date", start_date)
         self._record = _checks.flag("record", record)
-        steps = steps_for(population._day_parts, steps_per_day)
+        steps = steps_for(structure.day_parts, steps_per_day)
         threads = _resources.thread_count(threads)
-        make_plan(model, population, 1, beta, rates, commuting, first_date=self._first_date)
-        wanted = _initial.placements(model, population, initial)
-        self._engine = Engine(model, population, steps, threads, mark_all=True)
+        make_plan(model, structure, 1, beta, rates, commuting, first_date=self._first_date)
+        wanted = placements(model, structure, initial)
+        self._engine = AgentEngine(model, structure, steps, threads, mark_all=True)
         self._keys = _keys.derive(self.seed, _keys.Use.RUN, 0)
-        self._batch, self._start, placed = _initial.place(self._engine, wanted, self._keys)
-        self._counts = self._start
+        start, placed = place(self._engine, wanted, self._keys)
+        self._batch: Any = start.batch
+        self._counts = self._start = start.counts
         self._memory: Memory = {}
         # Forks share these entries, so none is ever changed in place.
         self._flows: list[Counts] = []  # [region, flow] for each day.
         self._moved: list[Counts] = []  # [region, state] for each day.
         self._acted: list[tuple[tuple[Intervention, ...], Counts]] = []  # For each step.
-        self._changes = _events.of_placements(placed) if self._record else []
+        self._changes = changes_at_start(placed) if self._record else []
 
     @property
     def model(self) -> Model:
         return self._engine.model
 
     @property
-    def population(self) -> Population:
-        return self._engine.population
+    def population(self) -> AnyPopulation:
+        return self._population
 
     @property
     def day(self) -> int:
@@ -96,12 +115,12 @@ class Simulation:
         """Each person's state now, by label."""
         marks = self._batch.marks(0).astype(np.int16)
         states = pd.Categorical.from_codes(marks, pd.Index(self.model.states))
-        return pd.Series(states, self.population._labels.index, name="state")
+        return pd.Series(states, self._people.labels.index, name="state")
 
     def people(self, state: str) -> "pd.Index[Any]":
         """Return the labels of those who are in a state now."""
         here = self._batch.marks(0) == self._number("state", state)
-        return self.population._labels.index.take(np.flatnonzero(here))
+        return self._people.labels.index.take(np.flatnonzero(here))
 
     def _number(self, what: str, state: str) -> int:
         return self.model.states.index(_checks.choice(what, state, self.model.states))
@@ -109,29 +128,28 @@ class Simulation:
     def step(self, days: int = 1) -> Self:
         """Advance by some days, and return the simulation itself."""
         days = _checks.integer("days", days, 0, MAX_DAYS - self.day)
-        model, population, policies = self.model, self.population, listed(self.interventions)
-        require_room(model, len(population._region_names), 1, self.day + days)
+        model, structure, policies = self.model, self._people, listed(self.interventions)
+        require_room(model, len(structure.regions), 1, self.day + days)
         first = self._first_date
         when: dict[str, Any] = {
             "first_day": self.day + 1,
             "first_date": None if first is None else first + dt.timedelta(self.day),
         }
-        plan = make_plan(model, population, days, self.beta, self.rates, self.commuting, **when)
+        plan = make_plan(model, structure, days, self.beta, self.rates, self.commuting, **when)
         window = max((one.when.window for one in policies if one.when), default=0)
         recent = np.array(
             [flows.sum(axis=0) for flows in self._flows[self.day - min(window, self.day) :]],
             np.int64,
         )
         memory = self._copied_memory()  # An interrupted step leaves no trace.
-        done = conduct(
+        done = intervene(
             self._engine,
-            self._batch,
-            self._counts,
+            Runs(self._batch, self._counts),
             self._keys,
             plan,
             policies,
-            **when,
-            scale=population._people_scale,
+            Calendar(days, **when),
+            scale=structure.scale,
             earlier_flows=recent.reshape(1, len(recent), len(model.flows)),
             memory=memory,
             keep=True,
@@ -154,10 +172,10 @@ class Simulation:
         """Put a person, or those listed, in a state now, and return the simulation itself."""
         target = self._number("state", state)
         many = people if isinstance(people, np.ndarray | pd.Index) else _checks.several(people)
-        numbers = self.population._labels.numbers("people", many)
+        numbers = self._people.labels.numbers("people", many)
         sources = range(len(self.model.states))
         done = self._engine.transfer(
-            self._batch, self._keys, len(numbers), numbers, target, sources
+            self._batch, self._keys, len(numbers), target, numbers, sources
         )
         self._batch, self._counts = done.batch, self._counts + done.change
         if self.day:
@@ -165,7 +183,7 @@ class Simulation:
         else:
             self._start = self._counts
         if self._record:
-            self._changes.append(_events.of_moves(done.events, target, "moved", self.day))
+            self._changes.append(changes_by_transfer(done.events, target, "moved", self.day))
         return self
 
     def fork(self, *, rng: _checks.Rng = None) -> Self:
@@ -178,9 +196,10 @@ class Simulation:
         other = object.__new__(type(self))
         for name, value in vars(self).items():
             vars(other)[name] = copy.copy(value) if isinstance(value, list | dict) else value
-        other._memory = self._copied_memory()
+        keys = self._keys
         if rng is not None:
-            other._keys = _keys.derive(self._keys, _keys.Use.BRANCH, _checks.seed(rng))
+            keys = _keys.derive(keys, _keys.Use.BRANCH, _checks.seed(rng))
+        vars(other).update(_memory=self._copied_memory(), _keys=keys)
         return other
 
     def __copy__(self) -> Self:
@@ -194,7 +213,7 @@ class Simulation:
 
     def result(self) -> Run:
         """Return the days so far, as :func:`simulate` would."""
-        model, regions = self.model, self.population._region_names
+        model, regions = self.model, self._people.regions
         policies = tuple(dict.fromkeys(one for some, _ in self._acted for one in some))
         policies = policies if self._acted else listed(self.interventions)
         acted, day = np.zeros((1, self.day, len(policies)), np.int64), 0
@@ -205,7 +224,7 @@ class Simulation:
         history, shape = None, (1, self.day, len(regions))
         if self._record:
             steps = self._engine.steps_per_day
-            history = History(model, self.population, steps, _events.joined(self._changes))
+            history = History(model, self._people, steps, join_changes(self._changes))
         return Run(
             model,
             self.seed,
@@ -216,7 +235,7 @@ class Simulation:
             interventions=policies,
             _moved=np.array(self._moved, np.int64).reshape(*shape, len(model.states)),
             _acted=acted,
-            _population=self.population if self._record else None,
+            _people=self._people if self._record else None,
             _history=history,
         )
 

@@ -12,13 +12,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from epirisk import _checks, _workers
+from epirisk._checks import labels
 from epirisk._errors import InputError
-from epirisk.interventions._base import Intervention, listed
-from epirisk.models import Model
-from epirisk.models._flows import labels
-from epirisk.populations._base import Population
-from epirisk.populations._lattice import Lattice
-from epirisk.simulation._history import infected_states
+from epirisk.interventions import Intervention, listed
+from epirisk.models import Model, infected_states
+from epirisk.populations import AnyPopulation, Lattice
 from epirisk.simulation._run import Run
 from epirisk.simulation._simulate import simulate
 
@@ -28,7 +26,7 @@ Policy = Intervention | Iterable[Intervention]
 
 
 def _summary(run: Run) -> pd.DataFrame:
-    counts = run._counts(False)
+    counts = run._counts(False)  # noqa: SLF001 (a table would take longer than a small run)
     infected = counts @ infected_states(run.model).astype(np.int64)
     final = dict(zip(run.model.states, counts[:, -1].T, strict=True))
     peak = {"peak": infected.max(axis=1), "peak_day": infected.argmax(axis=1)}
@@ -38,7 +36,7 @@ def _summary(run: Run) -> pd.DataFrame:
 
 
 def _measure_at(
-    population: Population | Lattice,
+    population: AnyPopulation | Lattice,
     options: dict[str, Any],
     measure: Measure,
     point: tuple[Model, Policy, float],
@@ -70,7 +68,7 @@ def _named(models: object) -> dict[str, Model]:
 
 def sweep(
     model: Model | Iterable[Model] | Mapping[str, Model],
-    population: Population | Lattice,
+    population: AnyPopulation | Lattice,
     *,
     beta: ArrayLike,
     rates: Mapping[str, ArrayLike] | None = None,

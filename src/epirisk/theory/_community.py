@@ -6,18 +6,16 @@ w = p/(s + p). Nothing then overflows or cancels, however small the coefficients
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from epirisk import plots
 from epirisk._checks import Floats
 from epirisk._errors import InputError
 from epirisk.theory import _arrays
 from epirisk.theory._arrays import Names, Values, parameter, plain
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _WEEKDAY_HOURS = 365 * 5 / 7 * 24
 _MEANINGS = {
@@ -227,24 +225,38 @@ class Community:
         text: Names = plain(np.asarray(words, dtype=str))
         return text
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: "plots.Ax" = None) -> "plots.Figure":
         """Draw contours of the risk, the best time in public for each q, and the minimum."""
-        from epirisk.plots._community import plot_risk
+        marked, grid = self._landmarks(), np.linspace(0, 1, 201)
+        risk = self.risk(social_time=grid, active_share=grid[:, None])
+        return plots.plot_contours(grid, risk, marked, ax)
 
-        return plot_risk(self)
+    def _landmarks(self) -> "plots.Landmarks":
+        coefficients = {"social": self.social, "private": self.private}
+        _arrays.require_single(_arrays.common_shape(coefficients), "a plot")
+        shares = np.linspace(float(self.critical_active_share), 1, 200)
+        time, share = self.social_time, self.active_share
+        own = () if time is None or share is None else np.broadcast_arrays(time, share)
+        label = f"s = {self.social:.3g}, p = {self.private:.3g}"
+        return plots.Landmarks(label, (self.best_social_time(shares), shares), self.minimum, own)
 
-    def plot_types(self) -> "Figure":
+    def plot_types(self, *, ax: "plots.Ax" = None) -> "plots.Figure":
         """Draw the three types over α and q, with the community's own structure if it has one."""
-        from epirisk.plots._community import plot_types
-
-        return plot_types(self)
+        marked, time, share = (
+            self._landmarks(),
+            self.critical_social_time,
+            self.critical_active_share,
+        )
+        return plots.plot_types(float(time), float(share), marked, ax)
 
     @staticmethod
-    def plot_critical_values() -> "Figure":
-        """Draw α_c and q_c over the whole range of both coefficients."""
-        from epirisk.plots._community import plot_critical_values
-
-        return plot_critical_values()
+    def plot_critical_values(*, ax: "plots.Ax" = None) -> "plots.Figure":
+        """Draw α_c and q_c over the whole range of both coefficients; ``ax`` is two axes."""
+        coefficient = np.linspace(0.001, 1, 200)
+        sweep = Community(social=coefficient, private=coefficient[:, None])
+        time, share = sweep.critical_social_time, sweep.critical_active_share
+        panels = {"Critical time in public": time, "Critical active share": share}
+        return plots.plot_critical_values(coefficient, panels, ax)
 
 
 def _advice(kind: str, time: float, share: float, best: float) -> str:

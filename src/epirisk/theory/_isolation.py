@@ -6,17 +6,14 @@ Progress is measured by u = -log(1 - Q), which stays accurate with Q near 0 and 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from epirisk import _checks, plots
 from epirisk._checks import Floats
 from epirisk.theory import _arrays
 from epirisk.theory._arrays import Flags, Values, parameter, plain
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _EPSILON = float(np.finfo(float).eps)
 _PANELS, _NODES = 64, 12
@@ -191,8 +188,22 @@ class Isolation:
                 total += weight * here / (1 + odds) * np.exp(-here) / infectious
         return np.asarray(total * width / self.isolation_rate)
 
-    def plot(self, *, capacity: float | None = None) -> "Figure":
+    def plot(self, *, capacity: float | None = None, ax: "plots.Ax" = None) -> "plots.Figure":
         """Draw the final size against the capacity, and mark ``capacity`` if it is given."""
-        from epirisk.plots._isolation import plot_final_size
-
-        return plot_final_size(self, capacity)
+        _arrays.require_single(self._shape(), "a plot")
+        marked = 0 if capacity is None else _checks.number("capacity", capacity, 0, 1)
+        critical = float(self.critical_capacity)
+        widest = min(max(1.6 * critical, 1.1 * marked) or 0.1, 1)
+        least = float(self.final_size(1))
+        top = least + float(self.jump_size)
+        # The curve is steepest just below the critical capacity, so the points crowd there.
+        short = critical * (1 - np.linspace(1, 0, 200, endpoint=False) ** 2)
+        sizes = np.append(self.final_size(short), top)
+        return plots.plot_final_size(
+            np.array([[*short, critical], sizes]),
+            np.array([[critical, widest], [least, least]]),
+            None if capacity is None else (marked, float(self.final_size(marked))),
+            f"Final size (β = {self.beta:.3g}, γ = {self.gamma:.3g}, "
+            f"σ₀ = {self.isolation_rate:.3g}, S₀ = {self.susceptible:.6g})",
+            ax,
+        )

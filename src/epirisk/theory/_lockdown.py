@@ -8,19 +8,17 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epirisk import _checks
+from epirisk import _checks, plots
 from epirisk._checks import Floats
 from epirisk._errors import InputError
-from epirisk.models._frozen import FrozenMap
-from epirisk.models._model import MAX_STATES
+from epirisk._frozen import FrozenMap
+from epirisk.models import MAX_STATES, all_flows
 from epirisk.theory import _arrays
 from epirisk.theory._areas import Areas
 from epirisk.theory._arrays import Ranking, Values, parameter
 from epirisk.theory._equilibrium import Equilibrium
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from epirisk.ode import Solution
 
 MAX_AREAS = 500
@@ -218,26 +216,53 @@ class Lockdown:
         model = areas.model(f"Lockdown: {policy}")
         solution = solve(model, beta=1, initial=initial, days=days, dt=step)
         people = np.array([*_regional(self.population_ratio), 1.0])
-        homes = [int(flow.source[1:]) - 1 for flow in model._all_flows]
+        homes = [int(flow.source[1:]) - 1 for flow in all_flows(model)]
         return replace(solution, _group_shares=people[homes] / people.sum())
 
-    def plot(self) -> "Figure":
+    def plot(self, *, ax: "plots.Ax" = None) -> "plots.Figure":
         """Draw the endemic size under each policy, split by area."""
-        from epirisk.plots._lockdown import plot_sizes
+        _arrays.require_single(self._shape(), "a plot")
+        states = {policy: self.endemic_equilibrium(policy) for policy in self.policies}
+        central, share = f"I{len(self.r0)}", 1 / (1 + np.asarray(self.population_ratio).sum())
+        sizes = {name: (one.size, share * one.shares[central]) for name, one in states.items()}
+        ranking = _arrays.rank({name: one.size for name, one in states.items()})
+        return plots.plot_sizes({name: sizes[name] for name in ranking}, ax)
 
-        return plot_sizes(self)
-
-    def plot_best_policy(self, **axes: ArrayLike) -> "Figure":
+    def plot_best_policy(self, *, ax: "plots.Ax" = None, **axes: ArrayLike) -> "plots.Figure":
         """Map the policy with the least endemic size over two parameters.
 
         Args:
+            ax: Matplotlib axes to draw on; by default those of a new figure.
             **axes: Rising values of two parameters, the horizontal one first. A name ends in its
                 area's number, as in ``recovery_1=np.linspace(0.02, 0.3, 200)``; with two areas,
                 ``transfer`` and ``population_ratio`` take no number.
         """
-        from epirisk.plots._lockdown import plot_best_policy
+        _arrays.require_single(self._shape(), "a plot")
+        if len(axes) != 2:
+            raise InputError(
+                "give the values of two parameters, as in recovery_1=..., recovery_2=..., "
+                f"not of {len(axes)}"
+            )
+        grids = {name: _checks.floats(name, values) for name, values in axes.items()}
+        for name, grid in grids.items():
+            if grid.ndim != 1 or len(grid) < 2 or (np.diff(grid) <= 0).any():
+                raise InputError(f"{name} must be two or more rising values")
+        (across, x), (up, y) = grids.items()
+        best = np.asarray(Lockdown._with(self._with(across, x), up, y[:, None]).ranking()[0])
+        labelled = [(self._axis_label(name), grid) for name, grid in grids.items()]
+        return plots.plot_best_policy(best, self.policies, labelled, ax)
 
-        return plot_best_policy(self, axes)
+    def _axis_label(self, parameter: str) -> str:
+        name, area = self._place(parameter)
+        words = {
+            "r0": "Reproduction number",
+            "treatment": "Daily rate of treatment",
+            "recovery": "Daily rate of discharge",
+            "visiting": "Exposure by visiting",
+            "transfer": "Share of patients transferred",
+            "population_ratio": "Population relative to the centre",
+        }[name]
+        return words if area is None else f"{words}, area {area + 1}"
 
 
 def _regional(value: Values | tuple[Values, ...]) -> tuple[Values, ...]:

@@ -6,23 +6,21 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from epirisk import _checks
+from epirisk._checks import Mask, labels
 from epirisk._errors import InputError, warn
+from epirisk._frozen import FrozenMap
 from epirisk.models import Model
-from epirisk.models._flows import labels
-from epirisk.models._frozen import FrozenMap
-from epirisk.theory import _equations, _modular
-from epirisk.theory._equations import Reaction
+from epirisk.theory import _modular, _reaction_syntax
 from epirisk.theory._modular import Integers
+from epirisk.theory._reaction_syntax import Reaction
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MAX_SPECIES = 500
 MAX_REACTIONS = 1000
-Mask = NDArray[np.bool_]
 
 
 class Subnetwork(NamedTuple):
@@ -64,7 +62,7 @@ class ReactionNetwork:
     _sides: Mapping[str, Reaction] = field(repr=False)
 
     def __init__(self, reactions: Iterable[str] | Mapping[str, str | Reaction]) -> None:
-        sides = _equations.read(reactions)
+        sides = _reaction_syntax.read(reactions)
         species = dict.fromkeys(name for left, right in sides.values() for name in (*left, *right))
         _checks.integer("the number of reactions", len(sides), 1, MAX_REACTIONS)
         _checks.integer("the number of species", len(species), 1, MAX_SPECIES)
@@ -73,11 +71,11 @@ class ReactionNetwork:
     @classmethod
     def from_model(cls, model: Model) -> Self:
         """Take a model's states as the species and its flows as the reactions."""
-        return cls(_equations.of_model(_checks.instance("model", model, Model)))
+        return cls(_reaction_syntax.of_model(_checks.instance("model", model, Model)))
 
     def with_reaction(self, equation: str, *, name: str | None = None) -> Self:
         """Return a copy with one more reaction, named by its equation unless ``name`` is given."""
-        added = _equations.read([equation] if name is None else {name: equation})
+        added = _reaction_syntax.read([equation] if name is None else {name: equation})
         labels("reactions", [*self.reactions, *added])
         return type(self)({**self._sides, **added})
 
@@ -227,7 +225,7 @@ class ReactionNetwork:
 
         after = self.with_reaction(equation)
         _mask("the new reaction's species", after.species, self.species)
-        drivers = set(after._sides[equation].left)
+        drivers = set(after._sides[equation].left)  # noqa: SLF001
         parts = [
             Subnetwork(species, reactions + (equation,) * bool(drivers.intersection(species)))
             for species, reactions in self._structures()
@@ -239,7 +237,7 @@ class ReactionNetwork:
                 self.index(species, [name for name in reactions if name != equation]),
                 after.index(species, reactions),
             )
-            for species, reactions in dict.fromkeys(parts + after._structures())
+            for species, reactions in dict.fromkeys(parts + after._structures())  # noqa: SLF001
         ]
-        after._warn_if_idle()
+        after._warn_if_idle()  # noqa: SLF001
         return pd.DataFrame(rows, columns=["species", "reactions", "index_before", "index_after"])

@@ -1,12 +1,13 @@
 """Whether shops should open or deliver (Sofia, 2022)."""
 
 from dataclasses import dataclass
+from itertools import combinations
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epirisk import _checks
+from epirisk import _checks, plots
 from epirisk._checks import Floats
 from epirisk._errors import InputError
 from epirisk.theory import _arrays
@@ -16,7 +17,6 @@ from epirisk.theory._crossings import crossings
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from matplotlib.figure import Figure
 
 MAX_SHOPS = 1000
 MAX_CUSTOMERS = 1e12
@@ -147,7 +147,9 @@ class Shopping:
         ):
             raise InputError(f"first and second must be different policies, not both {first!r}")
         shape = self._shape()
-        found = {at: self._point(shape, at)._crossings(first, second) for at in np.ndindex(shape)}
+        found = {
+            at: self._crossings(self._point(shape, at), first, second) for at in np.ndindex(shape)
+        }
         result = np.full((*shape, max(map(len, found.values()), default=0)), np.nan)
         for at, betas in found.items():
             result[at][: len(betas)] = betas
@@ -166,16 +168,29 @@ class Shopping:
             open_shops=self.open_shops,
         )
 
-    def _crossings(self, first: str, second: str) -> list[float]:
+    @staticmethod
+    def _crossings(point: "Shopping", first: str, second: str) -> list[float]:
         def gap(beta: Values) -> Values:
-            one, other = self.infections(first, beta=beta), self.infections(second, beta=beta)
+            one, other = point.infections(first, beta=beta), point.infections(second, beta=beta)
             return (one - other) / np.maximum(one + other, np.finfo(float).tiny)
 
         # Below this β, both are linear in β to within rounding, and so keep their order.
-        return crossings(gap, smallest=1e-16 / max(float(self.customers), 1))
+        return crossings(gap, smallest=1e-16 / max(float(point.customers), 1))
 
-    def plot(self, *, beta: float | None = None) -> "Figure":
+    def plot(self, *, beta: float | None = None, ax: "plots.Ax" = None) -> "plots.Figure":
         """Draw each policy's infections against β, with every crossing and ``beta`` marked."""
-        from epirisk.plots._shopping import plot_infections
-
-        return plot_infections(self, beta)
+        _arrays.require_single(self._shape(), "a plot")
+        marked = 0 if beta is None else _checks.number("beta", beta, 0, 1)
+        met = [
+            (crossing, float(self.infections(first, beta=crossing)))
+            for first, second in combinations(self.policies, 2)
+            for crossing in self.critical_betas(first, second)
+        ]
+        shown = [0.05 / max(float(self.customers), 1), marked or 1, *(at for at, _ in met)]
+        betas = np.geomspace(max(min(shown) / 2, 1e-300), 1, 400)
+        shops = len(self.market_shares)
+        labels = ("All open", f"{self.open_shops} of {shops} open", "All deliver")
+        curves = (self.infections(policy, beta=betas) for policy in self.policies)
+        title = f"{self.customers:,.10g} customers and {shops} shops"
+        named = dict(zip(labels, curves, strict=True))
+        return plots.plot_infections(betas, named, met, marked, title, ax)

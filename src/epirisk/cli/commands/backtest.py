@@ -5,13 +5,15 @@ from typing import Annotated, Any
 
 import typer
 
+import epirisk as er
 from epirisk._errors import InputError
+from epirisk._files import csv_bytes
 from epirisk.cli._cluster import Scheduler, executor_at
 from epirisk.cli._fit_options import FitOptions
+from epirisk.cli._folder import Results
 from epirisk.cli._options import grouped, number_list, option
 from epirisk.cli._output import Json, Samples, columns, progress_bar
-from epirisk.cli._results import Results
-from epirisk.cli._series import SeriesFile
+from epirisk.cli._series_options import SeriesFile
 
 _COLUMNS = {
     "Days ahead": "{horizon}",
@@ -38,10 +40,8 @@ def command(
     """Score forecasts from past dates against what followed."""
     import pandas as pd
 
-    import epirisk as er
     from epirisk import _checks
-    from epirisk._files import csv_bytes
-    from epirisk.data._dates import one_date
+    from epirisk.data import one_date
 
     results = Results(out, ["backtest.csv"], [file.file])
     cases, city, keywords = options.arguments(file)

@@ -1,13 +1,16 @@
 """``epirisk demo``: fit a simulated outbreak, and compare the estimate with the truth."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+import epirisk as er
+from epirisk._files import csv_bytes
 from epirisk.cli._fit_output import FIT_FILES, FORECAST_FILES, SCENARIO_FILES, TRUTH_FILE, describe
+from epirisk.cli._folder import Results
 from epirisk.cli._output import Json, Seed, Threads, progress_bar
-from epirisk.cli._results import Results
 
 _NOTICE = "The data is simulated: this is an invented outbreak with a known beta, not real cases."
 
@@ -24,13 +27,9 @@ def command(
 
     It works offline, and the data is simulated.
     """
-    from dataclasses import replace
-
-    import epirisk as er
-    from epirisk._files import csv_bytes
-    from epirisk.inference import _demo
-    from epirisk.plots._fit import plot_fit
-    from epirisk.plots._fit_files import fit_files
+    from epirisk.cli import _demo
+    from epirisk.reports import fit_figure, fit_files, fit_summary
+    from epirisk.results import record_of
 
     results = Results(out, [*FIT_FILES, TRUTH_FILE], outdates=[*FORECAST_FILES, *SCENARIO_FILES])
     with progress_bar("Simulating and fitting") as progress:
@@ -38,15 +37,18 @@ def command(
         truth = _demo.outbreak(city, seed, threads)
         cases, commuting = truth["cases"], truth["commuting"]
         fit = er.fit(cases, city, commuting=commuting, rng=seed, threads=threads, progress=progress)
-    fit = replace(fit, _notes=(_NOTICE,))
+    fitted = replace(record_of(fit), notes=(_NOTICE,))
+    summary = fit_summary(fitted)
     missed = _demo.beta_error(*(x.to_numpy() for x in (fit.table["beta"], truth["beta"], cases)))
     title = f"Simulated data: an invented outbreak among Tokyo's {city.size:,} people"
-    files = fit_files(fit, plot_fit(fit, truth, title)) | {TRUTH_FILE: csv_bytes(truth)}
+    files = fit_files(fitted, fit_figure(fitted, None, truth, title)) | {
+        TRUTH_FILE: csv_bytes(truth)
+    }
     lines = [
         _NOTICE,
-        *describe(fit),
+        *describe(fitted, summary),
         f"Beta's 7-day mean is within {missed:.1%} of the truth, on average.",
         f"Truth against estimate: {out / 'fit.png'}",
     ]
-    facts = fit._summary() | {"simulated": True, "beta_error": missed}
+    facts = summary | {"simulated": True, "beta_error": missed}
     results.deliver(lambda: files, facts, lines, as_json)

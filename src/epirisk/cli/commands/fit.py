@@ -4,12 +4,13 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
+import epirisk as er
 from epirisk.cli._fit_options import FitOptions
 from epirisk.cli._fit_output import FIT_FILES, FORECAST_FILES, SCENARIO_FILES, TRUTH_FILE, describe
+from epirisk.cli._folder import Results
 from epirisk.cli._options import grouped, option
 from epirisk.cli._output import Json, progress_bar
-from epirisk.cli._results import Results
-from epirisk.cli._series import SeriesFile
+from epirisk.cli._series_options import SeriesFile
 
 
 @grouped
@@ -29,7 +30,8 @@ def command(
     \b
         epirisk fit cases.csv --cases COLUMN --population 200000 --out DIR
     """
-    import epirisk as er
+    from epirisk.reports import fit_files, fit_summary
+    from epirisk.results import record_of
 
     results = Results(out, FIT_FILES, [file.file], [*FORECAST_FILES, *SCENARIO_FILES, TRUTH_FILE])
     cases, city, keywords = options.arguments(file)
@@ -40,7 +42,5 @@ def command(
         if checkpoint is not None and checkpoint.exists():
             print(f"Stopped. The same command carries on from {checkpoint}.", file=sys.stderr)
         raise
-    # Only now, so that bad input is refused without waiting for Matplotlib.
-    from epirisk.plots._fit_files import fit_files
-
-    results.deliver(lambda: fit_files(fit, fit.plot()), fit._summary(), describe(fit), as_json)
+    summary = fit_summary(fitted := record_of(fit))
+    results.deliver(lambda: fit_files(fitted), summary, describe(fitted, summary), as_json)

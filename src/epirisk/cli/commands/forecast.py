@@ -1,31 +1,13 @@
 """``epirisk forecast``: the reported cases to come."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from epirisk.cli._fit_output import FORECAST_FILES
 from epirisk.cli._options import grouped, option
 from epirisk.cli._output import Json, Samples, columns, progress_bar
-from epirisk.cli._saved import SavedFit
-
-if TYPE_CHECKING:
-    from epirisk.inference._forecast import Forecast
-
-
-def _files(forecast: "Forecast", location: str) -> dict[str, bytes]:
-    from epirisk._files import csv_bytes
-    from epirisk.plots import _report, _style
-
-    fit = forecast.fit
-    files = {"forecast.csv": csv_bytes(forecast.table.assign(ended=forecast.ended))}
-    if fit._problem.regional:
-        files["forecast_by_region.csv"] = csv_bytes(forecast.table_by_region)
-    if fit._problem.first_date is not None:
-        files["forecast_hub.csv"] = csv_bytes(forecast.hub_table(location=location), index=False)
-    files["forecast.png"] = _style.png(forecast.plot())
-    files["forecast.html"] = _report.page(fit, _style.png(fit.plot()), forecast).encode()
-    return files
+from epirisk.cli._saved_options import SavedFit
 
 
 @grouped
@@ -40,15 +22,19 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Forecast cases and the end date from a saved fit."""
+    from epirisk.reports import forecast_files, weekly_steps
+    from epirisk.results import record_of
+
     fit, results = source.open(FORECAST_FILES)
     with progress_bar("Forecasting") as progress:
         forecast = fit.forecast(
             days, commuting=commuting, samples=samples, progress=progress, **source.keywords
         )
-    names = [fit._problem.day_name(fit._problem.days + step) for step in range(days)]
+    futures = record_of(forecast)
+    names = list(map(futures.day_name, range(days)))
     table = forecast.table.assign(ended=forecast.ended, date=names).to_dict("records")
     forms = "{date}", "{median:,.0f}", "{q25:,.0f} to {q75:,.0f}", "{q025:,.0f} to {q975:,.0f}"
-    rows = [[form.format_map(table[step]) for form in forms] for step in forecast._weekly_steps()]
+    rows = [[form.format_map(table[step]) for form in forms] for step in weekly_steps(days)]
     lines = columns([["Reported cases", "Median", "50% interval", "95% interval"], *rows])
     facts = {
         "start": names[0],
@@ -58,7 +44,7 @@ def command(
         "seed": forecast.seed,
         "table": table,
         "ending": forecast.ending,
-        "assumptions": forecast._assumed,
+        "assumptions": futures.assumptions,
     }
-    lines += [forecast.ending, *forecast._assumed]
-    results.deliver(lambda: _files(forecast, location), facts, lines, as_json)
+    lines += [forecast.ending, *futures.assumptions]
+    results.deliver(lambda: forecast_files(futures, location), facts, lines, as_json)

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from epirisk.cli._options import grouped, option
 from epirisk.cli._output import Json, report
-from epirisk.cli._series import SeriesFile
+from epirisk.cli._series_options import SeriesFile
 
 
 def _several(count: int, noun: str) -> str:
@@ -75,26 +75,14 @@ def command(
 
     That is its encoding, layout, columns, regions, dates and gaps.
     """
-    from epirisk.data import _dates, _describe, _table
+    from epirisk.data import describe_days, describe_file
 
-    options = file.options()
-    where = options.get("where", {})
-    layout = _table.open_layout(
-        file.file,
-        columns=[cases] if cases else [],
-        labels=[label for labels in where.values() for label in labels],
-        sheet=file.sheet,
-        encoding=file.encoding,
-        date_column=file.date_column or (),
-    )
-    facts = _describe.describe(
-        layout, where, _dates.window(file.start, file.end), file.date_order, file.decimal
-    )
+    facts = describe_file(file.file, [cases] if cases else [], file.options())
     if cases:
         series = file.counts(cases).dropna()
         facts["series"] = {
             "name": series.name,
             "total": series.sum(),
-            **_describe.calendar(_dates.of_dates(series.index)),
+            **describe_days(series.index),
         }
     report(facts, _summary(facts), as_json)

@@ -2,19 +2,18 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+import epirisk as er
+from epirisk import plots
 from epirisk._errors import InputError
 from epirisk._files import csv_bytes
+from epirisk.cli._folder import Results
 from epirisk.cli._options import given, grouped, option, pairs
 from epirisk.cli._output import Json, Seed
-from epirisk.cli._results import Results
-from epirisk.cli._series import SeriesFile
-
-if TYPE_CHECKING:
-    from epirisk.lag import Regression, Scan
+from epirisk.cli._series_options import SeriesFile
 
 _SINGLE_OPTIONS = ("sheet", "date_order", "decimal", "encoding", "repeats")
 _REPEATED_OPTIONS = ("missing", "date_column")
@@ -44,7 +43,7 @@ def _windows(texts: list[str] | None) -> Any:
     return [tuple(text.split("..")) for text in texts]
 
 
-def _scan_report(scan: "Scan") -> tuple[dict[str, object], str]:
+def _scan_report(scan: "er.lag.Scan") -> tuple[dict[str, object], str]:
     windows = [[f"{day:%Y-%m-%d}" for day in window] for window in scan.windows]
     names = "best_lag best_r points interval p_value critical_r confidence smoothing target seed"
     facts = {name: getattr(scan, name) for name in names.split()}
@@ -61,7 +60,7 @@ def _scan_report(scan: "Scan") -> tuple[dict[str, object], str]:
     return {**facts, "windows": windows, "by_lag": scan.table.reset_index().to_dict("list")}, text
 
 
-def _regression_report(fit: "Regression") -> tuple[dict[str, object], str]:
+def _regression_report(fit: "er.lag.Regression") -> tuple[dict[str, object], str]:
     def effect(row: Any) -> str:
         form = "{:+.4g}" if fit.family == "gaussian" else "x{:.4g}"
         return f"{form} ({form} to {form})".format(row["effect"], row["lower"], row["upper"])
@@ -124,8 +123,6 @@ def command(
     """Find how many days activity takes to show in cases."""
     import pandas as pd
 
-    from epirisk import lag
-
     results = Results(out, ["lag.csv", "lag.png"], [file.file, activity_file])
     if (cases is None) == (outcome is None):
         raise InputError("give one of --cases and --outcome")
@@ -147,24 +144,22 @@ def command(
             ) from None
         raise
     options = given(max_lag=max_lag, smoothing=smoothing, target=target, trend_df=trend_df)
-    result: lag.Scan | lag.Regression
+    result: er.lag.Scan | er.lag.Regression
     if regress:
         options["family"] = family or ("gaussian" if outcome else "quasipoisson")
-        result = lag.regress(
+        result = er.lag.regress(
             exposures, response, covariates=covariates, weekday=not outcome, **options
         )
         facts, text = _regression_report(result)
         surfaces = {name: result.surface(name) for name in exposures}
         table = pd.concat(surfaces, names=["exposure"])
     else:
-        result = lag.scan(
+        result = er.lag.scan(
             exposures[activity[0]], response, windows=_windows(window), rng=seed, **options
         )
         (facts, text), table = _scan_report(result), result.table
 
     def files() -> dict[str, bytes]:
-        from epirisk.plots._style import png
-
-        return {"lag.csv": csv_bytes(table), "lag.png": png(result.plot())}
+        return {"lag.csv": csv_bytes(table), "lag.png": plots.png(result.plot())}
 
     results.deliver(files, facts, [text], as_json)

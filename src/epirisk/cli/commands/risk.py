@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import epirisk as er
 from epirisk._errors import InputError
 from epirisk.cli._options import number_list
 from epirisk.cli._output import Json
@@ -49,10 +50,9 @@ def community(
 ) -> None:
     """How much time in public gives the least risk?"""
     from epirisk.cli import _risk_answers as answers
-    from epirisk.theory import Community
 
     if population is None and working_age is None and yearly_hours is None:
-        model = Community(
+        model = er.theory.Community(
             social=social, private=private, social_time=social_time, active_share=active_share
         )
     elif population is None or working_age is None or yearly_hours is None:
@@ -60,7 +60,7 @@ def community(
     elif social_time is not None or active_share is not None:
         raise InputError("give labour statistics or --social-time and --active-share, not both")
     else:
-        model = Community.from_labour_statistics(
+        model = er.theory.Community.from_labour_statistics(
             social=social,
             private=private,
             population=population,
@@ -87,9 +87,8 @@ def shopping(
 ) -> None:
     """Should shops open or deliver?"""
     from epirisk.cli import _risk_answers as answers
-    from epirisk.theory import Shopping
 
-    model = Shopping(
+    model = er.theory.Shopping(
         customers=customers,
         preference=preference,
         market_shares=None if market_shares is None else _numbers("--market-shares", market_shares),
@@ -118,9 +117,8 @@ def lockdown(
     --transfer or --population-ratio.
     """
     from epirisk.cli import _risk_answers as answers
-    from epirisk.theory import Lockdown
 
-    model = Lockdown(
+    model = er.theory.Lockdown(
         r0=_numbers("--r0", r0),
         treatment=_numbers("--treatment", treatment),
         recovery=_numbers("--recovery", recovery),
@@ -145,9 +143,8 @@ def isolation(
 ) -> None:
     """How many places for isolation are enough?"""
     from epirisk.cli import _risk_answers as answers
-    from epirisk.theory import Isolation
 
-    model = Isolation(
+    model = er.theory.Isolation(
         beta=beta, gamma=gamma, isolation_rate=isolation_rate, susceptible=susceptible
     )
     answer = answers.isolation(model, capacity)

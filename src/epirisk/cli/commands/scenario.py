@@ -1,25 +1,14 @@
 """``epirisk scenario``: what a policy would change."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
+import epirisk as er
 from epirisk._errors import InputError
 from epirisk.cli._fit_output import SCENARIO_FILES
 from epirisk.cli._options import grouped, numbers, option
 from epirisk.cli._output import Json, Samples, progress_bar
-from epirisk.cli._saved import SavedFit
-
-if TYPE_CHECKING:
-    from epirisk.inference._scenario import Scenario
-
-
-def _files(scenario: "Scenario") -> dict[str, bytes]:
-    from epirisk._files import csv_bytes
-    from epirisk.plots import _report, _style
-
-    page = _report.page(scenario.fit, _style.png(scenario.fit.plot()), scenario=scenario)
-    contents = csv_bytes(scenario.table), _style.png(scenario.plot()), page.encode()
-    return dict(zip(SCENARIO_FILES, contents, strict=True))
+from epirisk.cli._saved_options import SavedFit
 
 
 @grouped
@@ -49,14 +38,18 @@ def command(
 
     The results hold under the model's assumptions.
     """
-    from epirisk.interventions import Commuting, Rate, Transmission, Vaccination
+    from epirisk.reports import scenario_files, scenario_lines, scenario_summary
+    from epirisk.results import record_of
 
     asked: list[tuple[Any, str, float | None]] = [
-        (Commuting, "factor", commuting_factor),
-        (Transmission, "factor", transmission_factor),
-        (partial(Rate, "A->H"), "factor", detection_factor),
-        (Vaccination, "per_day", vaccinate),
-        *((partial(Rate, flow), "rate", value) for flow, value in numbers("--rate", rate).items()),
+        (er.interventions.Commuting, "factor", commuting_factor),
+        (er.interventions.Transmission, "factor", transmission_factor),
+        (partial(er.interventions.Rate, "A->H"), "factor", detection_factor),
+        (er.interventions.Vaccination, "per_day", vaccinate),
+        *(
+            (partial(er.interventions.Rate, flow), "rate", value)
+            for flow, value in numbers("--rate", rate).items()
+        ),
     ]
     first = int(start) if start and start.isdecimal() and len(start) < 8 else start
     changes = [make(**{name: x}, start=first) for make, name, x in asked if x is not None]
@@ -70,4 +63,5 @@ def command(
         scenario = fit.scenario(
             changes, days=days, samples=samples, progress=progress, **source.keywords
         )
-    results.deliver(lambda: _files(scenario), scenario._summary(), scenario._lines(), as_json)
+    facts, lines = scenario_summary(compared := record_of(scenario)), scenario_lines(compared)
+    results.deliver(lambda: scenario_files(compared), facts, lines, as_json)

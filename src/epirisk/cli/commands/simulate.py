@@ -5,12 +5,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import epirisk as er
+from epirisk import plots
 from epirisk._errors import InputError
-from epirisk.cli._city import CityOptions
+from epirisk._files import csv_bytes
+from epirisk.cli._city_options import CityOptions
 from epirisk.cli._cluster import executor_at
+from epirisk.cli._folder import Results
 from epirisk.cli._options import flag_of, given, grouped, numbers, option
 from epirisk.cli._output import Json, Seed, Threads, columns
-from epirisk.cli._results import Results
 from epirisk.cli._simulate_options import (
     EquationOptions,
     LatticeOptions,
@@ -23,12 +26,11 @@ from epirisk.cli._simulate_options import (
 if TYPE_CHECKING:
     import pandas as pd
 
-    from epirisk.models import Model
 
 _FILES = ("counts.csv", "curves.png", "grid.png", "grid.gif")
 
 
-def _everyone(model: "Model", people: int | None, initial: dict[str, float]) -> dict[str, float]:
+def _everyone(model: "er.Model", people: int | None, initial: dict[str, float]) -> dict[str, float]:
     """Return ``initial`` with the rest of the population in the first state."""
     from epirisk import _checks
 
@@ -58,12 +60,10 @@ def _summary(counts: "pd.DataFrame", sizes: "pd.Series[Any]") -> tuple[dict[str,
 
 
 def _files(result: Any, table: "pd.DataFrame", animate: bool | None) -> dict[str, bytes]:
-    from epirisk._files import csv_bytes
-    from epirisk.plots._style import png
 
-    contents = [csv_bytes(table), png(result.plot())]
+    contents = [csv_bytes(table), plots.png(result.plot())]
     if animate:
-        contents += [png(result.plot_grid()), result.animate()._gif]
+        contents += [plots.png(result.plot_grid()), plots.gif_of(result.animate())]
     return dict(zip(_FILES, contents, strict=False))
 
 
@@ -97,8 +97,6 @@ def command(
         epirisk simulate sir --gamma 0.1 --beta 0.3 --equations --population 1e6
     """
     import pandas as pd
-
-    import epirisk as er
 
     of_city = [*set_in(town), *given(commuting=commuting)]
     if ode.equations:

@@ -5,12 +5,15 @@ from typing import Annotated
 
 import typer
 
+import epirisk as er
+from epirisk import plots
+from epirisk._files import csv_bytes
 from epirisk.cli._cluster import Scheduler, executor_at
 from epirisk.cli._fit_options import FitOptions
+from epirisk.cli._folder import Results
 from epirisk.cli._options import grouped, number_list, option
 from epirisk.cli._output import Json, columns, progress_bar
-from epirisk.cli._results import Results
-from epirisk.cli._series import SeriesFile
+from epirisk.cli._series_options import SeriesFile
 
 _COLUMNS = {
     "Rank": "{rank}",
@@ -39,10 +42,6 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Rank shortcut probabilities by how well they fit."""
-    import epirisk as er
-    from epirisk._files import csv_bytes
-    from epirisk.plots import _style
-
     results = Results(out, ["topology.csv", "topology.png"], [file.file])
     cases, city, keywords = options.arguments(file)
     keywords["residence_shortcuts"] = number_list("--residence-shortcuts", residence_shortcuts)
@@ -53,7 +52,7 @@ def command(
         )
 
     def files() -> dict[str, bytes]:
-        return {"topology.csv": csv_bytes(search.table), "topology.png": _style.png(search.plot())}
+        return {"topology.csv": csv_bytes(search.table), "topology.png": plots.png(search.plot())}
 
     pairs = search.table.reset_index().to_dict("records")
     rows = [[form.format_map(pair) for form in _COLUMNS.values()] for pair in pairs]

@@ -1,20 +1,20 @@
 """``epirisk wave``: fit an effective population to one wave of cases."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+import epirisk as er
+from epirisk import plots
+from epirisk._files import csv_bytes
+from epirisk.cli._folder import Results
 from epirisk.cli._options import grouped
 from epirisk.cli._output import Json, columns
-from epirisk.cli._results import Results
-from epirisk.cli._series import Cases, SeriesFile
-
-if TYPE_CHECKING:
-    from epirisk.ode import WaveFit
+from epirisk.cli._series_options import Cases, SeriesFile
 
 
-def _lines(fit: "WaveFit") -> list[str]:
+def _lines(fit: "er.ode.WaveFit") -> list[str]:
     import pandas as pd
 
     first, last = fit.table.index[[0, -1]]
@@ -65,18 +65,14 @@ def command(
 
     Choose the wave with --start and --end.
     """
-    from epirisk._files import csv_bytes
-    from epirisk.models import siqr
-    from epirisk.ode import fit_wave
-
     results = Results(out, ["wave.csv", "wave.png"], [file.file])
-    model = siqr(gamma=gamma, detection=detection, immediate_detection=immediate_detection)
-    fit = fit_wave(file.counts(cases), model=model, census=census)
+    model = er.models.siqr(
+        gamma=gamma, detection=detection, immediate_detection=immediate_detection
+    )
+    fit = er.ode.fit_wave(file.counts(cases), model=model, census=census)
 
     def files() -> dict[str, bytes]:
-        from epirisk.plots._style import png
-
-        return {"wave.csv": csv_bytes(fit.table), "wave.png": png(fit.plot())}
+        return {"wave.csv": csv_bytes(fit.table), "wave.png": plots.png(fit.plot())}
 
     facts = {
         "start": fit.table.index[0].date(),

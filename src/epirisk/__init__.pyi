@@ -1,0 +1,36 @@
+from . import (
+    datasets as datasets,
+    interventions as interventions,
+    lag as lag,
+    models as models,
+    ode as ode,
+    theory as theory,
+)
+from ._errors import EpiriskWarning as EpiriskWarning, InputError as InputError
+from ._version import __version__ as __version__
+from .data import read_series as read_series
+from .models import Infection as Infection, Model as Model, Transition as Transition
+from .populations import (
+    Lattice as Lattice,
+    Metropolis as Metropolis,
+    Network as Network,
+    Region as Region,
+)
+from .results import (
+    Backtest as Backtest,
+    Fit as Fit,
+    Forecast as Forecast,
+    Scenario as Scenario,
+    TopologySearch as TopologySearch,
+    backtest as backtest,
+    fit as fit,
+    load as load,
+    search_topology as search_topology,
+)
+from .simulation import (
+    LatticeRun as LatticeRun,
+    Run as Run,
+    Simulation as Simulation,
+    simulate as simulate,
+    sweep as sweep,
+)

@@ -1,0 +1,45 @@
+"""The options of commands that start from a saved fit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import epirisk as er
+from epirisk.cli._folder import Results
+from epirisk.cli._options import option
+from epirisk.cli._output import Threads
+
+
+@dataclass(frozen=True)
+class SavedFit:
+    """Each field is an argument of the command."""
+
+    saved: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a saved fit.")]
+    hold_beta: Annotated[
+        bool,
+        typer.Option("--hold-beta", help="After the fit, keep beta as it is: no walk, no damping."),
+    ] = False
+    seed: Annotated[
+        int | None, option("N", "Seed of the random numbers; by default the fit's.")
+    ] = None
+    threads: Threads = None
+    out: Annotated[
+        Path | None, option("DIR", "The folder for the results; by default the fit's.")
+    ] = None
+
+    def open(self, names: Sequence[str]) -> "tuple[er.Fit, Results]":
+        """Return the fit, having repeated its warnings, and the place for the named results."""
+        from epirisk.results import record_of, warned
+
+        warned(record_of(fit := er.load(self.saved)))
+        beside = self.saved.parent if self.saved.is_file() else self.saved
+        return fit, Results(self.out or beside, names)
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """Those of ``Fit.forecast`` and ``Fit.scenario``."""
+        held = {"volatility": 0, "damping": False} if self.hold_beta else {}
+        return {"rng": self.seed, "threads": self.threads, **held}

@@ -1,0 +1,91 @@
+"""What simulations, fits, forecasts and scenarios know of an engine."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from epirisk._checks import Counts, Indices
+from epirisk._keys import Keys
+from epirisk.engines._mean_dynamics import MeanDynamics
+from epirisk.engines._plan import Plan
+from epirisk.models import Model
+from epirisk.populations import People, Structure
+
+Events = NDArray[np.uint32]
+# The columns of a table of events. CAUSE is the flow, or for a transfer the state that was left.
+RUN, STEP, PERSON, INFECTOR, CAUSE, LAYER = range(6)
+NOBODY = 2**32 - 1
+NO_PEOPLE: People = np.empty(0, np.uint32)
+
+
+class Batch(Protocol):
+    """The states of some runs, in an engine's own form. To fork or roll back, keep a batch."""
+
+    def __len__(self) -> int: ...
+    def take(self, runs: ArrayLike) -> Self: ...
+    def join(self, other: Any) -> Self: ...
+    def day(self, run: int) -> int: ...
+
+
+class Runs(NamedTuple):
+    batch: Batch
+    counts: Counts  # [run, region, state]
+
+    def take(self, runs: Indices) -> "Runs":
+        return Runs(self.batch.take(runs), self.counts[runs])
+
+
+class Advanced(NamedTuple):
+    batch: Batch
+    flows: Counts  # [run, day, region, flow]
+    events: Events | None
+
+
+class Transferred(NamedTuple):
+    batch: Batch
+    change: Counts  # [run, region, state]
+    events: Events
+
+
+class Engine(Protocol):
+    """Turns batches into later ones, and never changes them. Each run has a random key."""
+
+    model: Model
+    structure: Structure
+    steps_per_day: int
+    threads: int
+
+    @property
+    def mean(self) -> MeanDynamics:
+        """What the engine does on average."""
+
+    def start(self, runs: int) -> Runs:
+        """Return runs with everyone in the first state."""
+
+    def transfer(
+        self,
+        batch: Batch,
+        keys: Keys,
+        most: ArrayLike,
+        target: int,
+        among: int | People | None = None,
+        sources: Sequence[int] = (0,),
+    ) -> Transferred:
+        """Move up to ``most`` people of each run from the ``sources`` to the ``target`` state.
+
+        They are drawn at random from everyone or from a region, or taken from a list in order.
+        """
+
+    def advance(
+        self,
+        batch: Batch,
+        keys: Keys,
+        plan: Plan,
+        *,
+        keep: bool = True,
+        record: bool = False,
+        isolated: People = NO_PEOPLE,
+    ) -> Advanced:
+        """Run the plan's days. Without ``keep`` the returned batch is empty, and it is faster."""

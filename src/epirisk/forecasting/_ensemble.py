@@ -1,0 +1,195 @@
+"""Sets many runs going from a fit's state on some day: the start of forecasts and scenarios."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from epirisk import _checks, _keys, _resources
+from epirisk._checks import Counts, Floats
+from epirisk._errors import InputError
+from epirisk._keys import Use
+from epirisk._workers import Progress, Result, run_all
+from epirisk.engines import Engine, Plan, Runs
+from epirisk.inference import (
+    Estimates,
+    Fitted,
+    Problem,
+    engine_of,
+    join_traces,
+    measure_names,
+    normalised,
+    read_commuting,
+    replay,
+    resample,
+    step_correlation,
+    stepped,
+)
+from epirisk.observation import WEEK
+
+MAX_HORIZON = 3650
+MAX_SAMPLES = 1_000_000
+_RUNS_PER_REPORT = 8  # For each thread.
+_RUNS, _STEPS, _OFFSET, _DAMPING = range(1, 5)  # What random numbers are for; the filter has 0.
+
+
+class Sampling(NamedTuple):
+    """The options that forecasts and scenarios share."""
+
+    commuting: object
+    samples: int
+    volatility: float
+    damping: bool
+    seed: int
+    threads: int
+
+    @classmethod
+    def checked(
+        cls,
+        problem: Problem,
+        commuting: object,
+        samples: int,
+        volatility: float | None,
+        damping: bool,
+        rng: object,
+        threads: int | None,
+    ) -> "Sampling":
+        spread = problem.settings.volatility if volatility is None else volatility
+        return cls(
+            commuting,
+            _checks.integer("samples", samples, 1, MAX_SAMPLES),
+            _checks.number("volatility", spread, 0, 1),
+            _checks.flag("damping", damping),
+            problem.seed if rng is None else _checks.seed(rng),
+            _resources.thread_count(threads),
+        )
+
+    def assumptions(self, problem: Problem) -> tuple[str, ...]:
+        """Say what is taken for granted on the days after the fit."""
+        if self.volatility:
+            beta = f"log beta takes a random walk with daily steps of {self.volatility:g}"
+        else:
+            beta = "beta takes no random steps" if self.damping else "beta stays as it is"
+        lines = [
+            f"After the fit, {beta}"
+            + ", and each run loses a random share of its growth or decline" * self.damping
+            + "."
+        ]
+        if self.commuting is not None:
+            constant = np.ndim(self.commuting) == 0  # type: ignore[arg-type]
+            lines.append(
+                f"The commuting ratio is then {self.commuting if constant else 'as given'}."
+            )
+        elif problem.commuting is not None:
+            lines.append("Commuting then repeats its last week.")
+        if not problem.settings.filtering:
+            lines.append("Intervals from a point fit are too narrow; the filter gives better ones.")
+        return tuple(lines)
+
+
+class Ensemble(NamedTuple):
+    engine: Engine
+    cloud: Runs
+    keys: _keys.Keys
+    plan: Plan
+    imports: Counts  # [day, run, series], as the fit made them.
+    earlier: Counts  # [run, day, region, flow]: the days that lead up to the branch.
+
+
+def in_groups(
+    simulate: Callable[[Counts], Result], sampling: Sampling, progress: Progress
+) -> list[Result]:
+    """Call ``simulate`` on all the runs; a few at a time if there is progress to report."""
+    size = _RUNS_PER_REPORT * sampling.threads if progress else sampling.samples
+    groups = np.split(np.arange(sampling.samples), range(size, sampling.samples, size))
+    return run_all(simulate, groups, None, progress)
+
+
+def _future_commuting(problem: Problem, days: int, commuting: object) -> Floats | None:
+    if commuting is not None:
+        if not days:
+            raise InputError("commuting applies to days after the fit, and there are none")
+        later, notes = read_commuting(commuting, problem.timeline.index(problem.days, days))
+        if notes:
+            raise InputError(f"commuting needs a value on each of the {days:,} days after the fit")
+        return later
+    return None if problem.commuting is None else problem.commuting[np.arange(days) % WEEK - WEEK]
+
+
+def _steady_beta(fitted: Fitted) -> Floats:
+    """Return the [series] beta at which the reproduction number would be 1; NaN if unknown."""
+    beta, rt = (fitted.by_series(name)[-WEEK:].sum(axis=0) for name in ("beta", "rt"))
+    return np.asarray(beta / np.where((rt > 0) & (beta > 0), rt, np.nan))
+
+
+def _future_beta(fitted: Fitted, last: Floats, days: int, sampling: Sampling) -> Floats:
+    """Return [run, day, series] beta on its random walk."""
+    problem, settled = fitted.problem, fitted.estimates.settled
+    (runs, series), everyone = last.shape, np.arange(len(last))
+    mixing = np.linalg.cholesky(step_correlation(series)).T * sampling.volatility
+    # Real growth and decline seldom last as they are: each run loses a random share of its trend.
+    lost = _keys.uniforms(_keys.derive(sampling.seed, Use.BRANCH, _DAMPING, everyone))[:, None]
+    trend = np.log(np.where(last > 0, last, np.nan) / _steady_beta(fitted))
+    pull = np.nan_to_num(trend) * lost * sampling.damping
+    path = np.empty((runs, days, series))
+    for day in range(days):
+        # A point fit's last beta is an average over its last window, so it is already that stale.
+        stale = problem.days - settled if day == 0 and not problem.settings.filtering else 0
+        draws = _keys.normals(
+            _keys.derive(sampling.seed, Use.BRANCH, _STEPS, day, everyone), series
+        )
+        pull = pull / 2
+        last = path[:, day] = stepped(problem, last, draws @ mixing * np.sqrt(1 + stale) - pull)
+    return path
+
+
+def _check_replay(problem: Problem, estimates: Estimates, day: int, counts: Counts) -> None:
+    """A point fit's table records its one run, so a replay that strays from it is caught."""
+    if day and not problem.settings.filtering:
+        first = measure_names(problem).index(problem.model.states[1])
+        recorded = estimates.means[day - 1, 1:, first : first + counts.shape[2] - 1]
+        if not np.allclose(recorded * problem.scale, counts[0, :, 1:], rtol=1e-9):
+            raise InputError("the saved fit does not replay to its own table; fit the data again")
+
+
+def branch_off(
+    fitted: Fitted, day: int, beyond: int, sampling: Sampling, memory: int = 0
+) -> Ensemble:
+    """Prepare runs from the start of ``day`` to ``beyond`` days after the data.
+
+    Each follows the beta of one of the fit's final particles, drawn by weight, then the walk.
+    At least ``memory`` earlier days are kept, and as many as may yet be reported.
+    """
+    problem, estimates = fitted.problem, fitted.estimates
+    memory = max(memory, len(problem.settings.delay) - 1)
+    samples, seed = sampling.samples, sampling.seed
+    days, model = problem.days - day + beyond, problem.model
+    cells = samples * days * len(problem.structure.regions)
+    _resources.require_memory(
+        48 * cells * (len(model.flows) + len(model.states)),
+        f"{samples:,} samples of {days:,} days",
+        "use fewer samples",
+    )
+    plan = problem.plan_for(day, days, _future_commuting(problem, beyond, sampling.commuting))
+    engine, genealogy = engine_of(problem, sampling.threads), estimates.genealogy
+
+    offset = _keys.uniforms(_keys.derive(seed, Use.BRANCH, _OFFSET))[0]
+    chosen = resample(normalised(estimates.weights), samples, offset)
+    lines = genealogy.ancestors(chosen, problem.days)
+    cloud, traces = replay(problem, engine, genealogy, lines[day], day, memory)
+    _check_replay(problem, estimates, day, cloud.counts)
+    nothing = np.zeros((samples, 0, cloud.counts.shape[1], len(model.flows)), np.int64)
+    earlier = join_traces(traces).flows if traces else nothing
+
+    along = np.arange(day, problem.days)[:, None], lines[day + 1 :]
+    last = genealogy.beta[-1, chosen]
+    if not problem.settings.filtering and sampling.volatility > 0:
+        # One day's beta in a point fit is noisy, so the runs start from each of the last week's.
+        last = genealogy.beta[np.maximum(estimates.settled - 1 - np.arange(samples) % WEEK, 0), 0]
+    future = _future_beta(fitted, last, beyond, sampling)
+    beta = np.concatenate([genealogy.beta[along].swapaxes(0, 1), future], axis=1)
+    keys = _keys.derive(seed, Use.BRANCH, _RUNS, np.arange(samples))
+    return Ensemble(
+        engine, cloud, keys, replace(plan, beta=beta), genealogy.imports[along], earlier
+    )

@@ -1,0 +1,176 @@
+"""What interventions would change, from runs paired by their random numbers."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epirisk import _checks
+from epirisk._checks import Counts, Floats, Indices
+from epirisk._errors import InputError, warn
+from epirisk._workers import Progress
+from epirisk.engines import Batch, Runs
+from epirisk.forecasting._ensemble import MAX_HORIZON, Sampling, branch_off, in_groups
+from epirisk.inference import BAND, Fitted, Problem, bring_in, reporting_of
+from epirisk.interventions import Commuting, Intervention, listed
+from epirisk.models import tables
+from epirisk.populations import Calendar
+from epirisk.simulation import dated_days, intervene
+
+_DEFAULT_DAYS = 28
+
+
+class Interval(NamedTuple):
+    """A mean over the pairs of runs, and the range that holds the middle 90% of them."""
+
+    mean: float
+    q05: float
+    q95: float
+
+    def __str__(self) -> str:
+        return "{:,} (90% interval {:,} to {:,})".format(*map(round, self))
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    fitted: Fitted
+    interventions: tuple[Intervention, ...]
+    seed: int
+    first: int  # The day on which the runs part.
+    cases: Floats  # [baseline or scenario, sample, day]
+    infections: Floats  # Likewise.
+    caveat: str
+
+    def table(self) -> pd.DataFrame:
+        baseline, changed = self.cases
+        runs = {
+            "baseline": baseline,
+            "scenario": changed,
+            "cumulative_averted": (baseline - changed).cumsum(1),
+        }
+        columns = {name: values.mean(axis=0) for name, values in runs.items()}
+        for name, values in runs.items():
+            for suffix, level in BAND.items():
+                columns[name + suffix] = np.quantile(values, level, axis=0)
+        days = self.fitted.problem.timeline.index(self.first, baseline.shape[1])
+        return pd.DataFrame(columns, days)
+
+
+def summed(values: Floats) -> Interval:
+    """Summarise the totals of [sample, day] values."""
+    sums = values.sum(axis=1)
+    return Interval(float(sums.mean()), *np.quantile(sums, list(BAND.values())).tolist())
+
+
+def averted(values: Floats) -> Interval:
+    """Summarise what the scenario saves of [baseline or scenario, sample, day] values."""
+    return summed(values[0] - values[1])
+
+
+def _caveat(problem: Problem, sampling: Sampling, first: int, days: int) -> str:
+    parts = [
+        "These are results under the model's assumptions.",
+        "Nobody changes their behaviour in response.",
+    ]
+    if first < problem.days:
+        parts.append("Beta stays as fitted, except where an intervention changes it.")
+    if first + days > problem.days:
+        parts += sampling.assumptions(problem)
+    return " ".join(parts)
+
+
+def _warn_of_cap(changes: tuple[Intervention, ...], ratios: Floats) -> None:
+    for one in changes:
+        if isinstance(one, Commuting) and one.factor * ratios.min() > 1:
+            warn(f"'{one}' only takes the commuting ratio to 1, at which everyone attends")
+
+
+def _first_days(
+    problem: Problem, changes: tuple[Intervention, ...], start: object
+) -> tuple[int, int]:
+    """Return the day from which the runs part, and that on which the last intervention begins."""
+    begins, latest = {}, problem.days + MAX_HORIZON - 1
+    for one in changes:
+        for day in (one.start, one.end):
+            if day is not None and isinstance(day, int) == bool(problem.timeline.first_date):
+                kind = "dates" if problem.timeline.first_date else "day numbers"
+                raise InputError(f"the fit has {kind}, so '{one}' must use {kind} too")
+        if one.start is not None:
+            begins[one] = problem.timeline.day_number(f"the start of '{one}'", one.start, 0, latest)
+    if start is not None:
+        first = problem.timeline.day_number("start", start, 0, problem.days)
+    elif all(one in begins for one in changes):
+        first = min([problem.days, *begins.values()])
+    else:
+        first = problem.days
+    for one, day in begins.items():
+        if day < first:
+            raise InputError(
+                f"'{one}' begins before the scenario does, on {problem.timeline.day_name(first)}; "
+                "give the scenario an earlier start"
+            )
+    return first, max([first, *begins.values()])
+
+
+def compare_policies(
+    fitted: Fitted,
+    interventions: object,
+    start: object,
+    days: int | None,
+    sampling: Sampling,
+    progress: Progress,
+) -> Comparison:
+    problem, changes = fitted.problem, listed(interventions)
+    first, last_begun = _first_days(problem, changes, start)
+    most = problem.days - first + MAX_HORIZON
+    end = problem.days if last_begun < problem.days else last_begun + _DEFAULT_DAYS
+    days = _checks.integer("days", min(end - first, most) if days is None else days, 1, most)
+    calendar = Calendar(
+        days, problem.timeline.first_number + first, problem.timeline.date_of(first)
+    )
+    for one in changes:
+        if not dated_days(one, calendar).any():
+            span = " to ".join(map(problem.timeline.day_name, (first, first + days - 1)))
+            raise InputError(f"'{one}' applies on no day of the scenario, which runs from {span}")
+    beyond = max(first + days - problem.days, 0)
+    memory = max((one.when.window for one in changes if one.when), default=0)
+    fork = branch_off(fitted, first, beyond, sampling, memory)
+    _warn_of_cap(changes, fork.plan.commuting)
+
+    def arm(runs: Indices, applied: tuple[Intervention, ...]) -> Floats:
+        """Return the [cases or infections, run, day] of some runs."""
+        keys, imports, earlier = fork.keys[runs], fork.imports[:days, runs], fork.earlier[runs]
+
+        def repeat_imports(day: int, some: Indices, batch: Batch, counts: Counts) -> Runs:
+            cloud = Runs(batch, counts)
+            if day >= len(imports):
+                return cloud
+            wanted, own = imports[day, some], keys[some]
+            return bring_in(problem, fork.engine, cloud, first + day, wanted, own)[0]
+
+        flows = intervene(
+            fork.engine,
+            fork.cloud.take(runs),
+            keys,
+            replace(fork.plan, beta=fork.plan.beta[runs])[:days],
+            applied,
+            calendar,
+            scale=problem.scale,
+            reporting=problem.settings.reporting,
+            earlier_flows=earlier.sum(axis=2),
+            before_day=repeat_imports if imports.any() else None,
+        ).flows
+        both = np.concatenate([earlier, flows], axis=1)
+        observed = both[..., tables(problem.model).observed].sum(axis=-1)
+        cases = reporting_of(problem).daily(observed, first - earlier.shape[1])[:, -days:]
+        infections = flows[..., : len(problem.model.infections)].sum(axis=(2, 3)) / problem.scale
+        return np.stack([cases.sum(axis=2), infections])
+
+    def pairs(runs: Indices) -> Floats:
+        changed = arm(runs, changes)  # First, so that a bad intervention is refused at once.
+        return np.stack([arm(runs, ()), changed], axis=1)
+
+    cases, infections = np.concatenate(in_groups(pairs, sampling, progress), axis=2)
+    caveat = _caveat(problem, sampling, first, days)
+    return Comparison(fitted, changes, sampling.seed, first, cases, infections, caveat)

@@ -1,0 +1,122 @@
+"""When an intervention applies."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+from epirisk import _checks
+from epirisk._checks import label, labels
+from epirisk._errors import InputError
+from epirisk.populations import Day, period
+
+MAX_SPAN = 100_000  # Days.
+
+
+def figure(value: float) -> str:
+    """Write a number for a one-line description."""
+    return f"{value:,.10g}"
+
+
+def optional_label(what: str, value: object) -> str | None:
+    return None if value is None else label(what, value)
+
+
+def some_labels(what: str, values: object) -> tuple[str, ...]:
+    if not (names := labels(what, values)):
+        raise InputError(f"{what} must name at least one")
+    return names
+
+
+@dataclass(frozen=True)
+class Trigger:
+    """Switches an intervention on and off by a count, which is read at the start of each day.
+
+    Attributes:
+        count: A state or a flow, or several, which are added. ``"cases"`` stands for the model's
+            observed flows, or in a scenario for the share of them that is reported. A flow is
+            counted over the last ``window`` days.
+        on: It switches on when the count reaches this many people.
+        off: It switches off when the count falls below this, which is at most ``on``. By default
+            it stays on.
+        window: The days over which flows are added, at least 1.
+        delay: The days from a switch to its effect.
+        hold: Once on, it stays on for at least this many days.
+    """
+
+    count: str | Sequence[str]
+    _: KW_ONLY
+    on: float
+    off: float | None = None
+    window: int = 1
+    delay: int = 0
+    hold: int = 0
+
+    def __post_init__(self) -> None:
+        on = _checks.number("on", self.on, 0)
+        vars(self).update(
+            count=some_labels("count", self.count),
+            on=on,
+            off=None if self.off is None else _checks.number("off", self.off, 0, on),
+            window=_checks.integer("window", self.window, 1, MAX_SPAN),
+            delay=_checks.integer("delay", self.delay, 0, MAX_SPAN),
+            hold=_checks.integer("hold", self.hold, 0, MAX_SPAN),
+        )
+
+    def __str__(self) -> str:
+        text = " + ".join(self.count) + f" in {self.window} days" * (self.window > 1)
+        text = f"once {text} reaches {figure(self.on)}"
+        if self.off is not None:
+            text += f" until below {figure(self.off)}"
+        text += f" for at least {self.hold} days" * (self.hold > 1)
+        return text + f" ({self.delay}-day delay)" * (self.delay > 0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Intervention(ABC):
+    """What all interventions share. Numbers of people are real people, whatever a city's scale.
+
+    Attributes:
+        start: The first day on which it applies, as a number or a date; by default the first.
+        end: The last day on which it applies; by default there is none.
+        when: Between those days, it applies only while this :class:`Trigger` is on.
+    """
+
+    start: Day | None = None
+    end: Day | None = None
+    when: Trigger | None = None
+
+    def __post_init__(self) -> None:
+        start, end = period(self.start, self.end)
+        if self.when is not None:
+            _checks.instance("when", self.when, Trigger)
+        vars(self).update(start=start, end=end, **self._checked())
+
+    @abstractmethod
+    def _checked(self) -> dict[str, object]:
+        """Return the clean values of the subclass's own fields."""
+
+    @abstractmethod
+    def _action(self) -> str:
+        """Say what is done."""
+
+    def __str__(self) -> str:
+        ends = [("from", self.start), ("to", self.end)]
+        if self.start == self.end:
+            ends = [("on", self.start)]
+        parts = [
+            f"{word} {'day ' * isinstance(day, int)}{day}" for word, day in ends if day is not None
+        ]
+        return " ".join([self._action(), *parts, *([str(self.when)] if self.when else [])])
+
+
+def listed(interventions: object) -> tuple[Intervention, ...]:
+    """Check ``interventions=``, which is one intervention or several."""
+    if interventions is None:
+        return ()
+    many = tuple(_checks.several(interventions))
+    for one in many:
+        if not isinstance(one, Intervention):
+            raise InputError(
+                f"each of interventions must come from er.interventions, not {_checks.brief(one)}"
+            )
+    return many

@@ -1,0 +1,97 @@
+"""Interventions that change a setting while they apply. Several act in the order given."""
+
+from dataclasses import KW_ONLY, dataclass
+
+from epirisk import _checks
+from epirisk._checks import label
+from epirisk._errors import InputError
+from epirisk.interventions._intervention import Intervention, figure, optional_label
+
+
+def _factor(value: object) -> float:
+    return _checks.number("factor", value, 0, 1e9)
+
+
+@dataclass(frozen=True)
+class Transmission(Intervention):
+    """Multiplies beta.
+
+    Attributes:
+        factor: At least 0; 0.7 is a cut of 30%.
+        region: Only for those who live in this region; by default for everyone.
+    """
+
+    factor: float
+    _: KW_ONLY
+    region: str | None = None
+
+    def _checked(self) -> dict[str, object]:
+        return {"factor": _factor(self.factor), "region": optional_label("region", self.region)}
+
+    def _action(self) -> str:
+        return f"transmission x{figure(self.factor)}" + f" in {self.region}" * bool(self.region)
+
+
+@dataclass(frozen=True)
+class Commuting(Intervention):
+    """Multiplies a city's commuting ratio, which stops at 1.
+
+    Attributes:
+        factor: At least 0.
+    """
+
+    factor: float
+
+    def _checked(self) -> dict[str, object]:
+        return {"factor": _factor(self.factor)}
+
+    def _action(self) -> str:
+        return f"commuting x{figure(self.factor)}"
+
+
+@dataclass(frozen=True)
+class Layer(Intervention):
+    """Multiplies the weight of one layer of contacts.
+
+    Attributes:
+        name: The layer. A city has ``"home"`` and ``"work"``.
+        factor: At least 0, which closes it.
+    """
+
+    name: str
+    factor: float
+
+    def _checked(self) -> dict[str, object]:
+        return {"name": label("name", self.name), "factor": _factor(self.factor)}
+
+    def _action(self) -> str:
+        return f"layer {self.name} x{figure(self.factor)}"
+
+
+@dataclass(frozen=True)
+class Rate(Intervention):
+    """Sets or multiplies the rate of a transition.
+
+    Attributes:
+        flow: The transition's name, such as ``"I->H"``.
+        rate: The new rate per day, at least 0.
+        factor: In place of ``rate``, what to multiply it by, at least 0.
+    """
+
+    flow: str
+    _: KW_ONLY
+    rate: float | None = None
+    factor: float | None = None
+
+    def _checked(self) -> dict[str, object]:
+        if (self.rate is None) == (self.factor is None):
+            raise InputError("give Rate either rate= or factor=")
+        return {
+            "flow": label("flow", self.flow),
+            "rate": None if self.rate is None else _checks.number("rate", self.rate, 0),
+            "factor": None if self.factor is None else _factor(self.factor),
+        }
+
+    def _action(self) -> str:
+        change = f"x{figure(self.factor or 0)}" if self.rate is None else f"= {figure(self.rate)}"
+        return f"rate {self.flow} {change}"

@@ -1,0 +1,27 @@
+"""A model as JSON values, for saved results."""
+
+from typing import Any
+
+from epirisk.models._flows import Infection, Transition
+from epirisk.models._model import Model
+
+
+def model_to_json(model: Model) -> dict[str, Any]:
+    return {
+        **vars(model),
+        "infections": [{**vars(flow), "by": dict(flow.by)} for flow in model.infections],
+        "transitions": [dict(vars(flow)) for flow in model.transitions],
+        "stays": {
+            state: list(zip(stay.days, stay.shares, strict=True))
+            for state, stay in model.stays.items()
+        },
+    }
+
+
+def model_from_json(record: dict[str, Any]) -> Model:
+    parts = {
+        "infections": [Infection(**flow) for flow in record["infections"]],
+        "transitions": [Transition(**flow) for flow in record["transitions"]],
+        "stays": {state: dict(rows) for state, rows in record.get("stays", {}).items()},
+    }
+    return Model(**record | parts)

@@ -1,0 +1,24 @@
+from ._community import (
+    Landmarks as Landmarks,
+    plot_contours as plot_contours,
+    plot_critical_values as plot_critical_values,
+    plot_types as plot_types,
+)
+from ._fit import plot_fit as plot_fit
+from ._forecast import plot_forecast as plot_forecast, plot_scenario as plot_scenario
+from ._grids import (
+    Animation as Animation,
+    animate_cells as animate_cells,
+    gif_of as gif_of,
+    plot_cells as plot_cells,
+    plot_maps as plot_maps,
+)
+from ._isolation import plot_final_size as plot_final_size
+from ._lag import plot_regression as plot_regression, plot_scan as plot_scan
+from ._lockdown import plot_best_policy as plot_best_policy, plot_sizes as plot_sizes
+from ._outbreaks import plot_risk as plot_risk, plot_tree as plot_tree
+from ._runs import plot_run as plot_run
+from ._shopping import plot_infections as plot_infections
+from ._solutions import plot_trajectory as plot_trajectory, plot_wave as plot_wave
+from ._style import Ax as Ax, Figure as Figure, png as png, save_figure as save_figure
+from ._topology import plot_topology as plot_topology

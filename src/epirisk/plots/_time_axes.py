@@ -1,0 +1,53 @@
+"""Pieces of the figures that show a fit's days."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from epirisk.plots import _style
+
+
+def finish(stack: Sequence[Axes], days: "pd.Index[Any]") -> None:
+    """Make axes span the given days, labelled by date where they have one."""
+    for axes in stack:
+        axes.set_xlim(days[0], days[-1])
+        if isinstance(days, pd.DatetimeIndex):
+            _style.date_axis(axes)
+        elif axes is stack[-1]:
+            axes.set_xlabel("Day")
+
+
+def band(
+    axes: Axes, lower: "pd.Series[float]", upper: "pd.Series[float]", colour: str, **style: Any
+) -> None:
+    style = {"alpha": 0.22, "linewidth": 0} | style
+    axes.fill_between(lower.index, lower.to_numpy(), upper.to_numpy(), color=colour, **style)
+
+
+def estimate(axes: Axes, table: pd.DataFrame, column: str, colour: str, label: str | None) -> None:
+    axes.plot(table[column], color=colour, linewidth=1.5, label=label)
+    if column + "_q05" in table:
+        lower, upper = (table[column + suffix] for suffix in ("_q05", "_q95"))
+        band(axes, lower, upper, colour)
+
+
+def dots(axes: Axes, cases: "pd.Series[float]", label: str = "Reported") -> None:
+    size = float(np.clip(40 / np.sqrt(len(cases)), 2.8, 4))
+    axes.plot(cases, "o", markersize=size, markeredgewidth=0, color="#707070", label=label)
+
+
+def legend_above(axes: Axes) -> None:
+    """Put the legend level with the title, where it can hide no data."""
+    axes.legend(
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=6,
+        fontsize=9,
+        borderaxespad=0,
+        columnspacing=1.1,
+        handlelength=1.5,
+        handletextpad=0.5,
+    )

@@ -1,0 +1,158 @@
+"""A population as JSON values and plain arrays, for saved results."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from epirisk import _checks
+from epirisk._errors import InputError
+from epirisk.populations import _graphs
+from epirisk.populations._city import City, Region
+from epirisk.populations._fixed import FixedNetwork
+from epirisk.populations._labels import Labels
+from epirisk.populations._layered import LayeredNetwork
+from epirisk.populations._metropolis import Metropolis
+from epirisk.populations._network import Network
+from epirisk.populations._population import AgentPopulation, AnyPopulation, front, structure_of
+from epirisk.populations._structure import Individuals, Structure
+from epirisk.populations._timed import Entries, TimedNetwork
+from epirisk.populations._traits import Trait
+
+Arrays = dict[str, np.ndarray[Any, Any]]
+
+
+def _stash(array: np.ndarray[Any, Any] | None, arrays: Arrays) -> str | None:
+    if array is None:
+        return None
+    name = f"population_{len(arrays)}"
+    arrays[name] = array
+    return name
+
+
+def _label_to_json(label: object) -> object:
+    if isinstance(label, tuple):
+        return [_label_to_json(part) for part in label]
+    label = label.item() if isinstance(label, np.number | np.str_) else label
+    if not isinstance(label, str | int | float):
+        raise InputError(
+            f"the label {_checks.brief(label)} cannot be saved; use text, numbers or tuples of them"
+        )
+    return label
+
+
+def _label_from_json(label: object) -> object:
+    return tuple(map(_label_from_json, label)) if isinstance(label, list) else label
+
+
+def _labels_record(labels: Labels) -> int | list[object]:
+    return labels.size if labels.names is None else [_label_to_json(one) for one in labels.names]
+
+
+def _labels_from(record: int | list[object]) -> Labels:
+    if isinstance(record, int):
+        return Labels(record)
+    return Labels.named("labels", map(_label_from_json, record))
+
+
+def population_to_json(population: AnyPopulation | None, arrays: Arrays) -> dict[str, Any] | None:
+    """Describe a population, adding the arrays that the description names to ``arrays``."""
+    return _described(structure_of(population), arrays) if population else None
+
+
+def _described(structure: Structure, arrays: Arrays) -> dict[str, Any]:
+    record = _networks(structure, arrays)
+    if isinstance(structure, Individuals) and structure.has_traits:
+        record["traits"] = [[one.peak, _stash(one.relative, arrays)] for one in structure.traits]
+    return record
+
+
+def _networks(structure: Any, arrays: Arrays) -> dict[str, Any]:
+    if isinstance(structure, LayeredNetwork):
+        parts, weights, weekdays, closed = structure.arguments()
+        return {
+            "kind": "layers",
+            # A list, since the order of the layers matters and JSON's objects may be sorted.
+            "layers": [[name, _described(part, arrays)] for name, part in parts.items()],
+            "weights": weights,
+            "weekdays": weekdays,
+            "closed": {
+                name: [
+                    [str(day) if isinstance(day, date) else day for day in span] for span in spans
+                ]
+                for name, spans in closed.items()
+            },
+        }
+    if isinstance(structure, TimedNetwork):
+        return {
+            "kind": "timed",
+            "entries": [_stash(array, arrays) for array in structure.entries],
+            "count": structure.count,
+            "frames_per_day": structure.day_parts,
+            "labels": _labels_record(structure.labels),
+            "directed": structure.directed,
+        }
+    if isinstance(structure, City):
+        regions = [
+            vars(one) | {"network": population_to_json(one.network, arrays)}
+            for one in structure.residents
+        ]
+        work = population_to_json(structure.work_network, arrays)
+        return {"kind": "metropolis", "regions": regions, "work": work, **structure.options}
+    if recipe := structure.recipe:
+        shape = {"n": recipe.size, "k": recipe.neighbours, "p": recipe.shortcuts}
+        return {"kind": "newman_watts", **shape, "rng": structure.seed}
+    return {
+        "kind": "network",
+        "rows": [_stash(array, arrays) for array in _graphs.rows(structure.graph)],
+        "labels": _labels_record(structure.labels),
+        "directed": structure.directed,
+    }
+
+
+def population_from_json(record: dict[str, Any] | None, arrays: Mapping[str, Any]) -> Any:
+    """Build what ``population_to_json`` described."""
+    if record is None:
+        return None
+    fields = dict(record)
+    traits = fields.pop("traits", None)
+    population = _build(fields, arrays)
+    if not traits:
+        return population
+    first, second = (_trait(peak, name, population.size, arrays) for peak, name in traits)
+    return front(type(population), structure_of(population).with_traits([first, second]))
+
+
+def _trait(peak: float, name: str | None, size: int, arrays: Mapping[str, Any]) -> Trait:
+    relative = None if name is None else _checks.floats("a trait", arrays[name], 0, 1)
+    if relative is not None and relative.shape != (size,):
+        raise InputError("a population's traits do not match its people")
+    peak = _checks.number("a trait", peak, 0)
+    return Trait(peak, None if relative is None else relative.astype(np.float32))
+
+
+def _build(fields: dict[str, Any], arrays: Mapping[str, Any]) -> AgentPopulation[Individuals]:
+    kinds = "metropolis", "newman_watts", "network", "layers", "timed"
+    kind = _checks.choice("kind", fields.pop("kind"), kinds)
+    if kind == "layers":
+        layers = {name: population_from_json(part, arrays) for name, part in fields.pop("layers")}
+        return Network.from_layers(layers, **fields)
+    if kind == "timed":
+        entries = Entries(*(arrays[name] for name in fields.pop("entries")))
+        return Network(TimedNetwork(entries, labels=_labels_from(fields.pop("labels")), **fields))
+    if kind == "newman_watts":
+        return Network.newman_watts(**fields)
+    if kind == "network":
+        offsets, targets, weights = (name and arrays[name] for name in fields["rows"])
+        labels = _labels_from(fields["labels"])
+        if labels.size != len(offsets) - 1:
+            raise InputError("a network's labels do not match its rows")
+        return Network(FixedNetwork((offsets, targets, weights), labels, fields["directed"]))
+    regions = [
+        Region(**one | {"network": population_from_json(one["network"], arrays)})
+        for one in fields.pop("regions")
+    ]
+    return Metropolis(
+        regions, work_network=population_from_json(fields.pop("work"), arrays), **fields
+    )

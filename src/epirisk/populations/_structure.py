@@ -1,0 +1,123 @@
+"""The interface of populations: all that the rest of the package may know of one."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from epirisk import _kernels, _keys
+from epirisk._checks import Counts, Floats
+from epirisk._errors import InputError
+from epirisk._interrupts import interruptible
+from epirisk.populations._calendar import Calendar
+from epirisk.populations._labels import Labels, People
+from epirisk.populations._traits import Trait
+
+MAX_PEOPLE = 2**31 - 1
+
+
+class Structure(ABC):
+    """Who lives where and meets whom. Immutable, and safe to share between threads."""
+
+    size: int  # Simulated people.
+    scale = 1.0  # Simulated people for each real one.
+    regions: tuple[str, ...] = ("all",)
+    day_parts = 1  # A day must have a multiple of this many steps.
+    commutes = False  # Whether a commuting ratio applies.
+
+    @property
+    def region_sizes(self) -> Counts:
+        return np.array([self.size])
+
+    @property
+    @abstractmethod
+    def layer_peaks(self) -> dict[str, float]:
+        """The name of each layer of contacts, with the largest weight in it."""
+
+    @property
+    @abstractmethod
+    def mean_contacts(self) -> float:
+        """Roughly the total weight of an average person's contacts at any moment."""
+
+    @abstractmethod
+    def layer_weights(self, calendar: Calendar) -> Floats:
+        """Return the [day, layer] factors of beta."""
+
+
+class Individuals(Structure):
+    """A structure of separate people, numbered region after region, for the agent engine."""
+
+    labels: Labels
+    traits = (Trait(), Trait())  # Susceptibility and infectiousness.
+    _ranking: People | None = None
+
+    def with_traits(self, traits: Iterable[Trait]) -> Self:
+        """Return a copy that shares everything else."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), traits=tuple(traits))
+        return other
+
+    @property
+    def has_traits(self) -> bool:
+        return any(one.peak != 1 or one.relative is not None for one in self.traits)
+
+    @property
+    def mean_traits(self) -> float:
+        return float(np.mean(self.traits[0].values * self.traits[1].values))
+
+    @cached_property
+    def region_starts(self) -> Counts:
+        """Each region's first person, then the size."""
+        return np.append(0, np.cumsum(self.region_sizes))
+
+    def living_in(self, region: int | None) -> range:
+        """Return the people of a region, or everyone."""
+        if region is None:
+            return range(self.size)
+        return range(*self.region_starts[region : region + 2].tolist())
+
+    def layer_weights(self, calendar: Calendar) -> Floats:
+        peak = self.traits[0].peak * self.traits[1].peak
+        return np.full((calendar.days, len(self.layer_peaks)), peak)
+
+    @property
+    def traceable_layers(self) -> tuple[str, ...]:
+        return tuple(self.layer_peaks)
+
+    @abstractmethod
+    def compiled(self, threads: int) -> _kernels.Population:
+        """Return the form that the kernel takes, building it if need be."""
+
+    @abstractmethod
+    def contacts(
+        self, compiled: _kernels.Population, layer: str, people: People, days: range
+    ) -> Iterator[tuple[People, People]]:
+        """Yield pairs of people and those whom they could infect on some days, counted from 0."""
+
+    @abstractmethod
+    def degrees(self, threads: int) -> Floats:
+        """Return the total weight of each person's contacts, on average over time."""
+
+    def by_degree(self, threads: int) -> People:
+        """Return everyone, the best connected first."""
+        if self._ranking is None:
+            self._ranking = interruptible(self.size, lambda: _ranked(self.degrees(threads)))
+        return self._ranking
+
+
+def _ranked(degrees: Floats) -> People:
+    # Ties go by lot: by number, they would single out one stretch of a ring.
+    by_lot = np.argsort(_keys.draw(0, np.arange(len(degrees)))).astype(np.uint32)
+    ranks, levels = pd.factorize(-degrees, sort=True)
+    ranks = ranks.astype(np.min_scalar_type(len(levels)))  # Small integers sort in linear time.
+    return by_lot[np.argsort(ranks[by_lot], kind="stable")]
+
+
+def individuals(structure: Structure, what: str) -> Individuals:
+    """Return the structure, or refuse something that needs separate people if it has none."""
+    if not isinstance(structure, Individuals):
+        raise InputError(f"{what} needs separate people, as in a Network or a Metropolis")
+    return structure

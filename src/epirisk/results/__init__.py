@@ -1,0 +1,6 @@
+"""What users call and hold: thin fronts over the packages that do the work."""
+
+from epirisk.results._backtest import Backtest, backtest
+from epirisk.results._fit import Fit, Forecast, Scenario, record_of, warned
+from epirisk.results._fitting import fit, load
+from epirisk.results._topology import TopologySearch, search_topology

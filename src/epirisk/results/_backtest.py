@@ -1,0 +1,88 @@
+"""Forecasts from past dates, scored against what was then reported."""
+
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from epirisk._errors import warn
+from epirisk._workers import Progress
+from epirisk.forecasting import Sampling, roll_forecasts
+from epirisk.inference import pose
+from epirisk.populations import AnyPopulation
+from epirisk.results._fitting import fit_options
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """What :func:`backtest` returns. Lower scores are better.
+
+    Attributes:
+        table: A row for each origin, horizon and fitted region: the count observed, the forecast's
+            q05, median and q95, its weighted interval ``score``, whether its 90% interval
+            ``covered`` the count, and the ``baseline_score`` of repeating the last week.
+        seed: Pass it as ``rng=`` to repeat the backtest.
+    """
+
+    table: pd.DataFrame
+    seed: int
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """By horizon: the mean score, the baseline's, their ratio, and the coverage."""
+        scored = self.table.dropna(subset=["score", "baseline_score"])
+        means = scored.groupby("horizon").agg(
+            forecasts=("score", "size"),
+            score=("score", "mean"),
+            baseline_score=("baseline_score", "mean"),
+            coverage=("covered", "mean"),
+        )
+        return means.assign(relative_score=means["score"] / means["baseline_score"])
+
+    def __repr__(self) -> str:
+        table = self.summary.to_string(float_format="{:,.2f}".format)
+        return f"Backtest from {self.table['origin'].nunique():,} origins\n{table}"
+
+
+def backtest(
+    cases: object,
+    population: AnyPopulation,
+    *,
+    origins: object,
+    horizons: int | Iterable[int] = (7, 14),
+    samples: int = 500,
+    damping: bool = True,
+    executor: Executor | None = None,
+    threads: int | None = None,
+    progress: Progress = None,
+    **options: Any,
+) -> Backtest:
+    """Forecast from each origin using no later data, and score the forecasts.
+
+    Args:
+        cases: Daily counts, as in :func:`fit`.
+        population: As in :func:`fit`.
+        origins: The last date, or day number, that each forecast may see.
+        horizons: The days ahead whose counts are forecast.
+        samples: The simulated futures of each forecast.
+        damping: As in :meth:`Fit.forecast`.
+        executor: Any ``concurrent.futures`` executor. Results equal the local ones exactly.
+        threads: For each fit; by default every core.
+        progress: Called with the tasks done and the tasks in all.
+        **options: Those of :func:`fit`, such as ``method`` and ``rng``.
+
+    Warns:
+        EpiriskWarning: For each doubt about the fit up to the last origin.
+    """
+    whole, notes = pose(cases, population, fit_options(options))
+    sampling = Sampling.checked(whole, None, samples, None, damping, None, threads)
+    commuting = options.get("commuting")
+    table, doubts = roll_forecasts(
+        whole, commuting, origins, horizons, sampling, threads, executor, progress
+    )
+    for doubt in (*notes, *doubts):
+        warn(doubt)
+    return Backtest(table, whole.seed)

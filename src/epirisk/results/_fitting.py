@@ -1,0 +1,125 @@
+"""The two ways to get a fit: from cases, and from a file."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from epirisk import _checks, _resources, _workers
+from epirisk._errors import InputError
+from epirisk._files import StrPath, as_path
+from epirisk._workers import Progress
+from epirisk.inference import VOLATILITY, Estimates, Fitted, pose, solve
+from epirisk.models import Model
+from epirisk.populations import AnyPopulation
+from epirisk.results._fit import Fit, warned
+from epirisk.storage import ARCHIVE, Checkpoint, read_archive
+
+
+def fit(
+    cases: object,
+    population: AnyPopulation,
+    *,
+    model: Model | None = None,
+    commuting: object = None,
+    method: Literal["search", "bisection", "filter"] = "search",
+    observed: str | Iterable[str] | None = None,
+    reporting: float = 1.0,
+    comparison: Literal["cases", "paper"] = "cases",
+    initial: Mapping[str, object] | None = None,
+    imports: bool = True,
+    look_ahead: int | None = None,
+    initial_beta: float | None = None,
+    max_beta: float | None = None,
+    particles: int | None = None,
+    volatility: float = VOLATILITY,
+    dispersion: float | None = None,
+    weekday: bool = True,
+    delay: ArrayLike | Mapping[int, float] | None = None,
+    steps_per_day: int | None = None,
+    checkpoint: StrPath | None = None,
+    rng: _checks.Rng = None,
+    threads: int | None = None,
+    progress: Progress = None,
+) -> Fit:
+    """Infer each day's beta, and the unseen infections, from case counts.
+
+    Args:
+        cases: Daily counts or weekly totals, NaN where missing. For a beta in each region, a
+            table or mapping with a series under each region's name.
+        population: Who meets whom. A scaled city's results are given in real people.
+        model: The disease; by default ``models.seirah()``.
+        commuting: In a city, the share of commuters who go to work, 0 to 1: a number or a series.
+        method: ``"search"`` or the paper's ``"bisection"`` for one curve, or ``"filter"`` for a
+            particle filter that gives bands and a likelihood.
+        observed: The flows that are reported as cases, in place of the model's own.
+        reporting: The share of those that is reported, above 0 and at most 1.
+        comparison: ``"cases"`` compares the counts with each day's observed flows. ``"paper"``
+            compares them, unscaled, with the number of people in the state those flows enter.
+        initial: Who starts where, as in :func:`simulate` but in real people. By default, as many
+            as the first counts imply, or with the paper's comparison 3 simulated people newly
+            infected in each region.
+        imports: Whether to import infections when the outbreak would otherwise die out.
+        look_ahead: m, the days of cases that inform each day's beta, 1 to 60; by default 7, or 14
+            for the filter.
+        initial_beta: A guess at the first day's beta, and the median of the filter's prior.
+        max_beta: The upper bound of beta; by default 1, or less if a step allows less.
+        particles: For the filter; by default 1,000 up to a million people, and 200 above.
+        volatility: The standard deviation of a day's step in log beta, 0 to 1, in the filter and
+            in forecasts.
+        dispersion: φ, where a count with mean μ has variance μ + φμ², in the filter and in
+            forecasts. By default it is estimated each day from the earlier counts.
+        weekday: Whether the filter and forecasts allow for weekday effects in reporting.
+        delay: For the filter, the shares of cases reported 0, 1, 2, ... days after their flow,
+            in order or by day, as in ``{2: 0.5, 3: 0.5}``.
+        steps_per_day: As in :func:`simulate`.
+        checkpoint: A file in which to keep the work so far. If the fit is killed, the same call
+            carries on from there. It is removed when the fit is complete.
+        rng: The seed, or a NumPy generator.
+        threads: By default every core. Results do not depend on it.
+        progress: Called after each day with the days done and the days in all.
+
+    Warns:
+        EpiriskWarning: For each entry of the result's ``warnings``.
+    """
+    options = {name: value for name, value in locals().items() if name in _DEFAULTS}
+    threads = _resources.thread_count(threads)
+    problem, notes = pose(cases, population, options)
+    report, earlier = _workers.reporter(progress), None
+    kept = None if checkpoint is None else Checkpoint(checkpoint)
+    if kept:
+        problem, earlier = kept.resume(problem, any_seed=rng is None)
+
+    def after_day(done: int, so_far: Callable[[], Estimates]) -> None:
+        if kept:
+            kept.write_if_due(problem, so_far)
+        report(done, problem.days)
+
+    estimates = solve(problem, earlier, threads, after_day)
+    if kept:
+        kept.path.unlink(missing_ok=True)
+    return Fit(warned(Fitted(problem, estimates, tuple(notes))))
+
+
+_DEFAULTS = {
+    name: default
+    for name, default in (fit.__kwdefaults__ or {}).items()
+    if name not in ("checkpoint", "threads", "progress")
+}
+
+
+def fit_options(given: dict[str, Any]) -> dict[str, Any]:
+    """Check the names of options that are passed on to a fit, and add its defaults."""
+    for name in given:
+        _checks.choice("each option", name, _DEFAULTS)
+    return _DEFAULTS | given
+
+
+def load(folder: StrPath) -> Fit:
+    """Open a saved fit, from its folder or its fit.npz. No code in the file is ever run."""
+    path = as_path("folder", folder)
+    if path.is_dir() and not (path := path / ARCHIVE).exists():
+        raise InputError(
+            f"{path.parent} holds no {path.name}; give the folder that a fit was saved in"
+        )
+    return Fit(read_archive(path))
