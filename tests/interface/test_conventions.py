@@ -1,6 +1,8 @@
 """What every command does in the same way."""
 
 import json
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -131,3 +133,9 @@ def test_a_forecasts_page_states_its_own_assumptions(run, tmp_path):
     page = (tmp_path / "forecast.html").read_text(encoding="utf-8")
     for text in ("beta stays as it is", "ratio is then 0.2", "forecast from the fit of “cases”"):
         assert text in page
+
+
+def test_help_waits_for_no_heavy_library():
+    code = "import sys; from epirisk.cli import main; main(['--help']); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    assert {"typer", "numpy", "pandas", "matplotlib"} & set(loaded.split()) == {"typer"}

@@ -13,7 +13,6 @@ from epirisk._errors import InputError
 from epirisk.cli._cluster import Scheduler
 from epirisk.cli._fit_options import RateSet
 from epirisk.cli._options import flag_of, given, numbers, option
-from epirisk.models import Model
 
 _MODELS = ("sir", "sis", "seir", "siqr", "seirah")
 
@@ -49,7 +48,7 @@ class ModelOptions:
         required = {key for key, one in known.items() if one.default is one.empty}
         if missing := sorted(required - chosen.keys()):
             raise InputError(f"{self.name} needs {' and '.join(map(flag_of, missing))}")
-        model: Model = make(**chosen)
+        model: er.Model = make(**chosen)
         return model.with_rates(numbers("--rate", self.rate))
 
 
