@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from epirisk import EpiriskWarning, InputError
-from epirisk.data import read_series
+from epirisk.data import days_covered, read_series
 
 NAN = np.nan
 LONG = """date,code,age,cases,deaths
@@ -146,9 +146,9 @@ def test_a_short_climb_is_only_doubted(write):
 
 
 def test_a_gap_in_running_totals_is_not_put_on_one_day(write):
-    with pytest.warns(EpiriskWarning, match="row 5: .* the 30 cases added across gaps"):
-        series = read_series(write(table([0, 10, "", 40, 45])), cumulative=True)
-    assert_array_equal(series, [0, 10, NAN, NAN, 5])
+    series = read_series(write(table([0, 10, "", 40, 45])), cumulative=True)
+    assert_array_equal(series, [0, 10, NAN, 30, 5])
+    assert_array_equal(days_covered(series), [1, 1, 1, 2, 1])
 
 
 def test_downward_corrections(write):
@@ -175,7 +175,7 @@ def test_weekly_totals(write):
     assert dated(ending) == {"03-01": 70, "03-08": 14, "03-15": 35}
     assert dated(starting) == {"03-07": 70, "03-14": 14, "03-21": 35}
     assert (len(ending), len(starting), ending.attrs) == (21, 21, {"period": 7})
-    assert read_series(path, weekly="no").attrs == {}
+    assert read_series(path, weekly="no").attrs == {"period": 1}
     assert dated(read_series(path, weekly="starting", start="2020-03-02", end="2020-03-20")) == {
         "03-14": 14
     }

@@ -69,7 +69,7 @@ def test_the_period_is_kept_while_it_is_true():
     weekly = pd.Series([3.0, 1, 2], WEEKS)
     weekly.attrs["period"] = 7
     kept = as_series("cases", weekly, counts=True)
-    assert (kept.attrs, len(kept)) == ({"period": 7}, 15)
+    assert (kept.attrs, len(kept)) == ({"period": 7}, 21)
     with pytest.raises(InputError, match="marked as weekly totals"):
         as_series("cases", kept.ffill(), counts=True)
 

@@ -12,13 +12,12 @@ from numpy.typing import ArrayLike
 from epirisk import _checks
 from epirisk._errors import InputError, warn
 from epirisk._files import StrPath
-from epirisk.data import _counts, _dates, _select
-from epirisk.data._series import as_series, has_dates
+from epirisk.data import _counts, _dates, _select, _spacing
+from epirisk.data._interpret import Meaning, Reported, interpret
+from epirisk.data._series import as_series, has_dates, stated_totals
 from epirisk.data._sources import to_cell
 from epirisk.data._table import open_layout
 from epirisk.data._words import Cell, tidy
-
-Place = Callable[[str], str]  # Names the row that a day came from.
 
 
 def _cells(value: object) -> list[Cell]:
@@ -39,6 +38,8 @@ def read_series(
     counts: bool | None = None,
     cumulative: bool | None = None,
     weekly: Literal["ending", "starting", "no"] | None = None,
+    totals: Literal["ending", "starting"] | None = None,
+    absent: Literal["zero", "missing"] | None = None,
     corrections: Literal["keep", "backdate", "zero", "missing"] | None = None,
     repeats: Literal["sum", "mean", "last"] | None = None,
     missing: str | float | Sequence[str | float] = (),
@@ -88,7 +89,9 @@ def read_series(
     for name, value, allowed in (
         ("counts", counts, (True, False)),
         ("cumulative", cumulative, (True, False)),
-        ("weekly", weekly, (*_counts.WEEKLY, "no")),
+        ("weekly", weekly, (*_spacing.SIDES, "no")),
+        ("totals", totals, _spacing.SIDES),
+        ("absent", absent, ("zero", "missing")),
         ("corrections", corrections, _counts.CORRECTIONS),
         ("repeats", repeats, _select.REPEATS),
         ("date_order", date_order, _dates.ORDERS),
@@ -99,8 +102,17 @@ def read_series(
     if not isinstance(where, Mapping | None):
         raise InputError(f"where must map columns to values, not {_checks.brief(where)}")
     window = _dates.window(start, end)
-    side = "ending" if getattr(source, "attrs", {}).get("period") == 7 else None
+    first = -np.inf if window.start is None else float(_dates.of_dates(window.start))
+    last = np.inf if window.stop is None else float(_dates.of_dates(window.stop))
+    meaning = Meaning(first, last, counts, cumulative, weekly, totals, absent, corrections)
     if isinstance(source, pd.Series) and has_dates(source):
+        if stated := stated_totals("source", source):
+            return interpret(
+                Reported(
+                    "value", "source", stated.last, stated.values, lambda _: "source", stated.length
+                ),
+                meaning,
+            )
         source = source.to_frame("value" if source.name is None else source.name)
 
     if isinstance(source, str | os.PathLike | pd.DataFrame):
@@ -127,25 +139,19 @@ def read_series(
         known = ~np.isnan(values)
         if not known.any():
             raise InputError(f"{layout.grid.name}: every date has a row with no {entries.name!r}")
-        series = _dates.daily(layout.grid.name, days[known], values[known]).rename(entries.name)
         _warn_of_outlier(days[known], row_of)
-        side = side or entries.week_side
-
-        def place(day: str) -> str:
-            return row_of(float(np.datetime64(day, "D").astype(np.int64)))
-
-    else:
-        if where or start is not None or end is not None or weekly in _counts.WEEKLY:
-            raise InputError("where, start, end and weekly need a source with dates")
-        series = as_series("source", source, counts=False).rename(
-            "+".join(_names(column)) or "value"
+        return interpret(
+            Reported(entries.name, layout.grid.name, days, values, row_of, None, entries.week_side),
+            meaning,
         )
-        series = series.mask(series.isin(_cells(missing)))
-
-        def place(day: str) -> str:
-            return "source"
-
-    return _interpret(series, window, place, counts, cumulative, weekly, side, corrections)
+    if where or start is not None or end is not None or weekly in _spacing.SIDES:
+        raise InputError("where, start, end and weekly need a source with dates")
+    series = as_series("source", source, counts=False)
+    values = series.mask(series.isin(_cells(missing))).to_numpy()
+    title, days = "+".join(_names(column)) or "value", np.arange(len(values), dtype=float)
+    return interpret(
+        Reported(title, "source", days, values, lambda _: "source", dated=False), meaning
+    )
 
 
 def _warn_of_outlier(days: _checks.Floats, row_of: Callable[[float], str]) -> None:
@@ -158,115 +164,3 @@ def _warn_of_outlier(days: _checks.Floats, row_of: Callable[[float], str]) -> No
                 f"{row_of(day)}: {_dates.iso(day)} is {gaps.max():,.0f} days from the other "
                 "dates; if its year is not mistyped, leave it out with start or end"
             )
-
-
-def _interpret(
-    series: "pd.Series[float]",
-    window: slice,
-    place: Place,
-    counts: bool | None,
-    cumulative: bool | None,
-    weekly: str | None,
-    side: str | None,
-    corrections: str | None,
-) -> "pd.Series[float]":
-    """Turn the values as they stand in the file into the values of days or weeks."""
-    label = repr(series.name)
-    if cumulative is None and counts is not False:
-        _check_not_cumulative(series, place, counts)
-    inside = _cut(series, window)
-    if weekly is None and counts is not False and has_dates(series):
-        spacing = _counts.spacing(np.asarray(inside if inside.count() > 2 else series, float))
-        if side and (spacing or series.count() < 3):
-            weekly = side
-        elif spacing == "week" and cumulative:
-            weekly = "ending"  # A running total is the total so far on its date.
-        elif spacing:
-            day = _counts.day_name(inside, 0)
-            longer = "; totals of periods longer than a week cannot be used" * (spacing != "week")
-            raise InputError(
-                f"{place(day)}: from {day}, {label} has one value a {spacing}{longer}; "
-                + _counts.WEEKLY_ADVICE
-            )
-    period = 7 if weekly in _counts.WEEKLY else 1
-    totals = series
-    if cumulative:
-        # Totals repeated daily but updated weekly rise in weekly steps, with zeros between.
-        lag = 1 if _counts.is_daily(series) else period
-        series = _counts.differences(series, lag)
-    if period == 7:
-        series = _on_week_ends(series, window, weekly == "starting", place)
-        totals = totals.shift(6 * (weekly == "starting"), freq="D")
-    if cumulative:
-        _counts.warn_of_unplaced(totals, series.loc[window], place)
-    if corrections:
-        series = series.copy()
-        series[:] = _counts.corrected(np.asarray(series, float), corrections)
-    series = _cut(series, window)
-    if corrections is None and (counts or cumulative) and (series < 0).any():
-        position = int(np.argmax(series < 0))
-        day = _counts.day_name(series, position)
-        message = (
-            f"{place(day)}: {label} has a downward correction of {series.iloc[position]:,.10g} on "
-            f"{day} ({(series < 0).sum():,} in all); {_counts.CORRECTION_ADVICE}"
-        )
-        if counts:
-            raise InputError(message)
-        warn(message)
-    if period == 7:
-        first = series.index[0] - pd.Timedelta(days=6)
-        series = series.reindex(pd.date_range(first, series.index[-1], name="date"))
-        series.attrs["period"] = 7
-    elif weekly is None and counts is not False and has_dates(series):
-        _counts.warn_of_weekly_tail(series, place)
-    return series
-
-
-def _check_not_cumulative(series: "pd.Series[float]", place: Place, counts: bool | None) -> None:
-    rises = _counts.cumulative_evidence(np.asarray(series, float))
-    if rises < _counts.RISES_TO_DOUBT:
-        return
-    known = series.dropna()
-    first, last = _counts.day_name(known, 0), _counts.day_name(known, -1)
-    message = (
-        f"{place(last)}: {series.name!r} looks cumulative, as it climbs from "
-        f"{known.iloc[0]:,.10g} on {first} to {known.iloc[-1]:,.10g} on {last} and hardly falls; "
-        + _counts.CUMULATIVE_ADVICE
-    )
-    if counts or rises >= _counts.RISES_TO_REFUSE:
-        raise InputError(message)
-    warn(message)
-
-
-def _cut(series: "pd.Series[float]", window: slice) -> "pd.Series[float]":
-    """Keep the window, less missing days at its ends. Undated values keep their positions."""
-    inside = series.loc[window]
-    if not inside.count():
-        span = f"{_counts.day_name(series, 0)} to {_counts.day_name(series, -1)}"
-        raise InputError(f"{series.name!r} runs from {span}, and has no values in the dates chosen")
-    if not has_dates(series):
-        return series
-    return inside.loc[inside.first_valid_index() : inside.last_valid_index()]
-
-
-def _on_week_ends(
-    series: "pd.Series[float]", window: slice, starting: bool, place: Place
-) -> "pd.Series[float]":
-    """Move totals to the last days of their weeks, and keep the weeks wholly in the window."""
-    shift = 6 * starting
-    series = series.shift(shift, freq="D")
-    first = None if window.start is None else window.start + pd.Timedelta(days=6)
-    series = _cut(series, slice(first, window.stop))
-    filled = np.flatnonzero(series.fillna(0))
-    if filled.size:  # Some publishers write 0 on the six days between totals.
-        between = (np.arange(len(series)) - filled[0]) % 7 != 0
-        if (series.notna() & between).sum() > 3 * filled.size:
-            series = series.mask(between & (series == 0))
-    known = np.flatnonzero(series.notna())
-    if (close := np.diff(known) < 7).any():
-        day = f"{series.index[known[1:][close][0]] - pd.Timedelta(days=shift):%Y-%m-%d}"
-        raise InputError(
-            f"{place(day)}: {day} is under 7 days after the value before it, so they cannot both "
-            "be weekly totals; choose the weekly part of the file with start and end"
-        )
-    return series

@@ -10,7 +10,7 @@ import pandas as pd
 
 from epirisk._checks import Floats, brief
 from epirisk._errors import InputError
-from epirisk.data import _counts, _dates
+from epirisk.data import _counts, _dates, _intervals, _spacing
 from epirisk.data._sources import to_cell
 from epirisk.data._words import listing
 
@@ -18,6 +18,8 @@ from epirisk.data._words import listing
 def _holds_dates(values: "pd.Index[int] | pd.Series[float]") -> bool:
     if isinstance(values.dtype, pd.PeriodDtype) or values.dtype.kind == "M":
         return True
+    if isinstance(values.dtype, pd.IntervalDtype):
+        return values.dtype.subtype is not None and values.dtype.subtype.kind == "M"
     first = next(iter(values.dropna()), None)
     return isinstance(first, dt.date) or (isinstance(first, str) and _dates.is_date(first))
 
@@ -92,42 +94,93 @@ def _floats(name: str, value: object) -> Floats:
     return values
 
 
-def _on_calendar(name: str, index: "pd.Index[int]", values: Floats) -> "pd.Series[float]":
+def _days(name: str, index: "pd.Index[int]") -> Floats:
     if isinstance(index, pd.DatetimeIndex) and not index.hasnans:
-        days = _dates.of_dates(index.tz_localize(None))
-    else:
-        labels = [to_cell(label) for label in index]
-        days = _dates.day_numbers(labels, None, lambda i: f"{name}, position {i}")
+        return _dates.of_dates(index.tz_localize(None))
+    labels = [to_cell(label) for label in index]
+    days = _dates.day_numbers(labels, None, lambda i: f"{name}, position {i}")
     if np.isnan(days).any():
         position = int(np.argmax(np.isnan(days)))
         raise InputError(f"{name}, position {position}: {brief(index[position])} is not a date")
-    if (repeated := pd.Index(days).duplicated()).any():
+    return days
+
+
+def stated_totals(name: str, series: "pd.Series[float]") -> _intervals.Totals | None:
+    """Return the totals of a dated Series, in its order, if its index or marks show intervals."""
+    index, marks = series.index, _intervals.marks_of(series.attrs, series.name)
+    # The marks outlive resampling, which the index then shows.
+    stated = _intervals.of_index(index)
+    if stated and (stated[1] > 1).any():
+        return _intervals.Totals(*stated, _floats(name, series.to_numpy()))
+    step = getattr(index, "freq", None)
+    if isinstance(step, pd.offsets.Week) and (step.n > 1 or marks.get("period") != 7):
+        return None
+    if marks.get("period") != 7 and "intervals" not in marks:
+        return None
+    days, values = stated[0] if stated else _days(name, index), _floats(name, series.to_numpy())
+    marked = pd.Series(values, pd.DatetimeIndex(days.astype("M8[D]")))
+    marked.attrs = marks
+    return _intervals.Totals(days, _intervals.days_covered(marked).astype(float), values)
+
+
+def _on_calendar(name: str, given: "pd.Series[float]", counts: bool) -> "pd.Series[float]":
+    index, totals = given.index, stated_totals(name, given)
+    if plain := totals is None:
+        stated = _intervals.of_index(index)
+        days = stated[0] if stated else _days(name, index)
+        totals = _intervals.Totals(days, np.ones(len(days)), _floats(name, given.to_numpy()))
+    assert totals is not None
+    if (repeated := pd.Index(totals.last).duplicated()).any():
         raise InputError(
-            f"{name} has {_dates.iso(days[repeated][0])} more than once; add the values up with "
-            'read_series(series, repeats="sum"), or choose rows with its where='
+            f"{name} has {_dates.iso(totals.last[repeated][0])} more than once; add the values up "
+            'with read_series(series, repeats="sum"), or choose rows with its where='
         )
-    return _dates.daily(name, days, values)
+    order = np.argsort(totals.last)
+    totals = _intervals.Totals(*(part[order] for part in totals))
+    _intervals.check_apart(name, totals, "if it is now daily, call its .attrs.clear()")
+    series = totals.series(name)
+    marks = _intervals.marks_of(given.attrs, given.name)
+    if (
+        plain
+        and marks.get("period") == 1
+        and not isinstance(
+            index.freq if isinstance(index, pd.DatetimeIndex) else None, pd.offsets.Week
+        )
+    ):
+        series.attrs["period"] = 1
+    elif counts and not series.attrs:
+        known = totals.only(~np.isnan(totals.values))
+        if often := _spacing.spacing(known.last, np.ones(len(known.last))):
+            raise InputError(
+                f"{name} has one value {often}; give it to read_series, and "
+                + _spacing.advice(often)
+            )
+        _spacing.warn_if_sparse(name, totals.last, "give it to read_series, and ")
+    return series
 
 
 def as_series(name: str, value: object, *, counts: bool) -> "pd.Series[float]":
     """Return floats on a gapless daily DatetimeIndex, or on a RangeIndex if there are no dates.
 
-    A missing day is NaN. ``attrs["period"]``, which is 7 for weekly totals, is kept.
+    A missing day is NaN. Totals over several days keep their marks, or get them from an index of
+    periods, intervals or months; see ``days_covered``. Dated totals begin on their first day.
 
     Args:
         name: The argument's name, for messages.
         value: A Series, a DataFrame with one column of values, an array or a list.
-        counts: Refuse negative values, and weekly values that are not marked as totals.
+        counts: Refuse negative values, and values far apart that are not marked as totals or days.
     """
     if isinstance(value, str | os.PathLike):
         raise InputError(f"{name} must be a series, not a path; read the file with read_series")
-    period = getattr(value, "attrs", {}).get("period", 1)
+    attrs = getattr(value, "attrs", {})
     if isinstance(value, pd.DataFrame):
         value = _one_column(name, value)
     if isinstance(value, pd.Series):
         values, index = _floats(name, value.to_numpy()), value.index
         if _holds_dates(index):
-            series = _on_calendar(name, index, values)
+            value = value.copy(deep=False)
+            value.attrs = attrs
+            series = _on_calendar(name, value, counts)
         elif index.dtype.kind in "iuf" and (np.diff(index) == 1).all():
             series = pd.Series(values)
         else:
@@ -150,15 +203,12 @@ def as_series(name: str, value: object, *, counts: bool) -> "pd.Series[float]":
             f"{cause}, but a count cannot be negative. If it is a correction, then to read_series "
             + _counts.CORRECTION_ADVICE
         )
-    if period == 7:
-        if (np.diff(np.flatnonzero(~np.isnan(values))) < 7).any():
+    if not has_dates(series):
+        series.attrs = _intervals.marks_of(attrs, series.name)
+        lengths = _intervals.days_covered(series)[~np.isnan(values)]
+        if (np.diff(np.flatnonzero(~np.isnan(values))) < lengths[1:]).any():
             raise InputError(
                 f"{name} is marked as weekly totals, but has values under 7 days apart; if it is "
-                'now daily, delete its attrs["period"]'
+                "now daily, call its .attrs.clear()"
             )
-        series.attrs["period"] = 7
-    elif (
-        counts and has_dates(series) and _counts.spacing(np.where(values == 0, 1, values)) == "week"
-    ):
-        raise InputError(f"{name} has one value a week; to read_series {_counts.WEEKLY_ADVICE}")
     return series

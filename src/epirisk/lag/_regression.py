@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from epirisk import _checks, _resources, plots
 from epirisk._checks import Floats
 from epirisk._errors import InputError, warn
-from epirisk.data import as_series, columns_of, first_number
+from epirisk.data import as_series, columns_of, daily_or_weekly, first_number
 from epirisk.lag import _align
 from epirisk.lag._basis import CrossBasis, natural_splines
 from epirisk.lag._noise import imitate
@@ -236,7 +236,9 @@ def regress(
         **{f"covariate {name!r}": each for name, each in adjusted.items()},
     }
     given = {
-        name: as_series(name, each, counts=name == "outcome" and not gaussian)
+        name: daily_or_weekly(
+            name, as_series(name, each, counts=name == "outcome" and not gaussian)
+        )
         for name, each in raw.items()
     }
     first_number(raw)

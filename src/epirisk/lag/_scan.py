@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from epirisk import _checks, _resources, plots
 from epirisk._checks import Floats, Rng
 from epirisk._errors import InputError, warn
-from epirisk.data import as_series, first_number, has_dates
+from epirisk.data import as_series, daily_or_weekly, first_number, has_dates
 from epirisk.lag import _align
 from epirisk.lag._correlation import Pairs, batches
 from epirisk.lag._noise import imitate
@@ -138,8 +138,8 @@ def scan(
     replicates = _checks.integer("replicates", replicates, 99, 100_000)
     seed = _checks.seed(rng)
     given = {
-        "activity": as_series("activity", activity, counts=False),
-        "cases": as_series("cases", cases, counts=target == "growth"),
+        "activity": daily_or_weekly("activity", as_series("activity", activity, counts=False)),
+        "cases": daily_or_weekly("cases", as_series("cases", cases, counts=target == "growth")),
     }
     first_number({"activity": activity, "cases": cases})
     exposure, outcome = _align.on_one_calendar(given)

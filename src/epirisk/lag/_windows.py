@@ -9,7 +9,7 @@ from pandas.api.types import is_scalar
 
 from epirisk import _checks
 from epirisk._errors import InputError
-from epirisk.data import as_series, has_dates, one_date
+from epirisk.data import as_series, daily_or_weekly, has_dates, one_date
 from epirisk.lag._align import is_weekly, trailing_mean
 
 Window = tuple[Any, Any]  # The first and last dates, or day numbers if the series has no dates.
@@ -32,7 +32,7 @@ def rising_windows(
     Returns:
         The first and last date of each stretch, or day numbers if ``cases`` has no dates.
     """
-    series = as_series("cases", cases, counts=True)
+    series = daily_or_weekly("cases", as_series("cases", cases, counts=True))
     min_days = _checks.integer("min_days", min_days, 1)
     min_rise = _checks.number("min_rise", min_rise, 1)
     means = pd.Series(trailing_mean(np.asarray(series, float), is_weekly(series))).shift(-3)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from epirisk._checks import Floats
 from epirisk._errors import InputError
-from epirisk.data import as_series, surely_cumulative
+from epirisk.data import as_series, daily_or_weekly, surely_cumulative
 from epirisk.models import Model
 from epirisk.ode._wave_curves import (
     LOG_EXCESS,
@@ -126,7 +126,7 @@ def fit_wave(
             γ = 0.08, q = 0.45, q' = 0.1.
         census: The real population, at least 10. If given, the best fit with it is shown too.
     """
-    series = as_series("cases", cases, counts=True)
+    series = daily_or_weekly("cases", as_series("cases", cases, counts=True))
     if len(series) > MAX_DAYS or series.count() < 8 or not 0 < series.sum() <= 1e11:
         raise InputError(
             f"a wave needs at least 8 counts in at most {MAX_DAYS:,} days, with a total above 0 "

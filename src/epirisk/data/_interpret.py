@@ -1,0 +1,232 @@
+"""From values as they stand in a file to the counts of days or intervals."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from epirisk._checks import Floats, Mask
+from epirisk._errors import InputError, warn
+from epirisk.data import _counts, _dates, _spacing
+from epirisk.data._intervals import WEEK, Totals
+from epirisk.data._spacing import Place
+
+
+@dataclass(frozen=True)
+class Reported:
+    """A value for each date that has a row, in order of date. A blank is NaN."""
+
+    name: str
+    source: str
+    days: Floats
+    values: Floats
+    place: Place
+    lengths: Floats | None = None  # If the dates are the last days of named weeks or months.
+    week_side: str | None = None  # If a header says that the dates start or end weeks.
+    span: tuple[float, float] | None = None  # The first and last dates of the whole table.
+    dated: bool = True  # Otherwise the days are positions.
+
+    def day_name(self, day: float) -> str:
+        return _dates.iso(day) if self.dated else f"day {day:.0f}"
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """What the user says that the values are. The fields are arguments of ``read_series``."""
+
+    start: float = -np.inf
+    end: float = np.inf
+    counts: bool | None = None
+    cumulative: bool | None = None
+    weekly: str | None = None
+    totals: str | None = None
+    absent: str | None = None
+    corrections: str | None = None
+
+    def inside(self, first: Floats, last: Floats) -> Mask:
+        """Mark the intervals that lie wholly between start and end."""
+        return (first >= self.start) & (last <= self.end)
+
+
+def interpret(reported: Reported, meaning: Meaning) -> "pd.Series[float]":
+    """Return the series, marked with the days that its values cover."""
+    if meaning.cumulative is None and meaning.counts is not False:
+        _check_not_cumulative(reported, meaning.counts)
+    if meaning.weekly == "no" or (
+        meaning.counts is False and not (meaning.weekly or meaning.totals)
+    ):
+        reported = replace(reported, lengths=None, week_side=None)
+    totals = _new_cases(reported, meaning) if meaning.cumulative else _totals(reported, meaning)
+    if meaning.absent == "zero" and reported.dated and not meaning.cumulative:
+        totals = _with_zeros(totals, reported.span)
+    if meaning.corrections:
+        totals = totals._replace(values=_counts.corrected(totals.values, meaning.corrections))
+    if not reported.dated:
+        _check_corrections(reported, totals, meaning)
+        values = pd.Series(totals.values, totals.last.astype(int), name=reported.name)
+        return values.reindex(range(len(reported.days)))
+    totals = totals.only(meaning.inside(totals.first, totals.last) & ~np.isnan(totals.values))
+    _require_values(reported, totals.values)
+    _check_corrections(reported, totals, meaning)
+    series = totals.series(reported.source).rename(reported.name)
+    if not series.attrs and (meaning.weekly == "no" or meaning.absent == "missing"):
+        series.attrs["period"] = 1
+    elif meaning.weekly is None and meaning.counts is not False and (totals.length == 1).all():
+        _warn_of_weekly_tail(reported, totals)
+    return series
+
+
+def _require_values(reported: Reported, values: Floats) -> None:
+    if np.isnan(values).all():
+        first, last = map(reported.day_name, reported.days[[0, -1]])
+        raise InputError(
+            f"{reported.name!r} runs from {first} to {last}, and has no values in the dates chosen"
+        )
+
+
+def _declared(reported: Reported, meaning: Meaning) -> tuple[str, str] | None:
+    """Return the side and the rule of the intervals, if the user or the header names them."""
+    if meaning.totals:
+        return meaning.totals, "totals"
+    if meaning.weekly in _spacing.SIDES:
+        return meaning.weekly, "weeks" if reported.week_side else "weekly"
+    known = reported.days[~np.isnan(reported.values)]
+    if reported.week_side and (len(known) < 3 or _spacing.usual_gap(known) > 4):
+        return reported.week_side, "weeks"
+    return None
+
+
+def _totals(reported: Reported, meaning: Meaning) -> Totals:
+    days, values = reported.days, reported.values
+    if reported.lengths is not None:
+        return Totals(days, reported.lengths, values)
+    if declared := _declared(reported, meaning):
+        return _between_dates(reported, meaning, *declared)
+    if reported.dated and meaning.counts is not False and not (meaning.weekly or meaning.absent):
+        _check_daily(reported, meaning)
+    return Totals(days, np.ones(len(days)), values)
+
+
+def _check_daily(reported: Reported, meaning: Meaning) -> None:
+    days, values = reported.days, reported.values
+    inside = meaning.inside(days, days)
+    if np.count_nonzero(~np.isnan(values[inside])) > 2:
+        days, values = days[inside], values[inside]
+    if often := _spacing.spacing(days, values):
+        day = days[~np.isnan(values)][0]
+        raise InputError(
+            f"{reported.place(day)}: from {_dates.iso(day)}, {reported.name!r} has one value "
+            f"{often}; {_spacing.advice(often)}"
+        )
+    if len(days) > 2 and meaning.counts:
+        _spacing.warn_if_sparse(f"{reported.source}: {reported.name!r}", days)
+
+
+def _between_dates(reported: Reported, meaning: Meaning, side: str, rule: str) -> Totals:
+    days, values = reported.days, reported.values
+    if _spacing.usual_gap(days) == 1:  # Then blanks only pad the days between reports.
+        days, values = days[~np.isnan(values)], values[~np.isnan(values)]
+        filled = days[(values != 0) & meaning.inside(days, days)]
+        if rule != "totals" and filled.size:  # And some publishers pad with zeros.
+            weekday = np.bincount((filled % WEEK).astype(int)).argmax()
+            between = (days % WEEK != weekday) & (values == 0)
+            if between.sum() > 3 * filled.size:
+                days, values = days[~between], values[~between]
+    if rule != "totals":
+        # Outside the dates chosen, the file may be daily.
+        near = meaning.inside(days - (WEEK - 1) * (side == "ending"), days)
+        _require_values(reported, values[near])
+        if _spacing.usual_gap(days[near]) < 1.5 * WEEK and np.diff(days).min(initial=WEEK) < 3:
+            near &= meaning.inside(days, days + (WEEK - 1) * (side == "starting"))
+            _require_values(reported, values[near])
+            days, values = days[near], values[near]
+    return _spacing.intervals(days, values, side, rule, reported.place)
+
+
+def _new_cases(reported: Reported, meaning: Meaning) -> Totals:
+    """Take the differences of running totals. What came before the first is unknown."""
+    known = ~np.isnan(reported.values)
+    days, values = reported.days[known], reported.values[known]
+    declared = _declared(reported, meaning) if reported.lengths is None else None
+    daily = _spacing.usual_gap(days[meaning.inside(days, days)]) == 1 and len(days) > 1
+    if declared and declared[0] == "starting" and not daily:
+        days = _spacing.intervals(days, np.full(len(days), np.nan), *declared, reported.place).last
+    gaps = np.diff(days)
+    if reported.lengths is not None:
+        opening = reported.lengths[known][0]
+    else:
+        opening = WEEK if _spacing.usual_gap(days) == WEEK else 1
+    new = np.append(0 if values[0] == 0 else np.nan, np.diff(values))
+    length = np.append(opening, gaps)
+    if not reported.dated:
+        if (lost := new[length > 1].sum()) != 0:
+            warn(
+                f"the running total has a gap before day {days[length > 1][0]:.0f}; the "
+                f"{lost:,.10g} cases added across gaps are left out, unless you give it dates"
+            )
+        new[length > 1] = np.nan
+    if declared and daily and declared[1] != "totals" and (gaps[-2:] == 1).all():
+        # Totals repeated daily but updated weekly rise in weekly steps, with zeros between.
+        return _between_dates(replace(reported, days=days, values=new), meaning, *declared)
+    return Totals(days, length, new)
+
+
+def _with_zeros(totals: Totals, span: tuple[float, float] | None) -> Totals:
+    """Give 0 to the days, weeks or months that have no row."""
+    first, last = span or (totals.last[0], totals.last[-1])
+    step = _spacing.usual_gap(np.append(0, totals.length.cumsum()))
+    first, last = min(first, totals.last[0]), max(last, totals.last[-1])
+    if 28 <= step <= 31 and (pd.to_datetime(totals.last, unit="D").is_month_end).all():
+        months = np.arange(*np.array([first, last + 1]).astype("M8[D]").astype("M8[M]"))
+        ends = _dates.of_dates(months + 1) - 1
+        lengths = ends - _dates.of_dates(months) + 1
+    else:
+        ends = np.arange(first + (totals.last[0] - first) % step, last + 1, step)
+        lengths = np.full(len(ends), step)
+    following = np.minimum(np.searchsorted(totals.last, ends - lengths + 1), len(totals.last) - 1)
+    free = (totals.first[following] > ends) | (totals.last[following] <= ends - lengths)
+    zeros = Totals(ends, lengths, np.zeros(len(ends))).only(free)
+    order = np.argsort(np.append(totals.last, zeros.last))
+    return Totals(*(np.append(a, b)[order] for a, b in zip(totals, zeros, strict=True)))
+
+
+def _check_corrections(reported: Reported, totals: Totals, meaning: Meaning) -> None:
+    negative = totals.values < 0
+    if meaning.corrections or not (meaning.counts or meaning.cumulative) or not negative.any():
+        return
+    day, value = totals.last[negative][0], totals.values[negative][0]
+    message = (
+        f"{reported.place(day)}: {reported.name!r} has a downward correction of {value:,.10g} on "
+        f"{reported.day_name(day)} ({negative.sum():,} in all); {_counts.CORRECTION_ADVICE}"
+    )
+    if meaning.counts:
+        raise InputError(message)
+    warn(message)
+
+
+def _check_not_cumulative(reported: Reported, counts: bool | None) -> None:
+    rises = _counts.cumulative_evidence(reported.values)
+    if rises < _counts.RISES_TO_DOUBT:
+        return
+    known = ~np.isnan(reported.values)
+    days, values = reported.days[known], reported.values[known]
+    message = (
+        f"{reported.place(days[-1])}: {reported.name!r} looks cumulative, as it climbs from "
+        f"{values[0]:,.10g} on {reported.day_name(days[0])} to {values[-1]:,.10g} on "
+        f"{reported.day_name(days[-1])} and hardly falls; {_counts.CUMULATIVE_ADVICE}"
+    )
+    if counts or rises >= _counts.RISES_TO_REFUSE:
+        raise InputError(message)
+    warn(message)
+
+
+def _warn_of_weekly_tail(reported: Reported, totals: Totals) -> None:
+    """Say so if a daily series ends in weekly totals, as many did when reporting wound down."""
+    tail = totals.only(totals.last > totals.last[-1] - 8 * WEEK)
+    if _spacing.spacing(tail.last, tail.values) == "a week":
+        day = tail.last[-1]
+        warn(
+            f"{reported.place(day)}: in the weeks up to {_dates.iso(day)}, {reported.name!r} has "
+            "counts on one day a week; read that part on its own with start and end, and "
+            + _spacing.advice("a week")
+        )
