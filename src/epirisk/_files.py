@@ -91,4 +91,6 @@ def csv_bytes(table: "pd.DataFrame", index: bool = True) -> bytes:
     for name, column in flat.items():
         if is_string_dtype(column):
             flat[str(name)] = column.map(_spreadsheet_text)
-    return flat.to_csv(index=False, lineterminator="\n").encode()
+    text = flat.to_csv(index=False, lineterminator="\n")
+    # Without a byte-order mark, Excel reads other than ASCII in the system's code page.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")

@@ -19,6 +19,6 @@ def tokyo_2020() -> pd.DataFrame:
         By date, new cases in ``Tokyo``, ``Kanagawa``, ``Chiba`` and ``Saitama``; their sum,
         ``H_Shuto``; and ``CR_Shuto``, commuting as a share of its usual level. Gaps are NaN.
     """
-    path = tokyo_2020_path()
-    columns = {name: read_series(path, name, counts=False) for name in _COLUMNS}
-    return pd.DataFrame(columns).asfreq("D")
+    columns = {name: name for name in _COLUMNS}
+    table: pd.DataFrame = read_series(tokyo_2020_path(), columns, counts=False)
+    return table

@@ -7,6 +7,7 @@ from numpy.testing import assert_array_equal
 
 from epirisk import EpiriskWarning, InputError
 from epirisk.data import days_covered, read_series
+from support.advice import followed
 
 NAN = np.nan
 LONG = """date,code,age,cases,deaths
@@ -98,7 +99,8 @@ def test_repeated_dates(write):
 
 def test_a_sum_with_a_missing_part_is_missing(write):
     for column in (["cases", "deaths"], "cases + deaths"):
-        assert dated(read_series(write(LONG), column, repeats="sum")) == {"03-13": 59}
+        with pytest.warns(EpiriskWarning, match="loses the 53"):
+            assert dated(read_series(write(LONG), column, repeats="sum")) == {"03-13": 59}
 
 
 def test_a_sum_with_absent_rows_warns(write):
@@ -225,9 +227,37 @@ def test_daily_values_are_not_weekly_totals(write):
         ({"start": "2021-01-01"}, "no values in the dates chosen"),
         ({"encoding": "hex"}, "not a known text encoding"),
         ({"sheet": "first"}, "is a text file"),
-        ({"date_column": ["date", "cases"]}, "one column, or three"),
+        ({"date_column": ["date", "cases", "a", "b"]}, "one column; two"),
     ],
 )
 def test_bad_options(write, options, cause):
     with pytest.raises(InputError, match=cause):
         read_series(write(table([5, 3, 4])), **options)
+
+
+def test_counts_are_whole(write):
+    for cells in ("870", "1,104"), ("870", "1.104"):
+        path = write("date\tn\n2020-03-01\t{}\n2020-03-02\t{}\n".format(*cells))
+        assert_array_equal(read_series(path, counts=True), [870, 1104])
+    with pytest.raises(InputError, match=r"could be 12\.143 or 12143"):  # Perhaps a 7-day mean.
+        read_series(write("date\tn\n2020-03-01\t12\n2020-03-02\t12.143\n"), counts=True)
+
+
+def test_several_words_for_missing(write):
+    series, _ = followed(read_series, write(table([8, "<5", "*", 6, -9])), missing=-9)
+    assert dated(series) == {"03-01": 8, "03-04": 6}
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("Łódź", "cp1250"), ("Białystok", "cp1250"), ("千葉県", "euc_jp"), ("Genève", "cp1252")],
+)
+def test_labels_in_a_code_page(write, name, encoding):
+    path = write(f"date,town,n\n2020-03-01,{name},5\n", encoding)
+    assert followed(read_series, path, by="town")[0].columns.tolist() == [name]
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Plzeň", "cp1250"), ("横浜", "euc_jp")])
+def test_a_code_page_that_nothing_shows(write, name, encoding):
+    with pytest.warns(EpiriskWarning, match=f"{encoding} gives '{name}'|as {encoding}"):
+        read_series(write(f"date,town,n\n2020-03-01,{name},5\n", encoding), by="town")

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from epirisk import InputError
-from epirisk.data import _text, read_series
+from epirisk.data import _packing, read_series
 
 PLAIN = "date,cases\n2020-03-13,1200\n2020-03-14,7\n2020-03-15,30\n"
 DAYS = [dt.date(2020, 3, day) for day in (13, 14, 15)]
@@ -178,7 +178,7 @@ def test_paths_that_are_not_files(tmp_path):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_the_size_limit_holds_for_unpacked_text(write, monkeypatch, pack):
-    monkeypatch.setattr(_text, "MAX_BYTES", 10_000)
+    monkeypatch.setattr(_packing, "MAX_BYTES", 10_000)
     with pytest.raises(InputError, match="beyond the limit"):
         read_series(write(pack(PLAIN.encode() + b"\n" * 10_000)))
 

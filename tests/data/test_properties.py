@@ -7,6 +7,7 @@ import gzip
 import io
 import os
 import random
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -105,6 +106,8 @@ def samples():
         sheet.active.append(list(row))
     sheet.save(book)
     text = FRAME.to_csv(index=False, lineterminator="\n")
+    with zipfile.ZipFile(archive := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as members:
+        members.writestr(zipfile.ZipInfo("cases.csv"), text, zipfile.ZIP_DEFLATED)
     split = FRAME.assign(year=2020, month=3, date=DAYS.day)
     return {
         "long": text.encode(),
@@ -114,10 +117,15 @@ def samples():
         .encode("cp1252"),
         "gzip": gzip.compress(text.encode(), mtime=0),
         "workbook": book.getvalue(),
+        "json": FRAME.astype({"date": str}).to_json(orient="records").encode(),
+        "zip": archive.getvalue(),
+        "parquet": FRAME.to_parquet(),
     }
 
 
-@pytest.mark.parametrize("kind", ["long", "split", "across", "gzip", "workbook"])
+@pytest.mark.parametrize(
+    "kind", ["long", "split", "across", "gzip", "workbook", "json", "zip", "parquet"]
+)
 def test_a_damaged_file_gives_its_undamaged_days_or_says_what_is_wrong(path, cli, kind):
     original, generator = samples()[kind], random.Random(kind)
     truth = dict(zip(DAYS.date, VALUES, strict=True))
@@ -130,7 +138,9 @@ def test_a_damaged_file_gives_its_undamaged_days_or_says_what_is_wrong(path, cli
         with contextlib.suppress(InputError, EpiriskWarning):
             # One edit can turn one cell into another valid one, unless a checksum tells.
             wrong = read(path).items() - truth.items()
-            assert len(wrong) <= (kind not in ("gzip", "workbook")), path.read_bytes()
+            # Parquet has none, and a byte there can be part of many cells.
+            allowed = len(truth) if kind == "parquet" else kind not in ("gzip", "workbook", "zip")
+            assert len(wrong) <= allowed, path.read_bytes()
         if attempt % 15 == 0:
             assert cli("inspect", path).status in (0, 2)
 
@@ -151,6 +161,7 @@ CELLS = [
     "x",
 ]
 CELLS += ["2020-03-01", "2020-03-08", "2020-03-15", "1/2/20", "2020-W10", "43903", '"', "Total"]
+CELLS += ["as_of", "id", "2020-03", "2020-03-01 to 2020-03-05"]
 COLUMNS = [None, "cases", "#2"]
 OPTIONS = {
     "cumulative": [False, True],
@@ -159,6 +170,11 @@ OPTIONS = {
     "corrections": ["backdate"],
     "date_column": ["date", "#1", ["#1", "#2", "#3"]],
     "start": ["2020-03-05"],
+    "totals": ["ending", "starting"],
+    "weeks": ["mmwr"],
+    "count_rows": [True],
+    "absent": ["zero", "missing"],
+    "blanks": ["zero"],
 }
 
 

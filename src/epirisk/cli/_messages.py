@@ -6,10 +6,17 @@ from collections.abc import Iterable
 
 from epirisk.cli._options import flag_of
 
+_TEXT = r"""(?:"(?:[^"\\]|\\.)*"|'[^']*')"""
 # A message spells some options both ways, as in decimal="," (--decimal ,).
-_BOTH_WAYS = re.compile(r'\w+=(?:"[^"]*"|\w+|\{[^}]*\}|\[[^]]*\]) \((--[^)]*)\)')
+_BOTH_WAYS = (
+    rf"""\w+=(?:{_TEXT}|\w+|[{{\[](?:{_TEXT}|[^'"()])*[]}}])"""
+    r""" \((?P<flags>--(?:"[^"]*"|'[^']*'|[^)'"])*)\)"""
+)
 # Quoted text and paths are the user's own.
-_NAME = re.compile(r"""'[^']*'|"[^"]*"|(?<![\w./\\-])([a-z]+(?:_[a-z]+)+)(?![\w=/\\,]|\.\w)""")
+_QUOTED = r"""(?<!\w)'[^']*'|"[^"]*\""""
+_NAME = r"(?<![\w./\\-])(?P<name>[a-z]+(?:_[a-z]+)+)(?![\w=/\\,]|\.\w)"
+_PHRASE = re.compile(f"{_BOTH_WAYS}|{_QUOTED}|{_NAME}")
+_CONTROL = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 # Of the command that is running.
 warnings: list[str] = []
@@ -22,9 +29,16 @@ def begin(options: Iterable[str]) -> None:
     _options.update(options)
 
 
+def printable(text: str) -> str:
+    """Replace the codes by which text from a file could command the terminal."""
+    return _CONTROL.sub("?", text)
+
+
 def _translated(message: object) -> str:
-    text = _BOTH_WAYS.sub(r"\1", str(message))
-    return _NAME.sub(lambda name: flag_of(name[1]) if name[1] in _options else name[0], text)
+    def spelled(found: re.Match[str]) -> str:
+        return found["flags"] or (flag_of(found["name"]) if found["name"] in _options else found[0])
+
+    return printable(_PHRASE.sub(spelled, str(message)))
 
 
 def show_warning(message: Warning | str, *_: object, **__: object) -> None:

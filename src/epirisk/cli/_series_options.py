@@ -3,24 +3,27 @@
 A command takes a ``SeriesFile`` first, and ``grouped`` replaces it with FILE and options::
 
     @grouped
-    def command(file: SeriesFile, cases: Cases, as_json: Json = False) -> None:
+    def command(file: SeriesFile, cases: Cases = None, as_json: Json = False) -> None:
         series = file.counts(cases)
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import epirisk as er
+from epirisk._errors import InputError
 from epirisk.cli._options import option, pairs
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-Cases = Annotated[str, option("COLUMN", "The column of case counts; A+B sums two.")]
+_ABOUT_COUNTS = ("count_rows", "cumulative", "weekly", "totals", "corrections", "absent", "blanks")
+
+Cases = Annotated[str | None, option("COLUMN", "The column of case counts; A+B sums two.")]
 
 
 @dataclass(frozen=True)
@@ -28,11 +31,22 @@ class SeriesFile:
     """A file and how to read it. Each field is an argument, named as in ``read_series``."""
 
     file: Annotated[
-        str, typer.Argument(metavar="FILE", help="A CSV, TSV or Excel file, or tokyo-2020.")
+        str,
+        typer.Argument(metavar="FILE", help="A CSV, Excel, Parquet or JSON file, or tokyo-2020."),
     ]
     where: Annotated[
         list[str] | None, option("COLUMN=VALUE", "Keep the rows with this value. Repeatable.")
     ] = None
+    without: Annotated[
+        list[str] | None, option("COLUMN=VALUE", "Leave out the rows with this value. Repeatable.")
+    ] = None
+    count_rows: Annotated[
+        bool | None, typer.Option("--count-rows", help="Each row is one case, as in a line list.")
+    ] = None
+    as_of: Annotated[
+        str | None, option("DATE", "Use what was known then; by default the latest release.")
+    ] = None
+    as_of_column: Annotated[str | None, option("COLUMN", "The dates of the releases.")] = None
     start: Annotated[str | None, option("DATE", "The first date to use.")] = None
     end: Annotated[str | None, option("DATE", "The last date to use.")] = None
     cumulative: Annotated[
@@ -47,6 +61,10 @@ class SeriesFile:
         str | None,
         option("ending|starting|no", "Counts are totals of weeks that end or start on each date."),
     ] = None
+    totals: Annotated[
+        str | None, option("ending|starting", "Counts are totals of all the days between dates.")
+    ] = None
+    weeks: Annotated[str | None, option("iso|mmwr", "The system of numbered weeks.")] = None
     corrections: Annotated[
         str | None, option("backdate|zero|missing", "What to do with negative counts.")
     ] = None
@@ -54,12 +72,17 @@ class SeriesFile:
         str | None,
         option("sum|mean|last", "Combine rows of one date. With sum, ratios are averaged."),
     ] = None
+    absent: Annotated[str | None, option("zero|missing", "The count where there is no row.")] = None
+    blanks: Annotated[str | None, option("zero|missing", "The count in a blank cell.")] = None
     missing: Annotated[
         list[str] | None, option("TEXT", "A cell that means no value. Repeatable.")
     ] = None
-    sheet: Annotated[str | None, option("NAME", "The sheet of a workbook.")] = None
+    sheet: Annotated[
+        str | None, option("NAME", "The sheet of a workbook, or the file in a zip.")
+    ] = None
     date_column: Annotated[
-        list[str] | None, option("COLUMN", "The dates; or thrice, for year, month and day.")
+        list[str] | None,
+        option("COLUMN", "The dates; repeat for year and week, or year, month and day."),
     ] = None
     date_order: Annotated[str | None, option("dmy|mdy|ymd", "How to read 01/02/20.")] = None
     decimal: Annotated[str | None, option(".|,", "The decimal mark.")] = None
@@ -69,17 +92,31 @@ class SeriesFile:
         """Return the options that were given, as keywords of ``read_series``."""
         given = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
         given["where"] = pairs("--where", self.where)
+        given["without"] = pairs("--without", self.without)
+        if self.as_of == "all":
+            raise InputError("--as-of takes a date, or latest")
         return {name: value for name, value in given.items() if value not in (None, [], {})}
 
     def counts(self, column: str | Sequence[str] | None) -> "pd.Series[float]":
-        """Read a column of counts: none is negative, and weekly totals are marked."""
-        return er.read_series(self.file, column, counts=True, **self.options())
+        """Read a column of counts, or count the rows: none is negative, and totals are marked."""
+        series: pd.Series[float] = er.read_series(self.file, column, counts=True, **self.options())
+        return series
+
+    def counts_by(
+        self, column: str | Mapping[str, str] | None, by: str | None = None
+    ) -> "pd.DataFrame":
+        """Read many regions in one pass: each from its own column, or by a column of labels."""
+        table: pd.DataFrame = er.read_series(
+            self.file, column, by=by, counts=True, **self.options()
+        )
+        return table
 
     def values(self, column: str) -> "pd.Series[float]":
         """Read a column of ratios or other measurements, ignoring the options about counts."""
         options = self.options()
-        for name in ("cumulative", "weekly", "corrections"):
+        for name in _ABOUT_COUNTS:
             options.pop(name, None)
-        if self.repeats == "sum":
+        if self.repeats == "sum" or self.count_rows:
             options["repeats"] = "mean"
-        return er.read_series(self.file, column, counts=False, **options)
+        series: pd.Series[float] = er.read_series(self.file, column, counts=False, **options)
+        return series

@@ -2,8 +2,15 @@ from ._counts import day_name as day_name, surely_cumulative as surely_cumulativ
 from ._dates import is_date as is_date, one_date as one_date
 from ._describe import describe_days as describe_days, describe_file as describe_file
 from ._download import tokyo_2020_path as tokyo_2020_path
+from ._frames import as_frame as as_frame
 from ._intervals import daily_or_weekly as daily_or_weekly, days_covered as days_covered
 from ._numbers import MISSING as MISSING, is_number as is_number, read_numbers as read_numbers
+from ._packing import (
+    File as File,
+    first_bytes as first_bytes,
+    unzipped as unzipped,
+    whole_file as whole_file,
+)
 from ._read import read_series as read_series
 from ._series import (
     as_series as as_series,

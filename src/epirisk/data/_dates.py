@@ -11,6 +11,7 @@ import pandas as pd
 
 from epirisk._checks import Floats, brief
 from epirisk._errors import InputError
+from epirisk.data import _periods
 from epirisk.data._numbers import is_number, value
 from epirisk.data._words import Cell, key, option, shown
 
@@ -18,28 +19,8 @@ ORDERS = ("dmy", "mdy", "ymd")
 FIRST_YEAR, LAST_YEAR = 1700, 2200
 MAX_DAYS = 73_050  # 200 years
 
+_DAY_IN_MS = 86_400_000
 _EPOCH = dt.date(1970, 1, 1).toordinal()
-_MONTH_NAMES = (  # English, French, German, Spanish, Italian, Portuguese and Dutch.
-    "january janvier januar janner enero gennaio janeiro januari",
-    "february fevrier februar febrero febbraio fevereiro februari",
-    "march mars marz maerz mrz marzo marco maart mrt",
-    "april avril abril aprile",
-    "may mai mayo maggio maio mei",
-    "june juin juni junio giugno junho",
-    "july juillet juli julio luglio julho",
-    "august aout agosto augustus",
-    "september septembre septiembre settembre setembro",
-    "october octobre oktober octubre ottobre outubro",
-    "november novembre noviembre novembro",
-    "december decembre dezember diciembre dicembre dezembro",
-)
-_MONTHS = {
-    name[:length]: month
-    for month, names in enumerate(_MONTH_NAMES, 1)
-    for name in names.split()
-    for length in range(3, len(name) + 1)
-    if name[:length] != "jui"
-}
 _ERAS = {"令和": 2018, "r": 2018, "平成": 1988, "h": 1988}
 _TIME = re.compile(
     r"(?:t|,? (?:at )?)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)?"
@@ -51,7 +32,7 @@ _WEEKDAY = re.compile(
 )
 _NUMERIC = re.compile(r"(\d{1,4}) ?[-/. 年년] ?(\d\d?) ?[-/. 月월] ?(\d{1,4})[.日일]?", re.ASCII)
 _ERA = re.compile(r"(令和|平成|r|h) ?(\d\d?|元)[./年](\d\d?)[./月](\d\d?)日?", re.ASCII)
-_WEEK = re.compile(r"(\d{4})[- ]?w(\d\d?)", re.ASCII)
+_RANGE = re.compile(r"(?<=\d{4}-\d\d-\d\d)/(?=\d{4}-)| (?:to|[-–—]) | ?[~〜] ?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)", re.ASCII)
 
 
@@ -59,20 +40,22 @@ class Spelling(NamedTuple):
     """The three numbers of a date, and the orders in which they might be meant."""
 
     numbers: tuple[int, int, int]
-    orders: tuple[str, ...]  # "week" for an ISO year, week and weekday.
+    orders: tuple[str, ...]  # Or ("week",), with a year and a week's number.
 
     def day(self, order: str) -> float:
         """Return the day number, by ``order`` if there is a choice; NaN if no such day exists."""
+        if self.orders == ("week",):
+            # Its last day; in whichever system has such a week, unless ``order`` is a system.
+            systems = [order] if order in _periods.SYSTEMS else _periods.SYSTEMS
+            ends = (_periods.last_day(*self.numbers[:2], system) for system in systems)
+            return next((end - _EPOCH for end in ends if end), np.nan)
         if len(self.orders) == 1:
             order = self.orders[0]
         elif order not in self.orders:
             return np.nan
         try:
-            if order == "week":
-                date = dt.date.fromisocalendar(*self.numbers)
-            else:
-                year, month, day = (self.numbers[order.index(part)] for part in "ymd")
-                date = dt.date(year + (year < 100) * (2000 if year < 69 else 1900), month, day)
+            year, month, day = (self.numbers[order.index(part)] for part in "ymd")
+            date = dt.date(year + (year < 100) * (2000 if year < 69 else 1900), month, day)
         except ValueError:
             return np.nan
         return date.toordinal() - _EPOCH if FIRST_YEAR <= date.year <= LAST_YEAR else np.nan
@@ -82,16 +65,26 @@ def _with_month_name(text: str) -> Spelling | None:
     parts = re.findall(r"[a-z]+|[0-9]+", re.sub(r"(?<=\d)(?:st|nd|rd|th|er)\b", "", text))
     parts = [part for part in parts if part not in ("de", "of", "del")]
     digits = [part for part in parts if part.isdigit() and len(part) <= 4]
-    months = [_MONTHS[part] for part in parts if part in _MONTHS]
+    months = [_periods.MONTHS[part] for part in parts if part in _periods.MONTHS]
     if (len(parts), len(digits), len(months)) != (3, 2, 1):
         return None
     year, day = digits if len(digits[0]) == 4 else reversed(digits)
     return Spelling((int(year), months[0], int(day)), ("ymd",)) if len(year) in (2, 4) else None
 
 
+def _halves(cell: Cell) -> list[str]:
+    return _RANGE.split(key(cell).lstrip("'"))
+
+
 def spelling(cell: Cell) -> Spelling | None:
-    """Split a date into its numbers, or return None if it is not shaped like one."""
-    text = key(cell).lstrip("'")
+    """Split a date, or the end of a range, into its numbers; None if it is not shaped like one."""
+    halves = _halves(cell)
+    if len(halves) == 2 and _one_spelling(halves[0]) and (last := _one_spelling(halves[1])):
+        return last
+    return _one_spelling(key(cell).lstrip("'"))
+
+
+def _one_spelling(text: str) -> Spelling | None:
     if not 5 <= len(text) <= 60:
         return None
     if not text.isascii():
@@ -111,9 +104,14 @@ def spelling(cell: Cell) -> Spelling | None:
     if found := _ERA.fullmatch(text):
         era, year, month, day = found.groups()
         return Spelling((_ERAS[era] + int(year.replace("元", "1")), int(month), int(day)), ("ymd",))
-    if found := _WEEK.fullmatch(text):
-        return Spelling((int(found[1]), int(found[2]), 7), ("week",))
+    if week := _periods.marked_week(text):
+        return Spelling((*week, 7), ("week",))
     return _with_month_name(text)
+
+
+def is_week(part: Spelling | None) -> bool:
+    """Say whether a spelling is that of a numbered week."""
+    return part is not None and part.orders == ("week",)
 
 
 def is_date(cell: Cell) -> bool:
@@ -123,16 +121,18 @@ def is_date(cell: Cell) -> bool:
 
 
 def from_serial(cell: Cell) -> Cell:
-    """Spell out a spreadsheet's day number, if it falls in 1968 to 2064."""
+    """Spell out a spreadsheet's day number, if it falls in 1968 to 2064, or JSON's midnight."""
     text = key(cell)
     if re.fullmatch(r"[2-5][0-9]{4}([.,][0-9]+)?", text) and int(text[:5]) >= 25_000:
         return str(dt.date(1899, 12, 30) + dt.timedelta(int(text[:5])))
+    if re.fullmatch("[0-9]{12,13}", text) and int(text) % _DAY_IN_MS == 0:
+        return iso(int(text) // _DAY_IN_MS)
     return cell
 
 
-def from_year_week(cell: Cell) -> Cell:
-    """Spell 2020-12, in a column of weeks, as the ISO week it stands for."""
-    return re.sub(r"^([0-9]{4})-s?([0-9]{1,2})$", r"\1-W\2", key(cell))
+def from_bounds(first: Cell, last: Cell) -> Cell:
+    """Join the first and last days of an interval."""
+    return " to ".join(filter(None, (key(from_serial(cell)) for cell in (first, last))))
 
 
 def from_parts(year: Cell, month: Cell, day: Cell) -> str:
@@ -146,18 +146,24 @@ def from_parts(year: Cell, month: Cell, day: Cell) -> str:
     return "-".join(parts) if all(parts) else " ".join(parts).strip()
 
 
-def day_numbers(cells: Sequence[Cell], order: str | None, place: Callable[[int], str]) -> Floats:
+def day_numbers(
+    cells: Sequence[Cell], order: str | None, place: Callable[[int], str], weeks: str = "iso"
+) -> Floats:
     """Read the dates of one column, in one order for all. What is no date becomes NaN.
 
     Args:
         cells: The column's distinct cells.
         order: The user's choice of order.
         place: Names where a cell stands, for messages.
+        weeks: The system of any weeks, which stand for their last days.
     """
     parts = [spelling(cell) for cell in cells]
     open_ = [i for i, part in enumerate(parts) if part and len(part.orders) > 1]
     readings = {
-        name: np.array([part.day(name) if part else np.nan for part in parts], dtype=float)
+        name: np.array(
+            [part.day(weeks if is_week(part) else name) if part else np.nan for part in parts],
+            dtype=float,
+        )
         for name in ([order] if order else ORDERS if open_ else ["ymd"])
     }
     failures = {name: int(np.isnan(days[open_]).sum()) for name, days in readings.items()}
@@ -178,6 +184,13 @@ def day_numbers(cells: Sequence[Cell], order: str | None, place: Callable[[int],
             )
     for i in np.flatnonzero(np.isnan(days)).tolist():
         if part := parts[i]:
+            if is_week(part):
+                other = next(system for system in _periods.SYSTEMS if system != weeks)
+                way = f"; for the other system, pass {option('weeks', other)}"
+                raise InputError(
+                    f"{place(i)}: {part.numbers[0]} has no {weeks.upper()} week {part.numbers[1]}"
+                    + way * (not np.isnan(part.day(other)))
+                )
             how = ""
             if len(part.orders) > 1:
                 how = f" in the order {fitting[0]} of this column (see date_order, --date-order)"
@@ -186,6 +199,24 @@ def day_numbers(cells: Sequence[Cell], order: str | None, place: Callable[[int],
                 f"{LAST_YEAR}{how}"
             )
     return days
+
+
+def day_spans(
+    cells: Sequence[Cell], order: str | None, place: Callable[[int], str], weeks: str = "iso"
+) -> tuple[Floats, Floats]:
+    """Like ``day_numbers``, but also return the days that each week, range or date covers."""
+    halves = [_halves(cell) for cell in cells]
+    ranges = [i for i, two in enumerate(halves) if len(two) == 2 and all(map(_one_spelling, two))]
+    owners = [*range(len(cells)), *ranges]
+    starts = [halves[i][0] for i in ranges]
+    days = day_numbers([*cells, *starts], order, lambda i: place(owners[i]), weeks)
+    last = days[: len(cells)]
+    length = np.array([7.0 if is_week(spelling(cell)) else 1.0 for cell in cells])
+    length[ranges] += last[ranges] - days[len(cells) :]
+    if (length < 1).any():
+        i = int(np.argmax(length < 1))
+        raise InputError(f"{place(i)}: {shown(cells[i])} ends before it starts")
+    return last, length
 
 
 def iso(day: float) -> str:
@@ -209,11 +240,11 @@ def one_date(name: str, given: object) -> pd.Timestamp:
     raise InputError(f"{name} must be a date such as 2020-03-01, not {brief(given)}")
 
 
-def window(start: object, end: object) -> slice:
-    """Read the first and last dates to keep, either of which may be None."""
-    return slice(
-        None if start is None else one_date("start", start),
-        None if end is None else one_date("end", end),
+def window(start: object, end: object) -> tuple[float, float]:
+    """Return the numbers of the first and last days to keep, either of which may be None."""
+    return (
+        -np.inf if start is None else float(of_dates(one_date("start", start))),
+        np.inf if end is None else float(of_dates(one_date("end", end))),
     )
 
 

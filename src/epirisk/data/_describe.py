@@ -1,17 +1,23 @@
 """What was understood of a file: its form, its columns and its dates."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from epirisk._checks import Floats, Mask, choice
+from epirisk._checks import Floats, Mask
 from epirisk._errors import InputError
-from epirisk.data import _counts, _dates, _numbers
-from epirisk.data._select import filter_rows
-from epirisk.data._sources import SEPARATORS
-from epirisk.data._table import Column, Table, open_layout
+from epirisk.data import _counts, _dates, _headings, _line_list, _numbers
+from epirisk.data._delimited import SEPARATORS
+from epirisk.data._dimensions import dimensions
+from epirisk.data._formats import open_layout
+from epirisk.data._layout import Wish
+from epirisk.data._read import checked_choice
+from epirisk.data._releases import release_column
+from epirisk.data._select import Entries, filter_rows, mostly_numbers, read_days
+from epirisk.data._table import Column, Table
 from epirisk.data._words import tidy
 
 _MOST_LABELS = 500
@@ -34,15 +40,14 @@ def calendar(days: Floats) -> dict[str, Any]:
     }
 
 
-def _labels(name: str, column: Column, rows: Mask, days: Floats | None) -> dict[str, Any] | None:
-    """Describe a column as labels if it is text, or codes that tell one date's rows apart."""
-    codes = column.codes[rows]
-    cells = [column.distinct[code] for code in np.unique(codes)]
+def _labels(name: str, column: Column, rows: Mask, coded: bool) -> dict[str, Any] | None:
+    """Describe a column as labels if it is text, or codes."""
+    cells = [column.distinct[code] for code in np.unique(column.codes[rows])]
     filled = [cell for cell in cells if not _numbers.is_missing(cell)]
     if 2 * sum(map(_numbers.is_number, filled)) >= len(filled):
-        per_day = len(codes) / len(np.unique(days)) if days is not None else 1
-        whole = all(tidy(cell).isdigit() for cell in filled)
-        if not (filled and whole and per_day > 1 and len(cells) <= per_day + 0.5):
+        padded = any(re.fullmatch("0[0-9]+", tidy(cell)) for cell in filled)
+        named = _headings.is_identifier(name) or re.search("codi?c?e", name.lower())
+        if not (filled and (coded or padded or named)):
             return None
     values = sorted({tidy(cell) for cell in cells})
     return {
@@ -81,30 +86,26 @@ def describe_file(file: str, wanted: Sequence[str], options: Mapping[str, Any]) 
 
     What is ambiguous is listed under "problems".
     """
-    where, date_order, decimal = (
-        options.get("where", {}),
-        *map(options.get, ("date_order", "decimal")),
+    choice = checked_choice(options)
+    first, last = _dates.window(options.get("start"), options.get("end"))
+    wish = Wish(
+        wanted,
+        options.get("date_column", ()),
+        bool(choice.weeks),
+        bool(options.get("count_rows")),
+        options.get("as_of_column"),
     )
     layout = open_layout(
         file,
-        columns=wanted,
-        labels=[label for labels in where.values() for label in labels],
-        **{name: options[name] for name in ("sheet", "encoding", "date_column") if name in options},
+        wish,
+        labels=[tidy(label) for labels in choice.where.values() for label in labels],
+        sheet=options.get("sheet"),
+        encoding=options.get("encoding"),
     )
-    window = _dates.window(options.get("start"), options.get("end"))
-    for name, value, allowed in (
-        ("date_order", date_order, _dates.ORDERS),
-        ("decimal", decimal, ".,"),
-    ):
-        if value is not None:
-            choice(name, value, allowed)
-    table, grid = Table(layout, range(len(layout.names))), layout.grid
-    rows = filter_rows(table, {layout.find(name): labels for name, labels in where.items()})
-    dates, problems = table.dates(), []
+    table, grid = Table(layout, layout.others), layout.grid
+    rows, dates, problems = filter_rows(table, choice), table.dates(), []
     try:
-        days = _dates.day_numbers(dates.distinct, date_order, dates.first_place)[dates.codes]
-        first = -np.inf if window.start is None else _dates.of_dates(window.start)
-        last = np.inf if window.stop is None else _dates.of_dates(window.stop)
+        days = read_days(table, dates, choice)[0][dates.codes]
         dated = (days >= first) & (days <= last)
     except InputError as error:
         problems.append(str(error))
@@ -113,7 +114,7 @@ def describe_file(file: str, wanted: Sequence[str], options: Mapping[str, Any]) 
 
     def measure(name: str, column: Column, chosen: Mask, on: Floats | None) -> dict[str, Any]:
         try:
-            values = table.numbers(column, decimal)[chosen]
+            values = table.numbers(column, choice.decimal)[column.codes[chosen]]
         except InputError as error:
             problems.append(str(error))
             return {"name": name, "kind": "unsettled"}
@@ -121,9 +122,14 @@ def describe_file(file: str, wanted: Sequence[str], options: Mapping[str, Any]) 
 
     # A row with a date and nothing else, as at the foot of many files, is not data.
     filled = np.zeros(len(table), dtype=bool)
-    for i in layout.dates if layout.across else layout.others:
-        filled |= table.column(i).test(_numbers.is_number)
-    rows &= (filled | ~filled.any()) & (layout.across or dated)
+    if layout.across:
+        cells = table.column(*layout.dates)
+        filled |= cells.test(_numbers.is_number).reshape(-1, len(days)).any(axis=1)
+    else:
+        for i in layout.others:
+            filled |= table.column(i).test(_numbers.is_number)
+    listed = not layout.across and (wish.line_list or _line_list.is_line_list(table, ()))
+    rows &= (filled | ~filled.any() | listed) & (layout.across or dated)
     if not (rows.any() and dated.any()):
         raise InputError(f"{grid.name} has no dated values in the rows and dates chosen")
     columns, row_days = [], None if layout.across else days[rows]
@@ -131,15 +137,26 @@ def describe_file(file: str, wanted: Sequence[str], options: Mapping[str, Any]) 
     if layout.across:
         chosen = np.outer(rows, dated).ravel()
         columns.append(measure("(under the dates)", table.column(*layout.dates), chosen, days))
+    codes: list[int] = []
+    if row_days is not None and not listed:
+        known, day = np.unique(row_days, return_inverse=True)
+        entries = Entries(
+            table, choice, known, np.ones(len(known)), rows, day, np.flatnonzero(rows), day
+        )
+        numbers = mostly_numbers(layout, ())
+        codes = dimensions(entries, day, numbers if len(numbers) == 1 else ())
     for i in layout.others:
         name, column = layout.names[i], table.column(i)
         columns.append(
-            _labels(name, column, rows, row_days) or measure(name, column, rows, row_days)
+            _labels(name, column, rows, i in codes) or measure(name, column, rows, row_days)
         )
+    grid.warn_of_guess(text for one in columns for text in (one["name"], *one.get("values", ())))
+    release = release_column(layout, options.get("as_of_column"), needed=False)
     repeats = int(np.unique(days, return_counts=True)[1].max())
-    shape = "long" if repeats > 1 else "wide"
+    shape = "line list" if listed else "long" if repeats > 1 else "wide"
     return {
         "file": grid.name,
+        "format": "text" if grid.separator else grid.form,
         "encoding": grid.encoding,
         "separator": SEPARATORS.get(grid.separator or "", grid.separator),
         "sheet": grid.sheet,
@@ -148,6 +165,7 @@ def describe_file(file: str, wanted: Sequence[str], options: Mapping[str, Any]) 
         "rows": int(rows.sum()),
         "rows_per_date": repeats,
         "date_columns": [] if layout.across else [layout.names[i] for i in layout.dates],
+        "as_of_column": None if release is None else layout.names[release],
         "dates": calendar(days) if ordered else None,
         "columns": columns,
         "problems": problems,

@@ -8,7 +8,7 @@ import pandas as pd
 from epirisk._checks import Floats, Mask
 from epirisk._errors import InputError, warn
 from epirisk.data import _counts, _dates, _spacing
-from epirisk.data._intervals import WEEK, Totals
+from epirisk.data._intervals import WEEK, Totals, check_apart
 from epirisk.data._spacing import Place
 
 
@@ -23,7 +23,6 @@ class Reported:
     place: Place
     lengths: Floats | None = None  # If the dates are the last days of named weeks or months.
     week_side: str | None = None  # If a header says that the dates start or end weeks.
-    span: tuple[float, float] | None = None  # The first and last dates of the whole table.
     dated: bool = True  # Otherwise the days are positions.
 
     def day_name(self, day: float) -> str:
@@ -42,46 +41,79 @@ class Meaning:
     totals: str | None = None
     absent: str | None = None
     corrections: str | None = None
+    blanks: str | None = None
+    repeats: str | None = None
+    count_rows: bool = False
 
     def inside(self, first: Floats, last: Floats) -> Mask:
         """Mark the intervals that lie wholly between start and end."""
         return (first >= self.start) & (last <= self.end)
 
 
-def interpret(reported: Reported, meaning: Meaning) -> "pd.Series[float]":
-    """Return the series, marked with the days that its values cover."""
+def totals_of(reported: Reported, meaning: Meaning) -> Totals:
+    """Return the new cases between start and end, if any, and the days that they cover."""
+    if np.isnan(reported.values).all():
+        return Totals(reported.days, reported.days, reported.values).only(reported.days > np.inf)
     if meaning.cumulative is None and meaning.counts is not False:
         _check_not_cumulative(reported, meaning.counts)
-    if meaning.weekly == "no" or (
-        meaning.counts is False and not (meaning.weekly or meaning.totals)
-    ):
-        reported = replace(reported, lengths=None, week_side=None)
+    reported = _as_meant(reported, meaning)
     totals = _new_cases(reported, meaning) if meaning.cumulative else _totals(reported, meaning)
-    if meaning.absent == "zero" and reported.dated and not meaning.cumulative:
-        totals = _with_zeros(totals, reported.span)
+    if meaning.absent == "zero" and reported.dated and len(totals.last):
+        totals = _with_zeros(totals)
     if meaning.corrections:
         totals = totals._replace(values=_counts.corrected(totals.values, meaning.corrections))
-    if not reported.dated:
-        _check_corrections(reported, totals, meaning)
-        values = pd.Series(totals.values, totals.last.astype(int), name=reported.name)
-        return values.reindex(range(len(reported.days)))
     totals = totals.only(meaning.inside(totals.first, totals.last) & ~np.isnan(totals.values))
-    _require_values(reported, totals.values)
     _check_corrections(reported, totals, meaning)
-    series = totals.series(reported.source).rename(reported.name)
-    if not series.attrs and (meaning.weekly == "no" or meaning.absent == "missing"):
+    check_apart(f"{reported.source}: {reported.name!r}", totals, "no day can count twice")
+    return totals
+
+
+def marked(totals: Totals, source: str, meaning: Meaning) -> "pd.Series[float]":
+    """Lay totals out on the calendar, marked with the days that they cover."""
+    series = totals.series(source)
+    sparse = _spacing.usual_gap(totals.last) > 1
+    if not series.attrs and sparse and (meaning.weekly == "no" or meaning.absent == "missing"):
         series.attrs["period"] = 1
-    elif meaning.weekly is None and meaning.counts is not False and (totals.length == 1).all():
-        _warn_of_weekly_tail(reported, totals)
     return series
 
 
-def _require_values(reported: Reported, values: Floats) -> None:
-    if np.isnan(values).all():
-        first, last = map(reported.day_name, reported.days[[0, -1]])
+def _as_meant(reported: Reported, meaning: Meaning) -> Reported:
+    declared = meaning.totals or meaning.weekly in _spacing.SIDES
+    if not declared and (meaning.weekly == "no" or meaning.counts is False):
+        return replace(reported, lengths=None, week_side=None)
+    return reported
+
+
+def check_daily(reported: Reported, meaning: Meaning) -> None:
+    """Refuse, or doubt, values that would be taken for single days but come less often."""
+    if (
+        meaning.counts is False
+        or meaning.weekly
+        or reported.lengths is not None
+        or _declared(reported, meaning)
+        or meaning.absent == "missing"
+    ):
+        return
+    days, values = reported.days, reported.values
+    inside = meaning.inside(days, days)
+    if np.count_nonzero(~np.isnan(values[inside])) > 2:
+        days, values = days[inside], values[inside]
+    known = days[~np.isnan(values)]
+    if meaning.cumulative:  # The dates of running totals say what their differences cover.
+        days, values, often = known[1:], np.diff(values[~np.isnan(values)]), None
+    elif meaning.absent:
+        often = _spacing.strict_spacing(days[np.nan_to_num(values) != 0])
+    else:
+        often = _spacing.spacing(days, values)
+    if often:
         raise InputError(
-            f"{reported.name!r} runs from {first} to {last}, and has no values in the dates chosen"
+            f"{reported.place(known[0])}: from {_dates.iso(known[0])}, {reported.name!r} has one "
+            f"value {often}; {_spacing.advice(often, known)}"
         )
+    if _spacing.usual_gap(known) == 1:
+        _warn_of_weekly_tail(reported, days, values)
+    elif len(known) > 2 and meaning.counts and not (meaning.cumulative or meaning.absent):
+        _spacing.warn_if_sparse(f"{reported.source}: {reported.name!r}", days)
 
 
 def _declared(reported: Reported, meaning: Meaning) -> tuple[str, str] | None:
@@ -102,24 +134,7 @@ def _totals(reported: Reported, meaning: Meaning) -> Totals:
         return Totals(days, reported.lengths, values)
     if declared := _declared(reported, meaning):
         return _between_dates(reported, meaning, *declared)
-    if reported.dated and meaning.counts is not False and not (meaning.weekly or meaning.absent):
-        _check_daily(reported, meaning)
     return Totals(days, np.ones(len(days)), values)
-
-
-def _check_daily(reported: Reported, meaning: Meaning) -> None:
-    days, values = reported.days, reported.values
-    inside = meaning.inside(days, days)
-    if np.count_nonzero(~np.isnan(values[inside])) > 2:
-        days, values = days[inside], values[inside]
-    if often := _spacing.spacing(days, values):
-        day = days[~np.isnan(values)][0]
-        raise InputError(
-            f"{reported.place(day)}: from {_dates.iso(day)}, {reported.name!r} has one value "
-            f"{often}; {_spacing.advice(often)}"
-        )
-    if len(days) > 2 and meaning.counts:
-        _spacing.warn_if_sparse(f"{reported.source}: {reported.name!r}", days)
 
 
 def _between_dates(reported: Reported, meaning: Meaning, side: str, rule: str) -> Totals:
@@ -132,14 +147,13 @@ def _between_dates(reported: Reported, meaning: Meaning, side: str, rule: str) -
             between = (days % WEEK != weekday) & (values == 0)
             if between.sum() > 3 * filled.size:
                 days, values = days[~between], values[~between]
-    if rule != "totals":
+    if rule != "totals" and np.diff(days).min(initial=WEEK) < 3:
         # Outside the dates chosen, the file may be daily.
-        near = meaning.inside(days - (WEEK - 1) * (side == "ending"), days)
-        _require_values(reported, values[near])
-        if _spacing.usual_gap(days[near]) < 1.5 * WEEK and np.diff(days).min(initial=WEEK) < 3:
-            near &= meaning.inside(days, days + (WEEK - 1) * (side == "starting"))
-            _require_values(reported, values[near])
-            days, values = days[near], values[near]
+        first = days - (WEEK - 1) * (side == "ending")
+        inside = meaning.inside(first, first + WEEK - 1)
+        days, values = days[inside], values[inside]
+    if not len(days):
+        return Totals(days, days, values)
     return _spacing.intervals(days, values, side, rule, reported.place)
 
 
@@ -158,7 +172,11 @@ def _new_cases(reported: Reported, meaning: Meaning) -> Totals:
         opening = WEEK if _spacing.usual_gap(days) == WEEK else 1
     new = np.append(0 if values[0] == 0 else np.nan, np.diff(values))
     length = np.append(opening, gaps)
-    if not reported.dated:
+    if meaning.absent == "zero" and reported.dated and len(gaps):
+        length = (
+            reported.lengths[known] if reported.lengths is not None else np.minimum(length, opening)
+        )
+    elif not reported.dated:
         if (lost := new[length > 1].sum()) != 0:
             warn(
                 f"the running total has a gap before day {days[length > 1][0]:.0f}; the "
@@ -171,17 +189,16 @@ def _new_cases(reported: Reported, meaning: Meaning) -> Totals:
     return Totals(days, length, new)
 
 
-def _with_zeros(totals: Totals, span: tuple[float, float] | None) -> Totals:
+def _with_zeros(totals: Totals) -> Totals:
     """Give 0 to the days, weeks or months that have no row."""
-    first, last = span or (totals.last[0], totals.last[-1])
+    first, last = totals.last[[0, -1]]
     step = _spacing.usual_gap(np.append(0, totals.length.cumsum()))
-    first, last = min(first, totals.last[0]), max(last, totals.last[-1])
     if 28 <= step <= 31 and (pd.to_datetime(totals.last, unit="D").is_month_end).all():
         months = np.arange(*np.array([first, last + 1]).astype("M8[D]").astype("M8[M]"))
         ends = _dates.of_dates(months + 1) - 1
         lengths = ends - _dates.of_dates(months) + 1
     else:
-        ends = np.arange(first + (totals.last[0] - first) % step, last + 1, step)
+        ends = np.arange(first, last + 1, step)
         lengths = np.full(len(ends), step)
     following = np.minimum(np.searchsorted(totals.last, ends - lengths + 1), len(totals.last) - 1)
     free = (totals.first[following] > ends) | (totals.last[following] <= ends - lengths)
@@ -220,13 +237,13 @@ def _check_not_cumulative(reported: Reported, counts: bool | None) -> None:
     warn(message)
 
 
-def _warn_of_weekly_tail(reported: Reported, totals: Totals) -> None:
+def _warn_of_weekly_tail(reported: Reported, days: Floats, values: Floats) -> None:
     """Say so if a daily series ends in weekly totals, as many did when reporting wound down."""
-    tail = totals.only(totals.last > totals.last[-1] - 8 * WEEK)
-    if _spacing.spacing(tail.last, tail.values) == "a week":
-        day = tail.last[-1]
+    day = days[~np.isnan(values)].max(initial=-np.inf)
+    tail = days > day - 8 * WEEK
+    if _spacing.spacing(days[tail], values[tail]) == "a week":
         warn(
             f"{reported.place(day)}: in the weeks up to {_dates.iso(day)}, {reported.name!r} has "
             "counts on one day a week; read that part on its own with start and end, and "
-            + _spacing.advice("a week")
+            + _spacing.advice("a week", days)
         )

@@ -31,7 +31,7 @@ class Totals(NamedTuple):
     def first(self) -> Floats:
         return self.last - self.length + 1
 
-    def only(self, kept: Mask) -> Self:
+    def only(self, kept: Mask | NDArray[np.intp]) -> Self:
         """Return some of them."""
         return type(self)(*(part[kept] for part in self))
 
@@ -60,25 +60,39 @@ def marks_of(attrs: Mapping[Hashable, Any], name: Hashable) -> dict[Hashable, An
     return {mark: attrs[mark] for mark in ("period", "intervals") if mark in attrs}
 
 
+def current_marks(attrs: Mapping[Hashable, Any], index: "pd.Index[Any]") -> dict[Hashable, Any]:
+    """Return marks, unless an index shows that its values were added up by weeks since."""
+    step = getattr(index, "freq", None)
+    stale = isinstance(step, pd.offsets.Week) and (step.n > 1 or attrs.get("period") != WEEK)
+    return {} if stale else dict(attrs)
+
+
+def marked_lengths(marks: Mapping[Hashable, Any], days: Floats) -> Floats:
+    """Return how many days a total on each of these days would cover."""
+    lengths = np.full(len(days), float(WEEK) if marks.get("period") == WEEK else 1.0)
+    if not (intervals := marks.get("intervals")):
+        return lengths
+    try:
+        ends = pd.Index(_dates.of_dates(list(intervals)))
+        listed = np.array(list(intervals.values())).astype(np.int64, casting="safe")
+        if not ends.is_unique or listed.min() < 1 or listed.max() > _dates.MAX_DAYS:
+            raise ValueError
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(
+            f'attrs["intervals"] must map dates to numbers of days, not {brief(intervals)}'
+        ) from None
+    found = ends.get_indexer(pd.Index(days))
+    return np.where(found >= 0, listed[found], lengths)
+
+
 def days_covered(series: "pd.Series[float]") -> NDArray[np.int64]:
     """Return how many days, ending on each day, its count covers: 1 where it is daily or NaN."""
-    marks = marks_of(series.attrs, series.name)
-    lengths = np.full(len(series), WEEK if marks.get("period") == WEEK else 1, np.int64)
-    if intervals := marks.get("intervals"):
+    marks, days = marks_of(series.attrs, series.name), np.zeros(len(series))
+    if marks.get("intervals"):
         if not isinstance(series.index, pd.DatetimeIndex):
             raise InputError("totals over intervals cannot be used without their dates")
-        try:
-            ends = pd.Index(_dates.of_dates(list(intervals)))
-            listed = np.array(list(intervals.values())).astype(np.int64, casting="safe")
-            if not ends.is_unique or listed.min() < 1 or listed.max() > _dates.MAX_DAYS:
-                raise ValueError
-        except (AttributeError, TypeError, ValueError):
-            raise InputError(
-                f'attrs["intervals"] must map dates to numbers of days, not {brief(intervals)}'
-            ) from None
-        found = ends.get_indexer(pd.Index(_dates.of_dates(series.index.tz_localize(None))))
-        lengths = np.where(found >= 0, listed[found], lengths)
-    return np.where(series.isna(), 1, lengths)
+        days = _dates.of_dates(series.index.tz_localize(None))
+    return np.where(series.isna(), 1, marked_lengths(marks, days)).astype(np.int64)
 
 
 def of_index(index: "pd.Index[Any]") -> tuple[Floats, Floats] | None:
@@ -111,7 +125,7 @@ def check_apart(name: str, totals: Totals, advice: str) -> None:
     known = totals.only(~np.isnan(totals.values))
     if (shared := known.first[1:] <= known.last[:-1]).any():
         i = int(np.argmax(shared)) + 1
-        kind = "weekly totals" if (known.length == WEEK).all() else "totals over intervals"
+        kind = "weekly totals" if (known.length == WEEK).all() else "totals"
         raise InputError(
             f"{name} is marked as {kind}, but has a value on {_dates.iso(known.last[i - 1])}, "
             f"inside the {known.length[i]:.0f} days that end on {_dates.iso(known.last[i])}; "
@@ -138,3 +152,22 @@ def daily_or_weekly(name: str, series: "pd.Series[float]") -> "pd.Series[float]"
     series = series.mask(other)
     series.attrs = {"period": usual}
     return series
+
+
+def table_of(columns: Mapping[Any, "pd.Series[float] | None"], name: str) -> pd.DataFrame:
+    """Put marked series side by side on one calendar. None is a series with no values."""
+    given = {label: one for label, one in columns.items() if one is not None}
+    starts = {label: float(_dates.of_dates(one.index[0])) for label, one in given.items()}
+    first, last = min(starts.values()), max(starts[x] + len(one) - 1 for x, one in given.items())
+    index = _dates.daily(name, np.array([first, last]), np.zeros(2)).index
+    values = np.full((len(columns), len(index)), np.nan)
+    for row, label in zip(values, columns, strict=True):
+        if label in given:
+            row[int(starts[label] - first) :][: len(given[label])] = given[label].to_numpy()
+    table = pd.DataFrame(values.T, index, pd.Index(list(columns)))
+    marks = [one.attrs for one in given.values()]
+    if all(one == marks[0] for one in marks):
+        table.attrs = marks[0]
+    else:
+        table.attrs["columns"] = {str(x): given[x].attrs if x in given else {} for x in columns}
+    return table

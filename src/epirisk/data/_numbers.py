@@ -66,6 +66,20 @@ def marks_in_use(cells: Iterable[Cell]) -> set[str]:
     return marks
 
 
+def _whole_reading(point: Floats, comma: Floats) -> Floats | None:
+    """Return the reading with thousands marks, unless the cells look like averages of counts."""
+    differ = np.abs(point - comma) > 0
+    whole, parted = (point, comma) if point[differ][0] > comma[differ][0] else (comma, point)
+    if (whole[~np.isnan(whole)] % 1).any():
+        return None
+    plain = np.abs(point[point == comma])
+    if not plain.size:
+        return whole if (parted[differ] % 1).any() else None
+    follows_on = np.abs(whole[differ]).min() <= 10 * plain.max()
+    blends_in = plain.min() / 2 <= np.median(np.abs(parted[differ])) <= 2 * plain.max()
+    return whole if follows_on or not blends_in else None
+
+
 def read_numbers(
     cells: Sequence[Cell],
     decimal: str | None,
@@ -73,6 +87,7 @@ def read_numbers(
     neighbours: Iterable[Cell],
     comma_separated: bool,
     place: Callable[[int], str],
+    counts: bool = False,
 ) -> Floats:
     """Read the numbers of one column, with one decimal mark for all; the rest become NaN.
 
@@ -82,6 +97,7 @@ def read_numbers(
         neighbours: Other cells of the file, consulted if the column could be read both ways.
         comma_separated: Whether commas separate the file's columns.
         place: Names where a cell stands, for messages.
+        counts: Whether the numbers are known to be counts, and so most likely whole.
     """
     readings = {
         point: np.array([value(cell, point) for cell in cells], dtype=float)
@@ -100,6 +116,8 @@ def read_numbers(
     # Commas between columns imply a decimal point, but 987 beside 1.234 casts doubt on that.
     if comma_separated and ("," in str(cells[i]) or not (point == comma).any()):
         return point
+    if counts and (whole := _whole_reading(point, comma)) is not None:
+        return whole
     raise InputError(
         f"{place(i)}: {shown(cells[i])} could be {point[i]:.12g} or {comma[i]:.12g}; name the "
         f"decimal mark with {option('decimal', '.')} or {option('decimal', ',')}"

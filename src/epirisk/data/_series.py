@@ -11,6 +11,7 @@ import pandas as pd
 from epirisk._checks import Floats, brief
 from epirisk._errors import InputError
 from epirisk.data import _counts, _dates, _intervals, _spacing
+from epirisk.data._frames import as_frame
 from epirisk.data._sources import to_cell
 from epirisk.data._words import listing
 
@@ -105,57 +106,28 @@ def _days(name: str, index: "pd.Index[int]") -> Floats:
     return days
 
 
-def stated_totals(name: str, series: "pd.Series[float]") -> _intervals.Totals | None:
-    """Return the totals of a dated Series, in its order, if its index or marks show intervals."""
-    index, marks = series.index, _intervals.marks_of(series.attrs, series.name)
-    # The marks outlive resampling, which the index then shows.
-    stated = _intervals.of_index(index)
-    if stated and (stated[1] > 1).any():
-        return _intervals.Totals(*stated, _floats(name, series.to_numpy()))
-    step = getattr(index, "freq", None)
-    if isinstance(step, pd.offsets.Week) and (step.n > 1 or marks.get("period") != 7):
-        return None
-    if marks.get("period") != 7 and "intervals" not in marks:
-        return None
-    days, values = stated[0] if stated else _days(name, index), _floats(name, series.to_numpy())
-    marked = pd.Series(values, pd.DatetimeIndex(days.astype("M8[D]")))
-    marked.attrs = marks
-    return _intervals.Totals(days, _intervals.days_covered(marked).astype(float), values)
-
-
 def _on_calendar(name: str, given: "pd.Series[float]", counts: bool) -> "pd.Series[float]":
-    index, totals = given.index, stated_totals(name, given)
-    if plain := totals is None:
-        stated = _intervals.of_index(index)
-        days = stated[0] if stated else _days(name, index)
-        totals = _intervals.Totals(days, np.ones(len(days)), _floats(name, given.to_numpy()))
-    assert totals is not None
-    if (repeated := pd.Index(totals.last).duplicated()).any():
+    index, values = given.index, _floats(name, given.to_numpy())
+    marks = _intervals.current_marks(_intervals.marks_of(given.attrs, given.name), index)
+    days, lengths = _intervals.of_index(index) or (_days(name, index), np.ones(len(index)))
+    if (lengths == 1).all():
+        lengths = _intervals.marked_lengths(marks, days)
+    if (repeated := pd.Index(days).duplicated()).any():
         raise InputError(
-            f"{name} has {_dates.iso(totals.last[repeated][0])} more than once; add the values up "
-            'with read_series(series, repeats="sum"), or choose rows with its where='
+            f"{name} has {_dates.iso(days[repeated][0])} more than once; add the values up with "
+            'read_series(series, repeats="sum"), or choose rows with its where='
         )
-    order = np.argsort(totals.last)
-    totals = _intervals.Totals(*(part[order] for part in totals))
+    lengths = np.where(np.isnan(values), 1, lengths)
+    totals = _intervals.Totals(days, lengths, values).only(np.argsort(days))
     _intervals.check_apart(name, totals, "if it is now daily, call its .attrs.clear()")
     series = totals.series(name)
-    marks = _intervals.marks_of(given.attrs, given.name)
-    if (
-        plain
-        and marks.get("period") == 1
-        and not isinstance(
-            index.freq if isinstance(index, pd.DatetimeIndex) else None, pd.offsets.Week
-        )
-    ):
+    if not series.attrs and marks.get("period") == 1:
         series.attrs["period"] = 1
     elif counts and not series.attrs:
-        known = totals.only(~np.isnan(totals.values))
-        if often := _spacing.spacing(known.last, np.ones(len(known.last))):
-            raise InputError(
-                f"{name} has one value {often}; give it to read_series, and "
-                + _spacing.advice(often)
-            )
-        _spacing.warn_if_sparse(name, totals.last, "give it to read_series, and ")
+        known, way = totals.last[~np.isnan(totals.values)], "give it to read_series, and "
+        if often := _spacing.spacing(known, np.ones(len(known))):
+            raise InputError(f"{name} has one value {often}; {way}{_spacing.advice(often, known)}")
+        _spacing.warn_if_sparse(name, totals.last, way)
     return series
 
 
@@ -172,7 +144,7 @@ def as_series(name: str, value: object, *, counts: bool) -> "pd.Series[float]":
     """
     if isinstance(value, str | os.PathLike):
         raise InputError(f"{name} must be a series, not a path; read the file with read_series")
-    attrs = getattr(value, "attrs", {})
+    attrs, value = getattr(value, "attrs", {}), as_frame(value)
     if isinstance(value, pd.DataFrame):
         value = _one_column(name, value)
     if isinstance(value, pd.Series):

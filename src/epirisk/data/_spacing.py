@@ -21,32 +21,41 @@ def usual_gap(days: Floats) -> float:
     return float(gaps[(len(gaps) - 1) // 2]) if len(gaps) else 1.0
 
 
+def _named(gap: float) -> str:
+    names = {7: "a week", 14: "a fortnight", **dict.fromkeys(range(28, 32), "a month")}
+    return names.get(int(gap), f"about every {gap:.0f} days")
+
+
+def strict_spacing(days: Floats, least: int = 4) -> str | None:
+    """Say how often cases come, if on one day of the week or month; rare ones would not."""
+    gaps = np.diff(days)
+    if len(days) < least or gaps.min() < 3:
+        return None
+    weekly = np.mean(gaps % WEEK == 0) >= (0.75 if len(days) >= 6 else 1)
+    monthly = _calendar_months(days, starting=True) or ((gaps >= 28) & (gaps <= 31)).all()
+    return _named(min(gaps[gaps >= min(WEEK, gaps.max())])) if weekly or monthly else None
+
+
 def spacing(days: Floats, values: Floats) -> str | None:
     """Say how often values come, if that is about weekly or less. Days between may be 0."""
-    known, filled = days[~np.isnan(values)], days[np.nan_to_num(values) != 0]
-    for dates, least in ((known, 3), (filled, 6)):
-        gaps = np.diff(dates)
-        if len(dates) < least:
-            continue
-        if gaps.min() >= 5 and np.mean(gaps % WEEK == 0) >= 0.75 and gaps.min() <= WEEK:
-            return "a week"
-        usual = usual_gap(dates)
-        regular = np.mean(np.abs(gaps - usual) <= usual / WEEK) >= 0.5
-        # Rare cases among zeros fall at regular steps only by chance, so more is asked of them.
-        if dates is filled and not (gaps.min() >= 3 and np.mean(gaps % WEEK == 0) >= 0.75):
-            continue
-        if (usual >= 6 and regular) or gaps.min() >= 5:
-            names = {7: "a week", 14: "a fortnight", **dict.fromkeys(range(28, 32), "a month")}
-            return names.get(int(usual), f"about every {usual:.0f} days")
-    return None
+    known = days[~np.isnan(values)]
+    if len(known) >= 3:
+        gaps, usual = np.diff(known), usual_gap(known)
+        if gaps.min() == WEEK and not (gaps % WEEK).any():
+            return _named(WEEK)
+        if gaps.min() >= 5 or (usual >= 6 and np.mean(np.abs(gaps - usual) <= usual / WEEK) >= 0.5):
+            return _named(WEEK if usual in (6, 8) else usual)
+    return strict_spacing(days[np.nan_to_num(values) != 0], least=6)
 
 
-def advice(often: str | None) -> str:
-    """Name the options that say what values this far apart stand for."""
+def advice(often: str, days: Floats) -> str:
+    """Name the options that say what values on these days stand for, the likeliest first."""
     name, span = ("weekly", "weeks") if often == "a week" else ("totals", "intervals")
+    firsts = (days.astype("M8[D]") == days.astype("M8[D]").astype("M8[M]")).all()
+    one, other = reversed(SIDES) if firsts else SIDES
     return (
-        f"pass {option(name, 'ending')} or {option(name, 'starting')} if they are totals of the "
-        f"{span} that end or start on those dates, or {option('weekly', 'no')} if each is one day's"
+        f"pass {option(name, one)} or {option(name, other)} if they are totals of the {span} "
+        f"{one} or {other} on those dates, or {option('weekly', 'no')} if each is one day's"
     )
 
 
@@ -63,21 +72,17 @@ def warn_if_sparse(name: str, days: Floats, way: str = "") -> None:
 
 def _calendar_months(days: Floats, starting: bool) -> tuple[Floats, Floats] | None:
     """Return last days and lengths, if the dates stand for months, quarters or years."""
-    if (
-        len(days) < 2
-        or np.diff(days).min() < 28
-        or (np.diff(days) % WEEK == 0).sum() > max(1, 0.75 * len(days) - 1)
-    ):
+    if len(days) < 2 or np.diff(days).min() < 28:
         return None
-    # A month's total dated by its other end is still that month's.
-    for after in (0, 1):
+    for after in (0, 1):  # The first days of months, or the last.
         edges = (days + after).astype("M8[D]")
         months = edges.astype("M8[M]")
-        if (months == edges).all() and (after == 1 or starting):
+        if (months == edges).all():
             step = int(np.gcd.reduce(np.diff(months).astype(int)))
-            opens = months - step * after
+            ahead = starting and not after
+            opens = months if ahead else months - step
             first, following = _dates.of_dates(opens), _dates.of_dates(opens + step)
-            return following - 1, following - first
+            return following - 1 if ahead else days, following - first
     return None
 
 

@@ -1,11 +1,12 @@
 """Chosen columns of a table, held as a number a cell and each distinct cell once."""
 
-import os
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, count, islice
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,50 +15,37 @@ from numpy.typing import NDArray
 from epirisk import _resources
 from epirisk._checks import Floats
 from epirisk._errors import InputError, warn
-from epirisk._files import StrPath
-from epirisk.data import _dates, _numbers, _workbook
-from epirisk.data._download import tokyo_2020_path
-from epirisk.data._layout import Layout, cells_at, choose_layout, date_reader
-from epirisk.data._sources import SEPARATORS, Row, frame_grid, text_grids
-from epirisk.data._text import open_text
-from epirisk.data._words import Cell, tidy
+from epirisk.data import _dates, _numbers, _periods
+from epirisk.data._delimited import SEPARATORS, batched
+from epirisk.data._layout import Layout
+from epirisk.data._sources import Chunk, Coded, Row
+from epirisk.data._words import Cell, key, option, shown, tidy
 
 Positions = NDArray[np.intp]
+Codes = NDArray[Any]  # Whole numbers from 0, of whichever size holds them.
 
-_CHUNK_CELLS = 4096  # Small chunks stay in cache and die before the garbage collector scans them.
 
-
-def open_layout(
-    source: StrPath | pd.DataFrame,
-    *,
-    columns: Sequence[str] = (),
-    labels: Sequence[str] = (),
-    sheet: str | int | None = None,
-    encoding: str | None = None,
-    date_column: Sequence[str] = (),
-) -> Layout:
-    """Find the table in a file or DataFrame that should hold these columns and labels."""
-    if len(date_column) not in (0, 1, 3):
-        raise InputError("date_column must name one column, or three: year, month and day")
-    if isinstance(source, pd.DataFrame):
-        return choose_layout([frame_grid(source, "the DataFrame")], columns, date_column)
-    if source == "tokyo-2020" and not os.path.isfile(source):
-        source = tokyo_2020_path()
-    if _workbook.is_workbook(source):
-        return choose_layout(_workbook.sheet_grids(source, sheet), columns, date_column)
-    if sheet is not None:
-        raise InputError(f"{source} is a text file, so it has no sheet {sheet!r}")
-    text = open_text(source, encoding, [*columns, *labels, *date_column])
-    return choose_layout(text_grids(text), columns, date_column)
+def joint_codes(first: Codes, *others: Codes) -> Positions:
+    """Number, from 0, the combinations of several codes that occur."""
+    joint = first.astype(np.intp)
+    for codes in others:
+        joint = pd.factorize(joint * (int(codes.max(initial=0)) + 1) + codes)[0]
+    return joint if others else pd.factorize(joint)[0]
 
 
 @dataclass(frozen=True)
 class Column:
     """Cells, as positions in a list of the distinct ones."""
 
-    codes: Positions
+    codes: Codes
     distinct: list[Cell]
     place: Callable[[int], str]  # Names where the cell at a position stands.
+
+    @cached_property
+    def first_alike(self) -> Positions:
+        """For each distinct cell, the first that matches it regardless of case and spaces."""
+        seen: dict[str, int] = {}
+        return np.array([seen.setdefault(key(x), i) for i, x in enumerate(self.distinct)], np.intp)
 
     def first_place(self, code: int) -> str:
         """Name where a distinct cell first stands."""
@@ -65,53 +53,98 @@ class Column:
 
     def test(self, predicate: Callable[[Cell], object]) -> NDArray[np.bool_]:
         """Say of each cell whether it passes."""
-        return np.array([bool(predicate(cell)) for cell in self.distinct], dtype=bool)[self.codes]
+        return np.array([bool(predicate(cell)) for cell in self.distinct], dtype=bool).take(
+            self.codes
+        )
 
     def cell(self, position: int) -> Cell:
         """Return one cell."""
         return self.distinct[int(self.codes[position])]
 
 
+class _Coder:
+    """Numbers the distinct cells of one column, or of several that are read together."""
+
+    def __init__(self, columns: Sequence[int]) -> None:
+        self.columns, self.parts = columns, [np.empty(0, np.uint8)]
+        self.seen: dict[Cell, int] = defaultdict(count().__next__)
+
+    def _codes(self, cells: Iterable[Cell]) -> Codes:
+        codes = np.fromiter(map(self.seen.__getitem__, cells), np.uint32)
+        return codes.astype(np.min_scalar_type(len(self.seen)))
+
+    def add_rows(self, rows: list[Row]) -> None:
+        cells = map(itemgetter(*self.columns), rows)
+        self.parts.append(self._codes(chain.from_iterable(cells) if self.columns[1:] else cells))
+
+    def add_columns(self, chunk: dict[int, Coded]) -> None:
+        coded = map(chunk.__getitem__, self.columns)
+        parts = [self._codes(cells).take(codes) for codes, cells in coded]
+        self.parts.append(np.column_stack(parts).ravel())
+
+
 class Table:
-    """Some columns of every row under the header."""
+    """Some columns of every row under the header. Others are read when they are asked for."""
 
     def __init__(self, layout: Layout, columns: Iterable[int]) -> None:
-        self.layout = layout
-        self._slots = {column: slot for slot, column in enumerate(sorted(set(columns)))}
-        width, used = len(layout.names), len(self._slots)
+        self.layout, self._length = layout, 0
+        self._columns: dict[tuple[int, ...], Column] = {}
+        width = len(layout.names)
         self._blank: Row = [""] * width
         named = [i for i, name in enumerate(layout.names) if name != f"#{i + 1}"]
         self._least_width = 1 + max(named, default=width - 1)
-        pick = itemgetter(*self._slots)
-        codes: dict[Cell, int] = defaultdict(count().__next__)
-        rows = islice(layout.grid.rows(), layout.header_row, None)
-        chunks, done = [np.empty(0, np.int32)], 0
-        while chunk := list(islice(rows, 1 + _CHUNK_CELLS // width)):
-            if set(map(len, chunk)) != {width}:
-                chunk = [self._to_width(row, done + i) for i, row in enumerate(chunk)]
-            cells = chain.from_iterable(map(pick, chunk)) if used > 1 else map(pick, chunk)
-            chunks.append(np.fromiter(map(codes.__getitem__, cells), np.int32, len(chunk) * used))
-            done += len(chunk)
-            _resources.require_memory(
-                done * (48 + 16 * used) + 200 * len(codes),
-                f"reading {layout.grid.name}",
-                "cut it down to the rows you need",
-            )
-        self._codes = np.concatenate(chunks).reshape(-1, used)
-        self._cells = list(codes)
+        dates = [layout.dates] if layout.across else [(i,) for i in layout.dates]
+        self._read([*dates, *((i,) for i in columns if i not in layout.dates)])
 
     def __len__(self) -> int:
-        return len(self._codes)
+        return self._length
 
-    def _is_data(self, row: Row) -> bool:
+    def load(self, columns: Iterable[int]) -> None:
+        """Read, in one more pass, whichever of these columns are not yet held."""
+        if absent := [(i,) for i in columns if (i,) not in self._columns]:
+            self._read(absent)
+
+    def _chunks(self, picked: Sequence[int]) -> Iterator[Chunk]:
+        grid, width, skip = self.layout.grid, len(self._blank), self.layout.header_row
+        for chunk in grid.chunks(width, picked) if grid.chunks else batched(grid.rows(), width):
+            if isinstance(chunk, list):
+                chunk, skip = chunk[skip:], max(skip - len(chunk), 0)
+            yield chunk
+
+    def _read(self, groups: Sequence[tuple[int, ...]]) -> None:
+        coders = {group: _Coder(group) for group in groups}
+        picked, done = sorted(set(chain(*coders))), 0
+        for chunk in self._chunks(picked):
+            if isinstance(chunk, list):
+                if set(map(len, chunk)) != {len(self._blank)}:
+                    chunk = [self._to_width(row, done + i) for i, row in enumerate(chunk)]
+                for coder in coders.values():
+                    coder.add_rows(chunk)
+                done += len(chunk)
+            else:
+                for coder in coders.values():
+                    coder.add_columns(chunk)
+                done += len(chunk[picked[0]][0])
+            _resources.require_memory(
+                done * (48 + 16 * len(picked)) + 200 * sum(len(x.seen) for x in coders.values()),
+                f"reading {self.layout.grid.name}",
+                "cut it down to the rows you need",
+            )
+        self._length = done
+        for group, coder in coders.items():
+            codes = np.concatenate(coder.parts)
+            self._columns[group] = Column(codes, list(coder.seen), self._placer(group))
+
+    def _is_data(self, row: Row, long: bool) -> bool:
         """Tell a row of data from a note."""
-        layout = self.layout
-        if tidy(row[0]).startswith("#") or not any(map(_numbers.is_number, row)):
+        layout, numbers = self.layout, sum(map(_numbers.is_number, row))
+        if tidy(row[0]).startswith("#"):
             return False
         if layout.across:
-            return sum(map(_numbers.is_number, row)) > len(layout.dates) / 2
-        date = date_reader(layout.names, layout.dates)(*cells_at(row, layout.dates))
-        return _dates.is_date(date) or any(map(_dates.is_date, row))
+            return numbers > len(layout.dates) / 2
+        if _dates.is_date(layout.date_of(row)):
+            return sum(bool(tidy(cell)) for cell in row) > len(layout.dates)
+        return bool(numbers or long) and any(map(_dates.is_date, row))
 
     def _to_width(self, row: Row, position: int) -> Row:
         """Pad a row. In a row of data, a cell too many or too few shifts the values after it."""
@@ -119,7 +152,7 @@ class Table:
         if not row:
             return self._blank
         long, short = any(map(tidy, row[width:])), len(row) < self._least_width
-        if (long or short) and self._is_data(row):
+        if (long or short) and self._is_data(row, long):
             fault = f"{self.place(position)} has {len(row)} cells, but the header has {width}"
             if long:
                 mark = SEPARATORS.get(self.layout.grid.separator or "", "separator")
@@ -138,16 +171,25 @@ class Table:
         """Name the file and the row."""
         return f"{self.layout.grid.name}, {self.row_name(position)}"
 
-    def column(self, *columns: int) -> Column:
-        """Return one column, or several read row by row."""
-        slots = [self._slots[column] for column in columns]
-        codes, distinct = pd.factorize(self._codes[:, slots].ravel())
-
+    def _placer(self, columns: tuple[int, ...]) -> Callable[[int], str]:
         def place(position: int) -> str:
             row, slot = divmod(position, len(columns))
             return f"{self.place(row)}, column {self.layout.names[columns[slot]]!r}"
 
-        return Column(codes, [self._cells[code] for code in distinct], place)
+        return place
+
+    def column(self, *columns: int) -> Column:
+        """Return one column, or those under a header of dates, read row by row."""
+        if columns not in self._columns:
+            self._read([columns])
+        return self._columns[columns]
+
+    def rows(self, positions: Iterable[int]) -> Iterator[Row]:
+        """Yield whole rows, at positions that rise."""
+        rows, done = self.layout.grid.rows(), -self.layout.header_row
+        for position in positions:
+            yield next(islice(rows, position - done, None))
+            done = position + 1
 
     def dates(self) -> Column:
         """Return the text of each date: one a row, or one a column if they head the columns."""
@@ -156,19 +198,53 @@ class Table:
             heads: list[Cell] = [layout.names[i] for i in layout.dates]
             return Column(np.arange(len(heads)), heads, lambda _: f"{layout.grid.name}, header")
         parts = [self.column(i) for i in layout.dates]
-        codes = parts[0].codes
-        for part in parts[1:]:
-            codes = pd.factorize(codes * len(part.distinct) + part.codes)[0]
+        if len(parts) == 1:
+            return Column(
+                parts[0].codes, list(map(layout.read_date, parts[0].distinct)), self.place
+            )
+        codes = joint_codes(*(part.codes for part in parts))
         firsts = np.flatnonzero(~pd.Index(codes).duplicated()).tolist()
-        read = date_reader(layout.names, layout.dates)
-        return Column(codes, [read(*(part.cell(i) for part in parts)) for i in firsts], self.place)
+        cells = [layout.read_date(*(part.cell(i) for part in parts)) for i in firsts]
+        return Column(codes, cells, self.place)
 
-    def numbers(self, column: Column, decimal: str | None) -> Floats:
-        """Read a column's numbers; anything else is NaN."""
+    def week_system(self, dates: Column, weeks: str | None) -> str:
+        """Return the system of any numbered weeks, and ask if nothing shows it."""
+        parts = [_dates.spelling(cell) for cell in dates.distinct]
+        numbered = {i: part for i, part in enumerate(parts) if part and _dates.is_week(part)}
+        if weeks or not numbered:
+            return weeks or "iso"
+        layout, (first, part) = self.layout, next(iter(numbered.items()))
+        heading = " ".join(layout.names[i] for i in layout.dates) * (not layout.across)
+        for texts in ([heading], layout.names, layout.titles):
+            if named := _periods.named_system(texts):
+                return named
+        # Few years have a week 53 in both systems.
+        possible = [
+            system
+            for system in _periods.SYSTEMS
+            if not any(np.isnan(one.day(system)) for one in numbered.values())
+        ]
+        if len(possible) < 2:
+            return (possible or ["iso"])[0]
+        iso, mmwr = (_dates.iso(part.day(system)) for system in possible)
+        question = (
+            f"{dates.first_place(first)}: {shown(dates.distinct[first])} ends on Sunday {iso} as "
+            f"an ISO week, and on Saturday {mmwr} as an MMWR week; pass {option('weeks', 'iso')} "
+            f"or {option('weeks', 'mmwr')}"
+        )
+        if not _periods.customary_system(heading, dates.distinct[first]):
+            raise InputError(question)
+        if "epi" in heading.lower():
+            warn(f"{question}. ISO is assumed")
+        return "iso"
+
+    def numbers(self, column: Column, decimal: str | None, counts: bool = False) -> Floats:
+        """Read a column's distinct cells as numbers; anything else is NaN."""
         return _numbers.read_numbers(
             column.distinct,
             decimal,
             neighbours=chain.from_iterable(self.layout.sample),
             comma_separated=self.layout.grid.separator == ",",
             place=column.first_place,
-        )[column.codes]
+            counts=counts,
+        )

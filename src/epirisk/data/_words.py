@@ -1,14 +1,21 @@
 """Matching users' names, and spelling options in messages."""
 
 import difflib
+import json
+import re
+import shlex
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 from epirisk._checks import brief
 
 Cell = str | float  # Only spreadsheets and DataFrames hold floats, which need no parsing.
 
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\xad\x1a"))
+# Control codes that are not white space, marks of no width, and marks that turn text round.
+_INVISIBLE = re.compile(
+    "[\0-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\xad\u200b-\u200f\u202a-\u202e\u2060\u2066-\u2069"
+    "\ud800-\udfff\ufeff]"
+)
 
 
 def tidy(cell: object) -> str:
@@ -16,8 +23,8 @@ def tidy(cell: object) -> str:
     if isinstance(cell, float):
         return f"{cell:.15g}"
     text = str(cell)
-    if not text.isascii() or "\x1a" in text:
-        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+    if not text.isascii() or not text.isprintable():
+        text = _INVISIBLE.sub("", unicodedata.normalize("NFC", text))
     if text.startswith('="') and text.endswith('"'):
         text = text[2:-1]
     return " ".join(text.split())
@@ -28,12 +35,39 @@ def key(cell: object) -> str:
     return unicodedata.normalize("NFKC", tidy(cell)).casefold().replace("’", "'")
 
 
-def option(name: str, value: object) -> str:
-    """Spell an option for both Python and the command line."""
-    flag = name.replace("_", "-")
+def _quoted(text: str) -> str:
+    """Quote a word for a shell: in double quotes if that is safe, as Windows knows no others."""
+    if re.fullmatch(r"[\w%+=:,./-]+", text):
+        return text
+    return shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"'
+
+
+def literal(value: object) -> str:
+    """Spell text, or a list or mapping of it, for Python."""
+    return json.dumps(value, ensure_ascii=False)
+
+
+def option(name: str, value: bool | str | Sequence[str], flag: str | None = None) -> str:
+    """Spell an option so that it can be pasted, for both Python and the command line."""
+    flag = flag or name.replace("_", "-")
     if isinstance(value, bool):
         return f"{name}={value} (--{'' if value else 'no-'}{flag})"
-    return f'{name}="{value}" (--{flag} {value})'
+    items = [value] if isinstance(value, str) else list(value)
+    flags = " ".join(f"--{flag} {_quoted(item)}" for item in items)
+    return f"{name}={literal(items[0] if len(items) == 1 else items)} ({flags})"
+
+
+def choice_of_rows(
+    name: str, given: Mapping[str, Sequence[Cell]], more: Mapping[str, Sequence[Cell]]
+) -> str:
+    """Spell ``where`` or ``without``. In Python it replaces what was given; flags add to it."""
+    both = {
+        column: [tidy(label) for label in (*given.get(column, ()), *more.get(column, ()))]
+        for column in {**given, **more}
+    }
+    mapping = {column: each[0] if len(each) == 1 else each for column, each in both.items()}
+    pairs = (f"{column}={tidy(label)}" for column, labels in more.items() for label in labels)
+    return f"{name}={literal(mapping)} ({' '.join(f'--{name} {_quoted(one)}' for one in pairs)})"
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

@@ -10,37 +10,30 @@ from typing import Any
 
 from epirisk import _checks
 from epirisk._errors import InputError
-from epirisk._files import StrPath
+from epirisk.data._packing import ZIP, File, whole_file
 from epirisk.data._sources import Grid, Row, to_cell
-from epirisk.data._text import open_bytes
 from epirisk.data._words import key, listing
 
 MAX_BYTES = 10**9  # Unpacked; a workbook is held in memory whole.
 MAX_CELLS = 50 * 10**6
 
-_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+MARKS = (ZIP, b"\xd0\xcf\x11\xe0")
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^<>]*?\br="([A-Z]+)(\d+)"[^<>]*(?<!/)>')
 
 
-def is_workbook(path: StrPath) -> bool:
-    """Tell a workbook by its first bytes, as names often mislead."""
-    with open_bytes(path) as raw:
-        return raw.read(4) in (_ZIP, _OLE)
-
-
 @contextmanager
-def _refusing_damage(path: StrPath) -> Iterator[None]:
+def _refusing_damage(path: File) -> Iterator[None]:
     try:
         yield
     except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
         raise
     except BaseException as error:  # A panic in the Rust reader is not an Exception.
         raise InputError(
-            f"{path} cannot be read as a workbook ({error}); if it is a zip archive, unpack it"
+            f"{path} cannot be read as a workbook or a zip archive ({error})"
         ) from None
 
 
-def _check_extent(path: StrPath, content: bytes) -> None:
+def _check_extent(path: File, content: bytes) -> None:
     """Refuse a sheet whose rectangle is too large: the reader would abort in allocating it."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
@@ -62,14 +55,13 @@ def _check_extent(path: StrPath, content: bytes) -> None:
                 )
 
 
-def sheet_grids(path: StrPath, sheet: str | int | None) -> list[Grid]:
+def sheet_grids(path: File, sheet: str | int | None) -> list[Grid]:
     """Return the chosen sheet, or every sheet."""
     from python_calamine import CalamineWorkbook
 
-    with open_bytes(path) as raw:
-        content = raw.read(MAX_BYTES)
+    content = whole_file(path, MAX_BYTES, "a workbook")
     with _refusing_damage(path):
-        if content.startswith(_ZIP):
+        if content.startswith(ZIP):
             _check_extent(path, content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     names = book.sheet_names
@@ -88,4 +80,7 @@ def sheet_grids(path: StrPath, sheet: str | int | None) -> list[Grid]:
     def rows(name: str) -> Iterator[Row]:
         return ([to_cell(value) for value in row] for row in load(name))
 
-    return [Grid(f"{path}, sheet {name!r}", partial(rows, name), sheet=name) for name in names]
+    return [
+        Grid(f"{path}, sheet {name!r}", partial(rows, name), sheet=name, form="workbook")
+        for name in names
+    ]

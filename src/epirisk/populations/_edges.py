@@ -10,11 +10,13 @@ import pandas as pd
 from epirisk import _checks
 from epirisk._checks import Floats
 from epirisk._errors import InputError
-from epirisk.populations._labels import Labels, People, as_index
+from epirisk.data import as_frame
+from epirisk.populations._labels import Labels, People, as_index, everyone_in
 from epirisk.populations._structure import MAX_PEOPLE
 
 
 def _columns(pairs: object) -> tuple[Any, Any]:
+    pairs = as_frame(pairs)
     if isinstance(pairs, np.ndarray | pd.DataFrame) and pairs.size:
         if pairs.ndim != 2 or pairs.shape[1] != 2:
             raise InputError(f"pairs must have two columns, but has shape {pairs.shape}")
@@ -44,7 +46,7 @@ def number_edges(
     elif labels is not None:
         people = Labels.named("labels", labels)
     else:
-        seen = first.append(second).unique()
+        seen = everyone_in([first, second])
         with suppress(TypeError):  # Labels of mixed types stay in order of appearance.
             seen = seen.sort_values()
         people = Labels.named("pairs", seen)

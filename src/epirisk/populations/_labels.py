@@ -30,6 +30,8 @@ def as_index(what: str, values: object) -> "pd.Index[Any]":
         if values.ndim != 1:
             raise InputError(f"{what} must be a flat list of people, but has shape {values.shape}")
         array = np.asarray(values)
+        if array.dtype.kind == "f" and not np.isnan(array).any():
+            _refuse_rounded(what, array)
         # pandas can index neither the rarer sizes of float nor the other byte order.
         usual = np.dtype(float) if array.dtype.char in "eg" else array.dtype
         usual = usual if usual.isnative else usual.newbyteorder()
@@ -43,8 +45,53 @@ def as_index(what: str, values: object) -> "pd.Index[Any]":
     if index.dtype == object and index.inferred_type != "string":
         if not all(map(pd.api.types.is_hashable, index)):
             raise InputError(f"{what} holds something that cannot name a person, such as a list")
-        return index.infer_objects() if index.inferred_type == "integer" else index
+        if index.inferred_type == "integer":
+            return _whole(index)
+        floats = [label for label in index if isinstance(label, float | np.floating)]
+        for kind in set(map(type, floats)):
+            _refuse_rounded(what, np.array([one for one in floats if type(one) is kind]))
     return index
+
+
+def _refuse_rounded(what: str, labels: NDArray[Any]) -> None:
+    """Refuse floats so large that neighbouring whole numbers may have become the same one."""
+    if (large := np.abs(labels) >= 2.0 ** (np.finfo(labels.dtype).nmant + 1)).any():
+        raise InputError(
+            f"{what} has the label {labels[large][0]:.17g} as a float, which cannot tell such "
+            "large numbers apart; keep labels as integers or text from the start"
+        )
+
+
+def _whole(index: "pd.Index[Any]") -> "pd.Index[Any]":
+    """Give whole numbers a type of integer that holds them all, if there is one."""
+    numbers = [int(label) for label in index]
+    for kind in np.int64, np.uint64:
+        if np.iinfo(kind).min <= min(numbers) and max(numbers) <= np.iinfo(kind).max:
+            return pd.Index(np.array(numbers, kind))
+    return pd.Index(numbers, dtype=object)
+
+
+def _alike(parts: list["pd.Index[Any]"]) -> list["pd.Index[Any]"]:
+    """Make objects of numbers of different types, where pandas would round them to floats."""
+    numeric = [part for part in parts if part.dtype.kind in "iuf" and len(part)]
+    if len({part.dtype.kind for part in numeric}) > 1 and any(
+        max(-float(part.min()), float(part.max())) >= 2**53 for part in numeric
+    ):
+        return [part.astype(object) for part in parts]
+    return parts
+
+
+def everyone_in(parts: list["pd.Index[Any]"]) -> "pd.Index[Any]":
+    """Return the distinct labels of several lists, in order of appearance."""
+    if len({part.dtype for part in parts}) == 1 and parts[0].dtype != object:
+        return parts[0].append(parts[1:]).unique()
+    arrays = [part.to_numpy() for part in _alike(parts) if len(part)] or [np.empty(0, object)]
+    if not all(array.dtype.kind in "iuf" for array in arrays):
+        arrays = [part.astype(object).to_numpy() for part in parts]
+    elif all(array.dtype.kind in "iu" for array in arrays) and np.result_type(*arrays).kind == "f":
+        arrays = [array.astype(np.int64) for array in arrays]
+    labels = pd.unique(np.concatenate(arrays))
+    return as_index("labels", labels.tolist() if labels.dtype == object else labels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +120,10 @@ class Labels:
             # Looking other types up in a long range would spell the range out.
             found = np.array([self._plain_number(label) for label in wanted], np.int64)
         else:
-            found = self.index.get_indexer(wanted)
+            known, sought = (
+                _alike([self.index, wanted]) if self.names is not None else (self.index, wanted)
+            )
+            found = known.get_indexer(sought)
         if (found < 0).any():
             raise InputError(f"{what}: {self._unknown(wanted[int(np.argmin(found))])}")
         return found.astype(np.uint32)
@@ -100,7 +150,7 @@ def union(what: str, parts: list[Labels]) -> Labels:
     """Return everyone who is in any of the parts, in order of appearance."""
     if all(part.names is None for part in parts):
         return Labels(max(part.size for part in parts))
-    names = parts[0].index.append([part.index for part in parts[1:]]).unique()
+    names = everyone_in([part.index for part in parts])
     if names.dtype == object and (twins := names[names.map(str).duplicated(keep=False)]).size:
         pair = [name for name in twins if str(name) == str(twins[0])]
         raise InputError(

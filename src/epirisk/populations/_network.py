@@ -149,7 +149,7 @@ class Network(AgentPopulation[FixedNetwork]):
         times: ArrayLike,
         *,
         duration: ArrayLike,
-        time_unit: TimeUnit = "s",
+        time_unit: TimeUnit | float = "s",
         frames_per_day: int = 24,
         period: int | None = None,
         labels: Iterable[Hashable] | None = None,
@@ -165,7 +165,8 @@ class Network(AgentPopulation[FixedNetwork]):
             pairs: A list of pairs, or an array or table with two columns.
             times: When each contact begins: timestamps, or numbers of which 0 is a midnight.
             duration: How long contacts last: one number, or one for each.
-            time_unit: The unit of ``times`` and ``duration``.
+            time_unit: The unit of ``times`` and ``duration``; or its seconds, as 300 for times that
+                number steps of five minutes.
             frames_per_day: Up to 4,000. An infection passes along one contact at most in a frame,
                 unless a simulation takes more steps than that.
             period: The contacts repeat after this many days; by default after their last day.
@@ -193,32 +194,51 @@ class Network(AgentPopulation[FixedNetwork]):
         encoding: str | None = None,
         labels: Iterable[Hashable] | None = None,
         directed: bool = False,
+        nobody: object = None,
         **timing: Any,
     ) -> "Network":
-        """Read a text file, perhaps packed with gzip, that has one edge or timed contact a line.
+        """Read a file, perhaps packed: an edge or timed contact a line, or a format for graphs.
 
         Labels are whole numbers if all of them are, and otherwise text. Lines that begin with #
         or % are comments. The header, the separator and the rest are found out unless given.
+        GraphML, GML, Pajek and Matrix Market files are told by their content.
 
         Args:
             path: The file, of up to 4 GB.
             columns: What the columns hold, out of ``"source"``, ``"target"``, ``"weight"``,
                 ``"time"`` and ``"duration"``: a list in order, with None for a column to skip, or
                 a mapping from these to headings. Not needed for two columns or for such headings.
+                In a format for graphs, ``{"weight": name}`` chooses the edges' attribute.
             header: Whether the first line holds headings.
             separator: A comma, semicolon, tab or bar, or a space for any white space.
             decimal: The decimal mark.
             encoding: The text's encoding.
             labels: Everyone's label; by default the people in the file.
-            directed: Whether infection passes only from source to target.
+            directed: Whether infection passes only from source to target. A GraphML, GML
+                or Pajek file says so itself.
+            nobody: A label such as -1, or a list of them, that stands for no person. Whoever is
+                paired with it stays in the network.
             **timing: With a time column, the ``duration``, ``time_unit``, ``frames_per_day`` and
                 ``period`` of :meth:`from_contacts`.
         """
-        from epirisk.populations._edge_file import read_edges, warn_of_serial_dates
+        from epirisk.data import unzipped
+        from epirisk.populations import _graph_file
+        from epirisk.populations._edge_file import read_edges, warn_of_unit
 
         for name in timing:
             _checks.choice("an option", name, ("duration", "time_unit", "frames_per_day", "period"))
-        found = read_edges(path, columns, header, separator, decimal, encoding)
+        file = unzipped(path, choosable=False)
+        if form := _graph_file.format_of(file):
+            weight = _graph_file.chosen_weight(
+                file, form, columns, nobody is not None or bool(timing)
+            )
+            if form == _graph_file.MATRIX_MARKET:
+                return cls.from_scipy(
+                    _graph_file.read_matrix(file), labels=labels, directed=directed
+                )
+            graph = _graph_file.read_graph(file, form, weight, encoding)
+            return cls.from_edges(**graph | ({} if labels is None else {"labels": labels}))
+        found = read_edges(file, columns, header, separator, decimal, encoding, nobody)
         pairs, weights = found.pop("pairs"), found.pop("weight", None)
         if "time" not in found:
             if unused := [*found, *timing]:
@@ -231,7 +251,7 @@ class Network(AgentPopulation[FixedNetwork]):
             )
         times = found.pop("time")
         if "time_unit" not in timing:
-            warn_of_serial_dates(path, times)
+            warn_of_unit(file, times, timing.get("duration"))
         return cls.from_contacts(
             pairs, times, labels=labels, weights=weights, directed=directed, **found, **timing
         )

@@ -100,7 +100,13 @@ def from_frames(frames: list[FixedNetwork], frames_per_day: int) -> TimedNetwork
     return TimedNetwork(entries, len(frames), frames_per_day, labels, directed)
 
 
-def _since_midnight(times: Any, per_day: int) -> Floats:
+def _units_per_day(time_unit: str | float) -> float:
+    if isinstance(time_unit, str):
+        return UNITS_PER_DAY[_checks.choice("time_unit", time_unit, UNITS_PER_DAY)]
+    return UNITS_PER_DAY["s"] / _checks.number("time_unit, in seconds,", time_unit, 1e-9, 1e9)
+
+
+def _since_midnight(times: Any, per_day: float) -> Floats:
     """Return times in their own unit, from the midnight before the first."""
     flat = pd.api.types.is_list_like(times) and getattr(times, "ndim", 1) == 1
     if flat and pd.api.types.infer_dtype(times).startswith("date"):
@@ -117,13 +123,13 @@ def from_contacts(
     edges: tuple[Labels, People, People, Floats | None],
     times: object,
     duration: object,
-    time_unit: str,
+    time_unit: str | float,
     frames_per_day: int,
     period: int | None,
     directed: bool,
 ) -> TimedNetwork:
     labels, first, second, weights = edges
-    per_day = UNITS_PER_DAY[_checks.choice("time_unit", time_unit, UNITS_PER_DAY)]
+    per_day = _units_per_day(time_unit)
     frames_per_day = _per_day(frames_per_day)
     starts, lengths = _since_midnight(times, per_day), _checks.floats("duration", duration, 0, 1e15)
     for what, values in ("times", starts), ("duration", lengths):

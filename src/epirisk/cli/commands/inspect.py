@@ -44,25 +44,26 @@ def _summary(facts: dict[str, Any]) -> str:
     from rich.cells import cell_len, set_cell_size
 
     form = f"{facts['encoding']} text, {facts['separator']}-separated"
+    form = form if facts["format"] == "text" else facts["format"]
     header = f"header in row {facts['header_row']}" if facts["header_row"] else "no header"
     lines = [
         f"File      {facts['file']}",
-        f"Format    {'workbook' if facts['sheet'] else form}, {header}",
+        f"Format    {form}, {header}",
         f"Layout    {facts['layout']}, {_several(facts['rows'], 'row')}"
-        + f", up to {facts['rows_per_date']:,} a date" * (facts["layout"] == "long")
+        + f", up to {facts['rows_per_date']:,} a date" * (facts["layout"] in ("long", "line list"))
         + f", dated by {', '.join(facts['date_columns'])}" * bool(facts["date_columns"]),
         *(_calendar_lines(facts["dates"]) if facts["dates"] else []),
+        *[f"Releases  dated by {facts['as_of_column']}"] * bool(facts["as_of_column"]),
         "Columns",
     ]
-    width = max(cell_len(column["name"]) for column in facts["columns"])
+    width = max((cell_len(column["name"]) for column in facts["columns"]), default=0)
     for column in facts["columns"]:
         lines.append(f"  {set_cell_size(column['name'], width)}  {_column_text(column)}")
     lines += [f"To settle: {problem}" for problem in facts["problems"]]
     if series := facts.get("series"):
         lines += ["", f"Series    {series['name']}: total {series['total']:,.10g}"]
         lines += _calendar_lines(series)
-    # A file's cells must not be able to send commands to the terminal.
-    return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
+    return "\n".join(lines)
 
 
 @grouped
@@ -78,7 +79,7 @@ def command(
     from epirisk.data import describe_days, describe_file
 
     facts = describe_file(file.file, [cases] if cases else [], file.options())
-    if cases:
+    if cases or file.count_rows:
         series = file.counts(cases).dropna()
         facts["series"] = {
             "name": series.name,

@@ -15,8 +15,8 @@ from epirisk.cli._options import given, grouped, option, pairs
 from epirisk.cli._output import Json, Seed
 from epirisk.cli._series_options import SeriesFile
 
-_SINGLE_OPTIONS = ("sheet", "date_order", "decimal", "encoding", "repeats")
-_REPEATED_OPTIONS = ("missing", "date_column")
+_SINGLE_OPTIONS = ("sheet", "date_order", "decimal", "encoding", "repeats", "weeks", "as_of")
+_REPEATED_OPTIONS = ("missing", "date_column", "without")
 
 
 def _activity_file(
@@ -124,7 +124,7 @@ def command(
     import pandas as pd
 
     results = Results(out, ["lag.csv", "lag.png"], [file.file, activity_file])
-    if (cases is None) == (outcome is None):
+    if (cases is None and not file.count_rows) == (outcome is None):
         raise InputError("give one of --cases and --outcome")
     of_scan = {"--smoothing": smoothing, "--target": target, "--window": window}
     of_regression = {"--covariate": covariate, "--family": family, "--trend-df": trend_df}

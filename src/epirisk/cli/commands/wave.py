@@ -47,7 +47,7 @@ def _lines(fit: "er.ode.WaveFit") -> list[str]:
 @grouped
 def command(
     file: SeriesFile,
-    cases: Cases,
+    cases: Cases = None,
     census: Annotated[
         int | None, typer.Option(metavar="N", help="Also show the best fit with this population.")
     ] = None,

@@ -1,0 +1,61 @@
+"""The delays between two dates of each case."""
+
+import numpy as np
+
+from epirisk._checks import Floats, Mask
+from epirisk._errors import InputError, warn
+from epirisk.data import _dates
+from epirisk.data._interpret import Meaning
+from epirisk.data._select import Entries, other_days
+from epirisk.data._sums import Rows
+from epirisk.data._words import option, shown
+
+
+def _lags(entries: Entries, column: int, weights: Floats, inside: Mask) -> tuple[Floats, Mask]:
+    """Return each entry's days from its date to that in another column, and which can be used."""
+    table = entries.table
+    layout, cells = table.layout, table.column(column)
+    first, second = layout.names[layout.dates[0]], layout.names[column]
+    if (entries.lengths > 1).any():
+        raise InputError(f"delays need single days, but {first!r} holds longer intervals")
+    later = other_days(entries, column)[entries.codes(column)]
+    if np.isnan(later[inside]).all():
+        raise InputError(f"{layout.grid.name} has no dates in {second!r} among the rows chosen")
+    lags = later - entries.days[entries.day]
+    counted = inside & (weights > 0)
+    if (lags[counted] < 0).sum() > (lags[counted] > 0).sum():
+        raise InputError(f"{second!r} is mostly before {first!r}; swap date_column and delay_to")
+    for fault, bad in (("is not a date", np.isnan(lags)), (f"is before {first!r}", lags < 0)):
+        if (bad := bad & counted).any():
+            row = int(entries.rows[np.argmax(bad)])
+            warn(
+                f"{cells.place(row)}: {shown(cells.cell(row))} {fault}; rows like it are left out "
+                f"of the delays ({bad.sum():,} of {counted.sum():,})"
+            )
+    usable = counted & (lags >= 0)
+    if not usable.any():
+        raise InputError(f"{layout.grid.name} has no case with both {first!r} and {second!r}")
+    # Of the latest cases, only those with short delays are in the table yet.
+    reach = np.quantile(lags[usable], 0.99, weights=weights[usable], method="inverted_cdf")
+    safe = np.nanmax(later) - reach
+    recent = weights[usable & (entries.days[entries.day] > safe)].sum() / weights[usable].sum()
+    if recent > 0.25 and weights[usable].sum() >= 100 and safe >= entries.days[entries.day].min():
+        warn(
+            f"{layout.grid.name}: {recent:.0%} of the cases are so recent that long delays could "
+            f"not yet show, so the delays may be too short; pass {option('end', _dates.iso(safe))}"
+        )
+    return lags, usable
+
+
+def delay_shares(rows: Rows, column: int, meaning: Meaning) -> Floats:
+    """Return a [group, delay] table of shares; NaN for a group without cases."""
+    entries, weights = rows.entries, np.nan_to_num(rows.values.values)
+    if (weights < 0).any():
+        place = entries.table.place(int(entries.rows[np.argmax(weights < 0)]))
+        raise InputError(f"{place}: a negative count has no delay")
+    days = entries.days[entries.day]
+    lags, usable = _lags(entries, column, weights, meaning.inside(days, days))
+    cases = np.zeros((len(rows.groups.labels), int(lags[usable].max()) + 1))
+    np.add.at(cases, (rows.groups.codes[usable], lags[usable].astype(int)), weights[usable])
+    totals = cases.sum(axis=1, keepdims=True)
+    return np.asarray(cases / np.where(totals > 0, totals, np.nan))
