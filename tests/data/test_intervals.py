@@ -203,7 +203,7 @@ def test_marks_do_not_outlive_resampling(write):
 
 def test_absent_days_and_weeks_can_be_zero(write):
     path = write(rows(["2024-01-01", "2024-01-04", "2024-01-06", "2024-01-09"], [2, 1, 1, 3]))
-    series, pasted = followed(read_series, path, counts=True)
+    series, pasted = followed(read_series, path)
     assert (series.tolist(), pasted) == ([2, 0, 0, 1, 0, 1, 0, 0, 3], {"absent": "zero"})
     assert_array_equal(
         read_series(path, absent="zero", cumulative=True, corrections="keep"),

@@ -101,6 +101,8 @@ def test_delays_against_pandas(cases):
     assert read_series(cases, delay_to="report").tolist() == pytest.approx(expected)
     triangle = cases.value_counts(["onset", "report"]).reset_index()
     assert read_series(triangle, delay_to="report").tolist() == pytest.approx(expected)
+    with pytest.raises(InputError, match="revise each other"):
+        read_series(triangle.rename(columns={"report": "as_of"}), delay_to="as_of")
     by_ward = read_series(cases, delay_to="report", by="ward")
     shares = pd.crosstab(lags, cases["ward"], normalize="columns").reindex(
         by_ward.index, fill_value=0

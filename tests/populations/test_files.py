@@ -160,6 +160,9 @@ def test_times_that_number_steps(read):
     options = {"columns": ["time", "source", "target"], "duration": 1}
     network, pasted = followed(read, "0 1 2\n300 2 3\n600 1 3", **options)
     assert pasted == {"time_unit": 300}
+    assert (
+        followed(read, "0 1 2\n301 2 3\n600 1 3", **options | {"duration": 300})[1]["duration"] == 1
+    )
     assert "72 frames" in repr(network)
     assert list(edges(network).values()) == pytest.approx([5 / (3 * 1440)] * 3)
 

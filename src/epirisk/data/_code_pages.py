@@ -28,7 +28,9 @@ def code_page(sample: bytes, expected: Sequence[str]) -> tuple[str, bool]:
         page: sum(word in text.casefold() for word in words) for page, text in readings.items()
     }
     if any(found.values()):
-        return max(found, key=found.__getitem__), False
+        readings = {x: text for x, text in readings.items() if found[x] == max(found.values())}
+        if not {"cp1252", "cp1250"} <= set(readings):  # These two share many letters.
+            return next(iter(readings)), False
     # Latin text has lone accents; the detector is unreliable on so little evidence.
     runs = re.search(rb"[\x80-\xff]{3}|[\x81-\x83][\x40-\xff]", sample)
     if "cp1252" in readings and not runs:

@@ -16,8 +16,9 @@ from epirisk.data._formats import open_layout
 from epirisk.data._layout import Wish
 from epirisk.data._read import checked_choice
 from epirisk.data._releases import release_column
-from epirisk.data._select import Entries, filter_rows, mostly_numbers, read_days
+from epirisk.data._select import Entries, filter_rows, read_days
 from epirisk.data._table import Column, Table
+from epirisk.data._values import mostly_numbers
 from epirisk.data._words import tidy
 
 _MOST_LABELS = 500

@@ -11,9 +11,10 @@ from epirisk import _checks, _resources
 from epirisk._checks import Floats, Mask
 from epirisk._errors import InputError
 from epirisk.data import _numbers
-from epirisk.data._select import Entries, read_cells
+from epirisk.data._select import Entries
 from epirisk.data._sources import to_cell
 from epirisk.data._table import Codes, joint_codes
+from epirisk.data._values import read_cells
 from epirisk.data._words import key, tidy
 
 UNKNOWN = "unknown"

@@ -71,8 +71,7 @@ def totals_of(reported: Reported, meaning: Meaning) -> Totals:
 def marked(totals: Totals, source: str, meaning: Meaning) -> "pd.Series[float]":
     """Lay totals out on the calendar, marked with the days that they cover."""
     series = totals.series(source)
-    sparse = _spacing.usual_gap(totals.last) > 1
-    if not series.attrs and sparse and (meaning.weekly == "no" or meaning.absent == "missing"):
+    if not series.attrs and meaning.weekly == "no" and series.hasnans:
         series.attrs["period"] = 1
     return series
 
@@ -91,7 +90,6 @@ def check_daily(reported: Reported, meaning: Meaning) -> None:
         or meaning.weekly
         or reported.lengths is not None
         or _declared(reported, meaning)
-        or meaning.absent == "missing"
     ):
         return
     days, values = reported.days, reported.values
@@ -101,7 +99,7 @@ def check_daily(reported: Reported, meaning: Meaning) -> None:
     known = days[~np.isnan(values)]
     if meaning.cumulative:  # The dates of running totals say what their differences cover.
         days, values, often = known[1:], np.diff(values[~np.isnan(values)]), None
-    elif meaning.absent:
+    elif meaning.absent == "zero":
         often = _spacing.strict_spacing(days[np.nan_to_num(values) != 0])
     else:
         often = _spacing.spacing(days, values)
@@ -112,7 +110,7 @@ def check_daily(reported: Reported, meaning: Meaning) -> None:
         )
     if _spacing.usual_gap(known) == 1:
         _warn_of_weekly_tail(reported, days, values)
-    elif len(known) > 2 and meaning.counts and not (meaning.cumulative or meaning.absent):
+    elif len(known) > 2 and not (meaning.cumulative or meaning.absent):
         _spacing.warn_if_sparse(f"{reported.source}: {reported.name!r}", days)
 
 

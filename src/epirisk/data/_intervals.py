@@ -61,9 +61,10 @@ def marks_of(attrs: Mapping[Hashable, Any], name: Hashable) -> dict[Hashable, An
 
 
 def current_marks(attrs: Mapping[Hashable, Any], index: "pd.Index[Any]") -> dict[Hashable, Any]:
-    """Return marks, unless an index shows that its values were added up by weeks since."""
+    """Return marks, unless an index shows that its values were since added up otherwise."""
     step = getattr(index, "freq", None)
     stale = isinstance(step, pd.offsets.Week) and (step.n > 1 or attrs.get("period") != WEEK)
+    stale |= isinstance(step, pd.offsets.MonthBegin | pd.offsets.MonthEnd) and "period" in attrs
     return {} if stale else dict(attrs)
 
 
@@ -95,18 +96,21 @@ def days_covered(series: "pd.Series[float]") -> NDArray[np.int64]:
     return np.where(series.isna(), 1, marked_lengths(marks, days)).astype(np.int64)
 
 
+def as_months(index: "pd.Index[Any]") -> "pd.Index[Any]":
+    """Return month ends, or what pandas labels months by, as months; any other index as it is."""
+    if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
+        return index
+    months = index.tz_localize(None).to_period("M")
+    if isinstance(index.freq, pd.offsets.MonthBegin | pd.offsets.MonthEnd):
+        return months if abs(index.freq.n) == 1 else index
+    steps = np.diff(np.unique(months.year * 12 + months.month))
+    return months if len(steps) > 1 and index.is_month_end.all() and (steps == 1).any() else index
+
+
 def of_index(index: "pd.Index[Any]") -> tuple[Floats, Floats] | None:
     """Return the last day and the length of each interval, if an index is made of intervals."""
-    if index.hasnans if index.nlevels == 1 else True:
+    if index.nlevels > 1 or index.hasnans:
         return None
-    if isinstance(index, pd.DatetimeIndex):
-        months = _dates.of_dates(index.tz_localize(None)).astype("M8[D]").astype("M8[M]")
-        if isinstance(index.freq, pd.offsets.MonthBegin | pd.offsets.MonthEnd):
-            if abs(index.freq.n) != 1:
-                return None
-        elif len(index) < 3 or not index.is_month_end.all() or np.ptp(months) > 2 * len(index):
-            return None
-        index = index.tz_localize(None).to_period("M")
     if isinstance(index, pd.PeriodIndex):
         first, last = _dates.of_dates(index.start_time), _dates.of_dates(index.end_time)
     elif isinstance(index, pd.IntervalIndex) and isinstance(index.left, pd.DatetimeIndex):

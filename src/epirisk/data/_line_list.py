@@ -10,14 +10,9 @@ from epirisk._checks import Mask
 from epirisk._errors import InputError, warn
 from epirisk.data import _dates, _headings, _numbers
 from epirisk.data._layout import Layout
-from epirisk.data._select import (
-    COUNT_ADVICE,
-    Entries,
-    Values,
-    mostly_numbers,
-    undated_rows,
-)
+from epirisk.data._select import Entries, undated_rows
 from epirisk.data._table import Table
+from epirisk.data._values import COUNT_ADVICE, Values, mostly_numbers
 from epirisk.data._words import key, listing, option, shown, tidy
 
 _MOST_CHECKED = 500_000  # Rows; beyond this, holding every identifier costs more than the rest.

@@ -18,7 +18,8 @@ from epirisk.data._frames import as_frame
 from epirisk.data._groups import checked_by
 from epirisk.data._interpret import Meaning, Reported, totals_of
 from epirisk.data._layout import Wish
-from epirisk.data._reading import Request, read_table
+from epirisk.data._reading import read_table
+from epirisk.data._request import Request
 from epirisk.data._select import Choice, Labels
 from epirisk.data._series import as_series, has_dates
 from epirisk.data._sources import to_cell
@@ -127,7 +128,8 @@ def read_series(
             date there is 0, 1, 2, ... days after that in ``date_column``.
         as_of: Of a table with several releases: ``"latest"``, the default; a date, for what was
             known then; or ``"all"``, for a long table of ``date``, ``as_of`` and ``value``.
-        as_of_column: The column that dates the releases, if it is not named like ``as_of``.
+        as_of_column: The column that dates the releases, if it is not named like ``as_of``;
+            or ``""`` if none does.
         counts: True refuses negative values and whatever looks like a running total. False, for
             ratios and the like, skips every check that is about counts. By default, doubts are
             warnings and only plain cases are errors.
@@ -192,7 +194,7 @@ def read_series(
         isinstance(as_of, str) and as_of == "all",
         None if delay_to is None else tidy(delay_to),
     )
-    table = _as_table(as_frame(source))
+    table = _as_table(as_frame(source), meaning)
     if not isinstance(table, str | os.PathLike | pd.DataFrame):
         given = [where, without, by, start, end, totals, delay_to, as_of, count_rows or None]
         if any(one not in (None, {}) for one in given) or weekly in _spacing.SIDES or request.many:
@@ -221,7 +223,7 @@ def read_series(
         raise InputError(f"{error}. Also, {doubt}") from None
 
 
-def _as_table(source: object) -> object:
+def _as_table(source: object, meaning: Meaning) -> object:
     """Make a table of a dated Series, with the intervals that only its index shows spelled out."""
     if isinstance(source, pd.Series) and has_dates(source):
         name = "value" if source.name is None else source.name
@@ -230,8 +232,10 @@ def _as_table(source: object) -> object:
     if isinstance(source, pd.DataFrame) and isinstance(source.index, pd.DatetimeIndex):
         source = source.copy(deep=False)
         source.attrs = _intervals.current_marks(source.attrs, source.index)
-        if _intervals.of_index(source.index):
-            source.index = pd.DatetimeIndex(source.index).tz_localize(None).to_period("M")
+        if meaning.counts is not False and not (
+            meaning.weekly or meaning.totals or meaning.cumulative
+        ):
+            source.index = _intervals.as_months(source.index)
     return source
 
 

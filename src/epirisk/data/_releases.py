@@ -16,14 +16,16 @@ from epirisk.data._layout import Layout
 from epirisk.data._select import other_days
 from epirisk.data._sums import Rows, combined
 from epirisk.data._table import Positions, joint_codes
-from epirisk.data._words import Cell, choice_of_rows, key, shown
+from epirisk.data._words import Cell, choice_of_rows, key, option, shown
 
 MAX_WORK = 10**10  # Releases times rows, when all are asked for.
 
 
 def release_column(layout: Layout, name: str | None, needed: bool) -> int | None:
     """Return the column that dates the releases, if there is one."""
-    if name is not None:
+    if name == "" and not needed:
+        return None
+    if name:
         if (column := layout.find(name)) in layout.dates:
             raise InputError(f"{name!r} cannot date both the values and their releases")
         return column
@@ -63,7 +65,6 @@ class Releases:
 
     def rows_as_of(self, day: float) -> Rows:
         """Return what was known at the end of a day."""
-        day = min(day, np.floor(self.issued.max()))
         if not (kept := self.standing(day)).any():
             raise InputError(
                 f"{self.rows.entries.table.layout.grid.name} has no release by {_dates.iso(day)}; "
@@ -103,7 +104,8 @@ def _subjects(rows: Rows, column: int, release: Positions, meaning: Meaning) -> 
         }
         raise InputError(
             f"{layout.grid.name} has several releases, and no column named id to match their cases "
-            f"by; choose one, as in {choice_of_rows('where', entries.choice.where, latest)}"
+            f"by; choose one, as in {choice_of_rows('where', entries.choice.where, latest)}; or if "
+            f"no row revises another, pass {option('as_of_column', '')}"
         )
     cells = rows.cells()
     axes = dimensions(entries, joint_codes(cells, release), rows.taken)

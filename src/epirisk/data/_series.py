@@ -109,6 +109,7 @@ def _days(name: str, index: "pd.Index[int]") -> Floats:
 def _on_calendar(name: str, given: "pd.Series[float]", counts: bool) -> "pd.Series[float]":
     index, values = given.index, _floats(name, given.to_numpy())
     marks = _intervals.current_marks(_intervals.marks_of(given.attrs, given.name), index)
+    index = _intervals.as_months(index) if counts and marks.get("period") != 1 else index
     days, lengths = _intervals.of_index(index) or (_days(name, index), np.ones(len(index)))
     if (lengths == 1).all():
         lengths = _intervals.marked_lengths(marks, days)

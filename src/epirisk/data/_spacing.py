@@ -61,7 +61,7 @@ def advice(often: str, days: Floats) -> str:
 
 def warn_if_sparse(name: str, days: Floats, way: str = "") -> None:
     """Say so if most days have no row, as each value may then stand for more than its day."""
-    if usual_gap(days) > 1:
+    if usual_gap(days) > 1 and np.ptp(days) < _dates.MAX_DAYS:
         warn(
             f"{name} has values on only {len(days):,} of {np.ptp(days) + 1:,.0f} days, and the "
             f"others are taken as missing; {way}pass {option('absent', 'zero')} if they had no "

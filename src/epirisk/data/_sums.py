@@ -11,8 +11,9 @@ from epirisk.data import _dates, _line_list, _total_rows
 from epirisk.data._dimensions import dimensions, text_columns
 from epirisk.data._groups import Groups
 from epirisk.data._interpret import Meaning
-from epirisk.data._select import Entries, Values
+from epirisk.data._select import Entries
 from epirisk.data._table import Positions, joint_codes
+from epirisk.data._values import Values
 from epirisk.data._words import choice_of_rows, key, listing, option
 
 REPEATS = ("sum", "mean", "last")
