@@ -54,10 +54,12 @@ def main(sizes):
             print(f"{path.stat().st_size / 1e6:.0f} MB")
             rounds = [[measure(path, code) for code in READERS.values()] for _ in range(2)]
             best = np.min(rounds, axis=0)
+            parsing = min(measure(path, "pd.read_csv(path).cases")[0] for _ in range(2))
             for name, ours, peer in zip(list(READERS)[::2], best[::2], best[1::2], strict=True):
                 assert ours[2] == peer[2], "the totals differ"
                 print(
-                    f"  {name}: {ours[0]:.1f} s of CPU ({ours[0] / peer[0]:.2f} of pandas), "
+                    f"  {name}: {ours[0]:.1f} s of CPU ({ours[0] / peer[0]:.2f} of pandas, "
+                    f"{ours[0] / parsing:.2f} of its read_csv alone), "
                     f"{ours[1]:.0f} MB ({ours[1] / peer[1]:.2f} of pandas)"
                 )
 

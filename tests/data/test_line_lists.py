@@ -136,3 +136,10 @@ def test_the_ebola_line_list(real_data, cli):
     assert json.loads(outcome.out)["series"]["total"] == 8358
     table, _ = followed(read_series, path, by="district")
     assert (table.sum().sum(), table.loc["2014-10"].sum().sum()) == (11_903, 2019)
+
+
+def test_a_spreadsheets_day_numbers_under_any_name(write):
+    series = read_series(
+        write("id,onset\n1,45413\n2,45413\n"), count_rows=True, date_column="onset"
+    )
+    assert series.to_dict() == {pd.Timestamp("2024-05-01"): 2}

@@ -98,7 +98,7 @@ def encoding_hint(grid: Grid, name: object) -> str:
 
 
 def date_reader(
-    names: Sequence[str], columns: Sequence[int], rows: Sequence[Row], weeks: bool = False
+    names: Sequence[str], columns: Sequence[int], rows: Sequence[Row], wish: Wish
 ) -> DateReader:
     """Return what turns the cells of the date columns into one date's text."""
     if len(columns) == 3:
@@ -109,9 +109,9 @@ def date_reader(
         if any(_dates.is_date(_dates.from_serial(cell)) for cell in cells):
             return _dates.from_bounds
         return _periods.month_of if _headings.says_months(name) else _periods.week_of
-    # Only its name tells a column of a spreadsheet's day numbers from a column of counts.
-    serials = bool(DATE.search(key(name)))
-    period = _period_reader(name, cells, weeks)
+    # Only its name, or the user, tells a column of a spreadsheet's day numbers from counts.
+    serials = bool(wish.date_column or DATE.search(key(name)))
+    period = _period_reader(name, cells, wish.weeks)
     return lambda cell: period(_dates.from_serial(cell) if serials else cell)
 
 
@@ -137,7 +137,7 @@ def _layout(
     header: int,
     dates: Sequence[int],
     across: bool = False,
-    weeks: bool = False,
+    wish: Wish | None = None,
 ) -> Layout:
     labels = rows[header] if header >= 0 else [""] * max(map(len, rows))
     names = [tidy(label) or f"#{i + 1}" for i, label in enumerate(labels)]
@@ -145,7 +145,7 @@ def _layout(
     if max(dates) >= len(names):
         names += [f"#{i + 1}" for i in range(len(names), max(dates) + 1)]
     sample = rows[header + 1 :]
-    read = date_reader(names, dates[:1] if across else dates, sample, weeks)
+    read = date_reader(names, dates[:1] if across else dates, sample, wish or Wish())
     titles = [tidy(cell) for row in rows[: max(header, 0)] for cell in row]
     return Layout(grid, header + 1, tuple(names), tuple(dates), across, sample, read, titles)
 
@@ -258,7 +258,7 @@ def _by_name(grid: Grid, rows: Sequence[Row], wish: Wish) -> Layout | None:
         else:
             continue
         for columns in options:
-            layout = _layout(grid, rows, i, columns, weeks=wish.weeks)
+            layout = _layout(grid, rows, i, columns, wish=wish)
             dates = [_dates.is_date(layout.date_of(later)) for later in layout.sample]
             if sum(dates) > (0 if wish.date_column else len(dates) // 3):
                 if grid.framed:
@@ -266,7 +266,7 @@ def _by_name(grid: Grid, rows: Sequence[Row], wish: Wish) -> Layout | None:
                 if _dates.is_date(layout.date_of(row)):  # It is a row of data, such as "Week 9".
                     dated = [i, *(i + 1 + j for j, found in enumerate(dates) if found)]
                     return _layout(
-                        grid, rows, _header_above(rows, dated, set()), columns, weeks=wish.weeks
+                        grid, rows, _header_above(rows, dated, set()), columns, wish=wish
                     )
                 below = layout.sample[: dates.index(True)]
                 if all(_filled(later) <= _filled(row) for later in below):  # Or else it is a title.
@@ -320,7 +320,7 @@ def _by_periods(grid: Grid, rows: Sequence[Row], weeks: bool) -> Layout | None:
     if 2 * len(dated) <= len(rows) - 1 or not dated:
         return None
     header_row = 0 if grid.framed else _header_above(rows, dated, set())
-    return _layout(grid, rows, header_row, [0], weeks=weeks)
+    return _layout(grid, rows, header_row, [0], wish=Wish(weeks=weeks))
 
 
 def _by_serials(grid: Grid, rows: Sequence[Row]) -> Layout | None:

@@ -4,6 +4,7 @@ import calendar
 import re
 from collections.abc import Iterable
 
+from epirisk.data._numbers import value
 from epirisk.data._words import Cell, key
 
 SYSTEMS = ("iso", "mmwr")
@@ -96,7 +97,12 @@ def as_month(cell: Cell) -> Cell:
 
 
 def _whole(cell: Cell) -> str:
-    return re.sub(r"[.,]0+$|^第|[年月週周]$", "", key(cell))
+    text = re.sub(r"^第|[年月週周]$", "", key(cell))
+    return (
+        key(value(text, "."))
+        if re.fullmatch(r"\d+\.\d*(e\+?\d+)?|\d+e\+?\d+", text)
+        else re.sub(",0+$", "", text)
+    )
 
 
 def week_of(year: Cell, week: Cell) -> Cell:

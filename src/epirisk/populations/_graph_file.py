@@ -52,10 +52,10 @@ def read_matrix(file: File) -> Any:
     """Return the matrix in a Matrix Market file."""
     from scipy.io import mminfo, mmread
 
-    content = whole_file(file, MAX_MATRIX_BYTES, MATRIX_MARKET).removeprefix(b"\xef\xbb\xbf")
-    if b"\0" in content:
-        raise InputError(f"{file} holds zero bytes; save it as plain ASCII")
-    content += b"\n"
+    content = whole_file(file, MAX_MATRIX_BYTES, MATRIX_MARKET)
+    if (text := open_text(file)).encoding != "utf-8":
+        content = content.decode(text.encoding, "replace").lstrip("\ufeff").encode()
+    content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n").replace(b"\0", b"?") + b"\n"
     with _refusing_damage(file, MATRIX_MARKET):
         rows, columns, entries, _, field, _ = mminfo(io.BytesIO(content))
         if entries > len(content) or field == "complex":
@@ -81,9 +81,11 @@ def _graphml(file: File, encoding: str | None) -> "nx.Graph[Any]":
     import networkx as nx
 
     content = whole_file(file, MAX_BYTES, "GraphML")
+    if content.startswith((b"\xff\xfe", b"\xfe\xff")):
+        encoding = "utf-16"  # Whatever the file declares.
     if b"<!ENTITY" in content.replace(b"\0", b""):
         raise ValueError("it declares XML entities, which could expand without limit")
-    if len(re.findall(rb"<graph[\s>]", content)) > 1:
+    if len(re.findall(rb"<graph[\s>]", content.replace(b"\0", b""))) > 1:
         raise ValueError("it holds more than one graph")
     return nx.parse_graphml(content.decode(encoding) if encoding else content)  # type: ignore[arg-type]
 
