@@ -13,6 +13,7 @@ from .models import Infection as Infection, Model as Model, Transition as Transi
 from .populations import (
     Lattice as Lattice,
     Metropolis as Metropolis,
+    Mixing as Mixing,
     Network as Network,
     Region as Region,
 )

@@ -65,7 +65,10 @@ def public():
 
 
 def test_every_recorded_name_is_still_there():
-    assert set(RECORD.read_text().splitlines()) - public() == set()
+    # An argument that was required may gain a default.
+    now = public()
+    now |= {line.partition("=")[0] + ")" for line in now if "=" in line}
+    assert set(RECORD.read_text().splitlines()) - now == set()
 
 
 def test_nothing_becomes_public_by_accident():

@@ -45,6 +45,14 @@ struct VectorOf {
 template <class T, size_t Bytes>
 using Vector = typename VectorOf<T, Bytes>::type;
 
+inline void prefetch([[maybe_unused]] const void* address) {
+#ifdef __GNUC__
+  __builtin_prefetch(address);
+  // Without this, GCC takes a function that only prefetches for one that does nothing.
+  __asm__ volatile("");
+#endif
+}
+
 // Whether to use AVX2. Setting EPIRISK_CPU=portable before the import turns it off.
 inline bool avx2_chosen() {
 #ifdef EPIRISK_HAS_AVX2

@@ -93,6 +93,21 @@ cdef class Graph:
                 filled += 1
         return counts, others
 
+    def weights(self, const uint32_t[::1] nodes not None):
+        """Return the weight of each contact that ``neighbours`` lists."""
+        cdef cpp.Graph* graph = self.graph.get()
+        cdef vector[double] found
+        cdef uint32_t contact
+        for i in range(nodes.shape[0]):
+            require(nodes[i] < graph.size(), "nodes")
+            for contact in range(graph.degree(nodes[i])):
+                found.push_back(graph.weight(nodes[i], contact))
+        result = np.empty(found.size())
+        cdef double[::1] weights = result
+        if found.size():
+            memcpy(&weights[0], found.data(), found.size() * sizeof(double))
+        return result
+
     def strengths(self):
         """Return the total weight of each node's contacts."""
         cdef cpp.Graph* graph = self.graph.get()
@@ -125,6 +140,7 @@ cdef class Population:
     def __cinit__(
         self, sizes, layers, commuters, bint redrawn, uint64_t key,
         const float[::1] susceptibility=None, const float[::1] infectiousness=None,
+        const uint8_t[::1] memberships=None, uint8_t groups=1,
     ):
         cdef vector[shared_ptr[cpp.Graph]] graphs
         self.population.reset(new cpp.Population(sizes))
@@ -142,6 +158,9 @@ cdef class Population:
         require(susceptibility is None or susceptibility.shape[0] == people, "susceptibility")
         require(infectiousness is None or infectiousness.shape[0] == people, "infectiousness")
         self.population.get().set_traits(optional(susceptibility), optional(infectiousness))
+        if memberships is not None:
+            require(memberships.shape[0] == people, "memberships")
+            self.population.get().set_groups(&memberships[0], groups)
 
     def seats_of(self, const uint32_t[::1] people not None):
         """Return each person's seat in the pool of commuters, or 2³² − 1."""
@@ -221,6 +240,16 @@ cdef class Batch:
             self.engine.engine.get().read_marks(dereference(source), &marks[0])
         return result
 
+    def marks_of(self, Py_ssize_t run, const uint32_t[::1] people not None):
+        cdef const cpp.State* source = self.at(run)
+        result = np.empty(people.shape[0], np.uint8)
+        cdef uint8_t[::1] marks = result
+        with nogil:
+            self.engine.engine.get().read_marks(
+                dereference(source), &people[0], people.shape[0], &marks[0]
+            )
+        return result
+
 
 cdef object event_table(vector[cpp.Event]& events):
     table = np.empty((events.size(), sizeof(cpp.Event) // 4), np.uint32)
@@ -269,12 +298,13 @@ cdef class Engine:
     def transfer(
         self, Batch batch not None, const uint64_t[::1] keys not None,
         const uint64_t[::1] most not None, sources, uint8_t target, people, int threads,
+        bint shuffled=False,
     ):
         cdef Batch result = self.successor(batch, keys.shape[0])
         require(most.shape[0] == keys.shape[0], "most")
         cdef cpp.Transfer transfer
         cdef const uint32_t[::1] listed
-        transfer.sources, transfer.to = sources, target
+        transfer.sources, transfer.to, transfer.shuffled = sources, target, shuffled
         if isinstance(people, range):
             transfer.first, transfer.size = people.start, len(people)
         elif len(people):
@@ -290,30 +320,41 @@ cdef class Engine:
 
     def advance(
         self, Batch batch not None, const uint64_t[::1] keys not None,
-        const double[:, :, ::1] beta not None, const double[:, ::1] rates not None,
+        const double[:, :, ::1] beta not None, const double[:, :, ::1] rates not None,
         const double[:, ::1] layer_weights not None, const double[::1] commuting not None,
         const uint32_t[::1] isolated not None, bint keep, bint record, int threads,
+        const double[:, ::1] exposure=None, int64_t[:, :, :, ::1] by_group=None,
     ):
         cdef Batch result = self.successor(batch, keys.shape[0])
         cdef Py_ssize_t runs = keys.shape[0], days = beta.shape[1]
         cdef Py_ssize_t regions = self.population.regions
         require(beta.shape[0] in (1, runs) and beta.shape[2] in (1, regions), "beta")
-        require(rates.shape[0] == days and rates.shape[1] == self.transitions, "rates")
+        cdef Py_ssize_t groups = self.population.population.get().groups
+        require(rates.shape[0] in (1, days) and rates.shape[1] == self.transitions, "rates")
+        require(rates.shape[2] in (1, groups), "rates")
         require(layer_weights.shape[0] == days, "layer_weights")
         require(layer_weights.shape[1] == self.population.layers, "layer_weights")
         require(commuting.shape[0] == days, "commuting")
         cdef cpp.Schedule schedule
         schedule.days, schedule.beta = days, &beta[0, 0, 0]
         schedule.beta_by_run, schedule.beta_by_region = beta.shape[0] != 1, beta.shape[2] != 1
-        schedule.rates, schedule.layer_weights = &rates[0, 0], &layer_weights[0, 0]
+        schedule.rates, schedule.layer_weights = &rates[0, 0, 0], &layer_weights[0, 0]
+        schedule.rates_by_day, schedule.rates_by_group = rates.shape[0] != 1, rates.shape[2] != 1
+        if exposure is not None:
+            require(exposure.shape[0] == days and exposure.shape[1] == groups, "exposure")
+            schedule.exposure = &exposure[0, 0]
         schedule.commuting = &commuting[0]
         schedule.isolated, schedule.isolated_count = &isolated[0], isolated.shape[0]
         flows = np.zeros((runs, days, regions, self.flows), np.int64)
-        cdef int64_t[:, :, :, ::1] tally = flows
+        cdef int64_t[:, :, :, ::1] by_region = flows
+        cdef cpp.Tally tally
+        tally.by_region = &by_region[0, 0, 0, 0]
+        tally.by_group = NULL
+        if by_group is not None:
+            require(np.shape(by_group) == (runs, days, groups, self.flows), "by_group")
+            tally.by_group = &by_group[0, 0, 0, 0]
         cdef vector[cpp.Event] events
         cdef cpp.Options options = options_for(threads, keep, &events if record else NULL)
         with nogil:
-            result.states = self.engine.get().advance(
-                batch.states, schedule, &keys[0], &tally[0, 0, 0, 0], options
-            )
+            result.states = self.engine.get().advance(batch.states, schedule, &keys[0], tally, options)
         return result, flows, event_table(events) if record else None

@@ -8,6 +8,8 @@
 #include <new>
 #include <vector>
 
+#include "common/cpu.hpp"
+
 #ifdef __linux__
 #include <sys/mman.h>
 #endif
@@ -48,14 +50,6 @@ class Buffer {
 template <class Item, class... Fields>
 void append(std::vector<Item>& items, Fields... fields) {
   items.emplace_back() = Item{fields...};
-}
-
-inline void prefetch([[maybe_unused]] const void* address) {
-#ifdef __GNUC__
-  __builtin_prefetch(address);
-  // Without this, GCC takes a function that only prefetches for one that does nothing.
-  __asm__ volatile("");
-#endif
 }
 
 }  // namespace epirisk

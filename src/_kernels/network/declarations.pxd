@@ -46,6 +46,8 @@ cdef extern from "network/engine.hpp" namespace "epirisk" nogil:
         void set_commuters(vector[uint32_t], bool, uint64_t) except +
         void add_layer(Role, vector[shared_ptr[Graph]], uint32_t) except +
         void set_traits(const float*, const float*) except +
+        void set_groups(const uint8_t*, size_t) except +
+        size_t groups
         uint32_t size()
 
     cdef cppclass Disease:
@@ -72,12 +74,18 @@ cdef extern from "network/engine.hpp" namespace "epirisk" nogil:
         uint8_t to
         const uint32_t* people
         uint32_t first, size
+        bool shuffled
+
+    cdef cppclass Tally:
+        int64_t* by_region
+        int64_t* by_group
 
     cdef cppclass Schedule:
         size_t days, isolated_count
-        bool beta_by_run, beta_by_region
+        bool beta_by_run, beta_by_region, rates_by_day, rates_by_group
         const double* beta
         const double* rates
+        const double* exposure
         const double* layer_weights
         const double* commuting
         const uint32_t* isolated
@@ -92,5 +100,6 @@ cdef extern from "network/engine.hpp" namespace "epirisk" nogil:
         Engine(Disease&, shared_ptr[Population], uint32_t) except +
         Batch start(Poll) except +
         Batch transfer(Batch&, Transfer&, const uint64_t*, const uint64_t*, Options&) except +
-        Batch advance(Batch&, Schedule&, const uint64_t*, int64_t*, Options&) except +
+        Batch advance(Batch&, Schedule&, const uint64_t*, Tally, Options&) except +
         void read_marks(const State&, uint8_t*) except +
+        void read_marks(const State&, const uint32_t*, size_t, uint8_t*) except +

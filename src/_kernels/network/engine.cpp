@@ -149,13 +149,16 @@ Batch Engine::transfer(const Batch& batch, const Transfer& transfer, const uint6
 }
 
 Batch Engine::advance(const Batch& batch, const Schedule& schedule, const uint64_t* keys,
-                      int64_t* tally, const Options& options) {
+                      Tally tally, const Options& options) {
   const size_t days = schedule.days, regions = population_->regions.count();
   const size_t betas = schedule.beta_by_region ? regions : 1;
   const size_t transitions = disease_.transitions(), layers = population_->layers.size();
+  const size_t groups = population_->groups, rate_groups = schedule.rates_by_group ? groups : 1;
+  const size_t rates = transitions * rate_groups, flows = disease_.flows.size();
   constexpr double kHuge = 1e100;
   require(within(schedule.beta, (schedule.beta_by_run ? batch.size() : 1) * days * betas, kHuge) &&
-              within(schedule.rates, days * transitions, kHuge) &&
+              within(schedule.rates, (schedule.rates_by_day ? days : 1) * rates, kHuge) &&
+              (!schedule.exposure || within(schedule.exposure, days * groups, kHuge)) &&
               within(schedule.layer_weights, days * layers, kHuge) &&
               within(schedule.commuting, days, 1),
           "a value in the schedule is out of range");
@@ -167,10 +170,16 @@ Batch Engine::advance(const Batch& batch, const Schedule& schedule, const uint64
     run.isolate(schedule.isolated, schedule.isolated_count);
     for (size_t day = 0; day < days; ++day) {
       cancel.check();
-      const Day inputs{schedule.beta + ((schedule.beta_by_run ? i * days : 0) + day) * betas, betas,
-                       schedule.rates + day * transitions, schedule.layer_weights + day * layers,
+      const Day inputs{schedule.beta + ((schedule.beta_by_run ? i * days : 0) + day) * betas,
+                       betas,
+                       schedule.rates + (schedule.rates_by_day ? day * rates : 0),
+                       rate_groups,
+                       schedule.exposure ? schedule.exposure + day * groups : nullptr,
+                       schedule.layer_weights + day * layers,
                        schedule.commuting[day]};
-      int64_t* const today = tally + (i * days + day) * regions * disease_.flows.size();
+      const size_t before = (i * days + day) * flows;
+      const Tally today{tally.by_region + before * regions,
+                        tally.by_group ? tally.by_group + before * groups : nullptr};
       run.advance(inputs, keys[i], today, threads, cancel);
     }
   });
@@ -180,6 +189,15 @@ void Engine::read_marks(const State& state, uint8_t* marks) {
   Loan loan(*this);
   loan.get().open(state, false, nullptr);
   std::copy_n(&loan.get().marks()[0], population_->size(), marks);
+}
+
+void Engine::read_marks(const State& state, const uint32_t* people, size_t count, uint8_t* marks) {
+  Loan loan(*this);
+  loan.get().open(state, false, nullptr);
+  for (size_t i = 0; i < count; ++i) {
+    require(people[i] < population_->size(), "no such person");
+    marks[i] = loan.get().marks()[people[i]];
+  }
 }
 
 std::vector<std::shared_ptr<Graph>> small_worlds(const std::vector<uint32_t>& sizes,

@@ -21,7 +21,9 @@ struct Schedule {
   size_t days = 0;
   const double* beta = nullptr;  // [1 or run, day, 1 or region]
   bool beta_by_run = false, beta_by_region = false;
-  const double* rates = nullptr;          // [day, transition]
+  const double* rates = nullptr;  // [1 or day, transition, 1 or group]
+  bool rates_by_day = true, rates_by_group = false;
+  const double* exposure = nullptr;       // [day, group]: factors of beta; null for none.
   const double* layer_weights = nullptr;  // [day, layer]
   const double* commuting = nullptr;      // [day]
   const uint32_t* isolated = nullptr;     // Sorted.
@@ -45,10 +47,11 @@ class Engine {
   // Moves up to most[run] people in each run.
   Batch transfer(const Batch& batch, const Transfer& transfer, const uint64_t* most,
                  const uint64_t* keys, const Options& options);
-  // Adds the flows to `tally`, which is [run, day, region, flow].
-  Batch advance(const Batch& batch, const Schedule& schedule, const uint64_t* keys, int64_t* tally,
+  // Adds the flows to tallies that have axes of [run, day] before those of one day's.
+  Batch advance(const Batch& batch, const Schedule& schedule, const uint64_t* keys, Tally tally,
                 const Options& options);
   void read_marks(const State& state, uint8_t* marks);
+  void read_marks(const State& state, const uint32_t* people, size_t count, uint8_t* marks);
 
  private:
   // Lends out a Run. Its marks are as large as the population, so it is kept for the next call.

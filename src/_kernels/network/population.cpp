@@ -76,6 +76,14 @@ void Population::set_traits(const float* relative_susceptibility,
   }
 }
 
+void Population::set_groups(const uint8_t* group_of_each, size_t count) {
+  if (*std::max_element(group_of_each, group_of_each + size()) >= count) {
+    throw std::invalid_argument("no such group");
+  }
+  memberships.assign(group_of_each, group_of_each + size());
+  groups = count;
+}
+
 void Population::degree_bounds(const Layer& layer, const uint32_t* people, size_t count,
                                uint32_t* bounds) const {
   std::fill_n(bounds, count, layer.fixed ? 0 : layer.max_degree);

@@ -103,8 +103,11 @@ struct Population {
                  uint32_t frames_per_day);
   // Relative values between 0 and 1, one a person; either may be null.
   void set_traits(const float* susceptibility, const float* infectiousness);
+  // Each person's group, of `count`.
+  void set_groups(const uint8_t* group_of_each, size_t count);
 
   uint32_t size() const { return regions.total(); }
+  size_t group_of(uint32_t person) const { return groups > 1 ? memberships[person] : 0; }
   // Gives at least each person's degree in a layer on any day, for up to kChunk people.
   void degree_bounds(const Layer& layer, const uint32_t* people, size_t count,
                      uint32_t* bounds) const;
@@ -115,6 +118,8 @@ struct Population {
   bool redrawn = false;
   Roster pool;
   std::vector<float> susceptibility, infectiousness;
+  size_t groups = 1;
+  std::vector<uint8_t> memberships;
 };
 
 // Who is at work on one day of one run.

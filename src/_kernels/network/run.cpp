@@ -21,7 +21,8 @@ Run::Run(const Disease& disease, const Population& population, uint32_t steps_pe
       scanners_(1) {
   now_.odds.resize(population.layers.size() * disease.compartments.size());
   now_.regional.resize(population.regions.count());
-  for (const Compartment& here : disease.compartments) now_.exits.emplace_back(here.exits.size());
+  auto& exits = now_.exits.emplace_back();
+  for (const Compartment& here : disease.compartments) exits.emplace_back(here.exits.size());
 }
 
 void Run::open(const State& state, bool to_keep, std::vector<Event>* events) {
@@ -58,8 +59,8 @@ void Run::transfer(const Transfer& transfer, uint64_t most, uint64_t key, Cancel
   const uint64_t step = state_.day * now_.steps_per_day;
   for (uint32_t i = 0; i < transfer.size && most > 0; ++i) {
     if (i % kSlice == 0) cancel.check();
-    const uint32_t person =
-        transfer.people ? transfer.people[i] : transfer.first + order.forward(i);
+    const uint32_t place = transfer.people && !transfer.shuffled ? i : order.forward(i);
+    const uint32_t person = transfer.people ? transfer.people[place] : transfer.first + place;
     const uint8_t from = marks_[person];
     if (!eligible[from]) continue;
     shift(person, from, transfer.to, step);
@@ -70,13 +71,13 @@ void Run::transfer(const Transfer& transfer, uint64_t most, uint64_t key, Cancel
   settle(cancel);
 }
 
-void Run::advance(const Day& day, uint64_t key, int64_t* tally, int threads, Cancel& cancel) {
+void Run::advance(const Day& day, uint64_t key, Tally tally, int threads, Cancel& cancel) {
   prepare(day, key);
   for (uint32_t part = 0; part < now_.steps_per_day; ++part) {
     now_.step = state_.day * now_.steps_per_day + part;
     now_.key = draw(key, now_.step);
     now_.working_hours = 2 * part >= now_.steps_per_day;
-    open_exits(day.rates);
+    for (size_t group = 0; group < day.rate_groups; ++group) open_exits(day, group);
     scan(threads, cancel);
     apply(tally, cancel);
   }
@@ -84,11 +85,21 @@ void Run::advance(const Day& day, uint64_t key, int64_t* tally, int threads, Can
 }
 
 void Run::prepare(const Day& day, uint64_t key) {
-  const double beta = *std::max_element(day.beta, day.beta + day.betas);
+  double beta = *std::max_element(day.beta, day.beta + day.betas);
   now_.thinned = events_ || disease_.contested || !disease_.uniform || day.betas > 1 ||
                  !population_.susceptibility.empty() || !population_.infectiousness.empty();
   for (size_t region = 0; region < now_.regional.size(); ++region) {
     now_.regional[region] = day.betas > 1 && beta > 0 ? day.beta[region] / beta : 1;
+  }
+  if (now_.exits.size() != day.rate_groups) {
+    now_.exits = decltype(now_.exits)(day.rate_groups, now_.exits[0]);
+  }
+  now_.exposure.assign(day.exposure, day.exposure ? day.exposure + population_.groups : nullptr);
+  if (day.exposure) {
+    const double most = *std::max_element(now_.exposure.begin(), now_.exposure.end());
+    for (double& factor : now_.exposure) factor = most > 0 ? factor / most : 0;
+    beta *= most;
+    now_.thinned = true;
   }
   Odds* odds = now_.odds.data();
   for (size_t index = 0; index < population_.layers.size(); ++index) {
@@ -102,11 +113,13 @@ void Run::prepare(const Day& day, uint64_t key) {
   now_.attendance.set(population_, day.commuting, draw(~key, state_.day));
 }
 
-void Run::open_exits(const double* rates) {
+void Run::open_exits(const Day& day, size_t group) {
   auto rate = [&](uint16_t flow) {
     const size_t transition = flow - disease_.infections;
     const auto occupied = static_cast<double>(state_.counts[disease_.flows[flow].target]);
-    return occupied < disease_.capacities[transition] ? rates[transition] : 0.0;
+    return occupied < disease_.capacities[transition]
+               ? day.rates[transition * day.rate_groups + group]
+               : 0.0;
   };
   for (size_t state = 0; state < disease_.compartments.size(); ++state) {
     const Compartment& here = disease_.compartments[state];
@@ -117,7 +130,7 @@ void Run::open_exits(const double* rates) {
     }
     for (size_t exit = 0; exit < here.exits.size(); ++exit) {
       sum += rate(here.exits[exit]);
-      now_.exits[state][exit] = sum > 0 ? threshold(std::min(1.0, sum / whole)) : 0;
+      now_.exits[group][state][exit] = sum > 0 ? threshold(std::min(1.0, sum / whole)) : 0;
     }
   }
 }
@@ -170,9 +183,11 @@ void Run::scan(int threads, Cancel& cancel) {
 }
 
 // Infections come first: whoever is infected in a step does not also move on in it.
-void Run::apply(int64_t* tally, Cancel& cancel) {
+void Run::apply(Tally tally, Cancel& cancel) {
   auto count = [&](uint32_t person, uint16_t flow, uint32_t infector, uint32_t layer) {
-    ++tally[population_.regions.find(person) * disease_.flows.size() + flow];
+    const size_t flows = disease_.flows.size();
+    ++tally.by_region[population_.regions.find(person) * flows + flow];
+    if (tally.by_group) ++tally.by_group[population_.group_of(person) * flows + flow];
     if (events_) {
       events_->push_back({0, static_cast<uint32_t>(now_.step), person, infector, flow, layer});
     }
@@ -215,8 +230,8 @@ void Run::apply(int64_t* tally, Cancel& cancel) {
       const Compartment& from = disease_.compartments[flow.source];
       if (from.listed && from.infections.empty()) {
         carry(moves + start, end - start, flow);
-        if (!events_ && population_.regions.count() == 1) {
-          tally[number] += end - start;
+        if (!events_ && !tally.by_group && population_.regions.count() == 1) {
+          tally.by_region[number] += end - start;
           continue;
         }
         for (size_t i = start; i < end; ++i)

@@ -11,11 +11,19 @@ namespace epirisk {
 
 // The inputs of one day.
 struct Day {
-  const double* beta;           // [betas]
-  size_t betas;                 // 1, or one a region.
-  const double* rates;          // [transition]
+  const double* beta;   // [betas]
+  size_t betas;         // 1, or one a region.
+  const double* rates;  // [transition, 1 or group]
+  size_t rate_groups;
+  const double* exposure;       // [group]: factors of beta; null for none.
   const double* layer_weights;  // [layer]
   double commuting;
+};
+
+// A day's counts of flows, which are added to.
+struct Tally {
+  int64_t* by_region;  // [region, flow]
+  int64_t* by_group;   // [group, flow], or null.
 };
 
 // One person changing state. `cause` is the flow, or for a transfer the state that was left.
@@ -23,13 +31,14 @@ struct Event {
   uint32_t run, step, person, infector, cause, layer;
 };
 
-// Moves people who are in any of the states `from` to the state `to`. It tries `people` in order,
-// or if that is null the range from `first`, in random order.
+// Moves people who are in any of the states `from` to the state `to`. It tries `people`, or if that
+// is null the range from `first`. A range is always shuffled.
 struct Transfer {
   std::vector<uint8_t> from;
   uint8_t to = 0;
   const uint32_t* people = nullptr;
   uint32_t first = 0, size = 0;
+  bool shuffled = false;
 };
 
 class Run {
@@ -43,15 +52,14 @@ class Run {
   void list_everyone(Cancel& cancel);
   void isolate(const uint32_t* sorted_people, size_t count);
   void transfer(const Transfer& transfer, uint64_t most, uint64_t key, Cancel& cancel);
-  // Adds the day's flows to `tally`, which is [region, flow].
-  void advance(const Day& day, uint64_t key, int64_t* tally, int threads, Cancel& cancel);
+  void advance(const Day& day, uint64_t key, Tally tally, int threads, Cancel& cancel);
   const Marks& marks() const { return marks_; }
 
  private:
   void prepare(const Day& day, uint64_t key);
-  void open_exits(const double* rates);
+  void open_exits(const Day& day, size_t group);
   void scan(int threads, Cancel& cancel);
-  void apply(int64_t* tally, Cancel& cancel);
+  void apply(Tally tally, Cancel& cancel);
   void carry(const Move* moves, size_t count, Flow flow);
   void shift(uint32_t person, uint8_t from, uint8_t to, uint64_t since);
   void settle(Cancel& cancel);

@@ -73,25 +73,30 @@ size_t Scanner::scan(const Conditions& now, uint8_t state, const Member* members
     }
     spread(now, state, layer, chosen);
   }
-  if (!is_open(now, 0, state) && kept == members &&
-      (now.exits[state].empty() || now.exits[state].back() == 0)) {
-    return count;
-  }
+  if (!is_open(now, 0, state) && kept == members && now.likeliest_exit(state) == 0) return count;
+  return now.exits.size() > 1 && !now.exits[0][state].empty()
+             ? sift_as_needed<true>(now, state, members, count, kept)
+             : sift_as_needed<false>(now, state, members, count, kept);
+}
+
+template <bool kGrouped>
+size_t Scanner::sift_as_needed(const Conditions& now, uint8_t state, const Member* members,
+                               size_t count, Member* kept) {
   const bool timed = !now.disease.compartments[state].stay.empty();
   if (is_open(now, 0, state)) {
-    return timed ? sift<true, true>(now, state, members, count, kept)
-                 : sift<true, false>(now, state, members, count, kept);
+    return timed ? sift<true, true, kGrouped>(now, state, members, count, kept)
+                 : sift<true, false, kGrouped>(now, state, members, count, kept);
   }
-  return timed ? sift<false, true>(now, state, members, count, kept)
-               : sift<false, false>(now, state, members, count, kept);
+  return timed ? sift<false, true, kGrouped>(now, state, members, count, kept)
+               : sift<false, false, kGrouped>(now, state, members, count, kept);
 }
 
 // The one loop that sees every member: a single draw decides both moving on and layer 0.
-template <bool kSpreads, bool kTimed>
+template <bool kSpreads, bool kTimed, bool kGrouped>
 size_t Scanner::sift(const Conditions& now, uint8_t state, const Member* members, size_t count,
                      Member* kept) {
   const Compartment& here = now.disease.compartments[state];
-  const std::vector<uint64_t>& exits = now.exits[state];
+  const std::vector<uint64_t>& exits = now.exits[0][state];
   const uint64_t key = draw(now.key, 0), any_exit = exits.empty() ? 0 : exits.back();
   const uint64_t* const gate = kSpreads ? odds_of(now, 0, state).gate.data() : nullptr;
   Spreader* next = spreaders_.data();
@@ -104,10 +109,10 @@ size_t Scanner::sift(const Conditions& now, uint8_t state, const Member* members
       next->member = member;
       next += high(bits) >= gate[members[i].reach[0]];
     }
-    uint64_t limit = any_exit;
+    uint64_t limit = kGrouped ? now.exits_of(member.person, state).back() : any_exit;
     if constexpr (kTimed) {
       const size_t spent = static_cast<uint16_t>(now.step - member.since);
-      limit = any_exit ? here.stay[std::min(spent, here.stay.size() - 1)] : 0;
+      limit = limit ? here.stay[std::min(spent, here.stay.size() - 1)] : 0;
     }
     leavers_[left] = member;
     kept[i - left] = member;
@@ -120,7 +125,8 @@ size_t Scanner::sift(const Conditions& now, uint8_t state, const Member* members
   uint32_t taken[kChunk];
   for (size_t i = 0; i < left && exits.size() > 1; ++i) {
     const uint64_t bits = draw(key, leavers_[i].person);
-    taken[i] = static_cast<uint32_t>(exit_for(exits, low(kTimed ? draw(~bits, 0) : bits)));
+    const auto& own = kGrouped ? now.exits_of(leavers_[i].person, state) : exits;
+    taken[i] = static_cast<uint32_t>(exit_for(own, low(kTimed ? draw(~bits, 0) : bits)));
   }
   // Those who take the same exit are put together, to be applied together.
   for (size_t exit = 0; exit < exits.size(); ++exit) {
@@ -319,6 +325,7 @@ void Scanner::infect(const Conditions& now, uint8_t state, size_t index, size_t 
     }
     double share = from.graph->weight(from.node, contact) / layer.max_weight;
     share *= now.regional[population.regions.find(person)];
+    if (!now.exposure.empty()) share *= now.exposure[population.group_of(person)];
     if (!population.susceptibility.empty()) share *= population.susceptibility[person];
     if (!population.infectiousness.empty()) share *= population.infectiousness[from.member.person];
     const uint64_t bits = draw(from.bits ^ kContactKey, contact);
@@ -336,16 +343,18 @@ void Scanner::infect(const Conditions& now, uint8_t state, size_t index, size_t 
 
 // The same darts as for contacts, at blocks of people as large as the probability allows.
 void Scanner::sample_background(const Conditions& now, Cancel& cancel) {
-  const std::vector<uint64_t>& exits = now.exits[0];
-  if (exits.empty() || exits.back() == 0) return;
+  const uint64_t any_exit = now.likeliest_exit(0);
+  if (any_exit == 0) return;
   const uint32_t people = now.population.size();
   auto leave = [&](uint32_t person, uint32_t position) {
     if (person >= people || now.marks[person] != 0) return;
+    const std::vector<uint64_t>& exits = now.exits_of(person, 0);
+    if (position >= exits.back()) return;  // Their group leaves less readily than another.
     moves.push_back(
         {{person, 0, {}}, now.disease.compartments[0].exits[exit_for(exits, position)]});
   };
   const uint64_t key = draw(now.key, 0);
-  double none = 1 - static_cast<double>(exits.back()) / kTwo32;
+  double none = 1 - static_cast<double>(any_exit) / kTwo32;
   const bool dense = 1 - none > kDense;
   uint32_t size = 1;
   for (; size < people && none > 0.25; size *= 2) none *= none;
@@ -354,7 +363,7 @@ void Scanner::sample_background(const Conditions& now, Cancel& cancel) {
     if (dense) {
       for (uint32_t person = block * size; person < (block + 1) * size; ++person) {
         const uint32_t bits = low(draw(key, person));
-        if (bits < exits.back()) leave(person, bits);
+        if (bits < any_exit) leave(person, bits);
       }
       continue;
     }
@@ -363,7 +372,7 @@ void Scanner::sample_background(const Conditions& now, Cancel& cancel) {
     for (uint64_t dart = 0; product > none; ++dart) {
       const uint64_t bits = draw(start, dart);
       const uint32_t person = block * size + below_small(low(bits), size);
-      leave(person, below_small(low(draw(key, person)), static_cast<uint32_t>(exits.back())));
+      leave(person, below_small(low(draw(key, person)), static_cast<uint32_t>(any_exit)));
       product *= unit(high(bits));
     }
   }

@@ -32,11 +32,23 @@ struct Conditions {
   // Whether a chosen contact may yet be spared, or infections need a priority.
   bool thinned = false;
   Attendance attendance{};
-  std::vector<Odds> odds{};                    // [layer, state]
-  std::vector<double> regional{};              // [region]: beta over the largest beta.
-  std::vector<std::vector<uint64_t>> exits{};  // [state, exit]: cumulative thresholds.
-  const uint32_t* isolated = nullptr;          // Sorted. These people meet nobody.
+  std::vector<Odds> odds{};        // [layer, state]
+  std::vector<double> regional{};  // [region]: beta over the largest beta.
+  std::vector<double> exposure{};  // [group]: its factor of beta over the largest, if they differ.
+  // [1 or group, state, exit]: cumulative thresholds.
+  std::vector<std::vector<std::vector<uint64_t>>> exits{};
+  const uint32_t* isolated = nullptr;  // Sorted. These people meet nobody.
   size_t isolated_count = 0;
+
+  const std::vector<uint64_t>& exits_of(uint32_t person, size_t state) const {
+    return exits[exits.size() > 1 ? population.group_of(person) : 0][state];
+  }
+  // The largest threshold for leaving a state at all, in any group.
+  uint64_t likeliest_exit(size_t state) const {
+    uint64_t most = 0;
+    for (const auto& own : exits) most = std::max(most, own[state].empty() ? 0 : own[state].back());
+    return most;
+  }
 };
 
 struct Hit {
@@ -79,7 +91,10 @@ class Scanner {
     uint32_t spreader, contact, person;
   };
 
-  template <bool kSpreads, bool kTimed>
+  template <bool kGrouped>
+  size_t sift_as_needed(const Conditions& now, uint8_t state, const Member* members, size_t count,
+                        Member* kept);
+  template <bool kSpreads, bool kTimed, bool kGrouped>
   size_t sift(const Conditions& now, uint8_t state, const Member* members, size_t count,
               Member* kept);
   void spread(const Conditions& now, uint8_t state, size_t layer, size_t count);

@@ -25,6 +25,7 @@ class Graph:
     def neighbours(
         self, nodes: NDArray[np.uint32]
     ) -> tuple[NDArray[np.int64], NDArray[np.uint32]]: ...
+    def weights(self, nodes: NDArray[np.uint32]) -> NDArray[np.float64]: ...
     def strengths(self) -> NDArray[np.float64]: ...
 
 def small_worlds(
@@ -41,6 +42,8 @@ class Population:
         key: int,
         susceptibility: NDArray[np.float32] | None = None,
         infectiousness: NDArray[np.float32] | None = None,
+        memberships: NDArray[np.uint8] | None = None,
+        groups: int = 1,
     ) -> None: ...
     def seats_of(self, people: NDArray[np.uint32]) -> NDArray[np.uint32]: ...
     def people_at(self, seats: NDArray[np.uint32]) -> NDArray[np.uint32]: ...
@@ -53,6 +56,7 @@ class Batch:
     def counts(self) -> NDArray[np.int64]: ...
     def members(self, run: int, state: int) -> NDArray[np.uint32]: ...
     def marks(self, run: int) -> NDArray[np.uint8]: ...
+    def marks_of(self, run: int, people: NDArray[np.uint32]) -> NDArray[np.uint8]: ...
 
 class Engine:
     def __init__(
@@ -77,6 +81,7 @@ class Engine:
         target: int,
         people: range | NDArray[np.uint32],
         threads: int,
+        shuffled: bool = False,
     ) -> tuple[Batch, NDArray[np.uint32]]: ...
     def advance(
         self,
@@ -90,4 +95,6 @@ class Engine:
         keep: bool,
         record: bool,
         threads: int,
+        exposure: NDArray[np.float64] | None = None,
+        by_group: NDArray[np.int64] | None = None,
     ) -> tuple[Batch, NDArray[np.int64], NDArray[np.uint32] | None]: ...

@@ -1,7 +1,17 @@
 """One protocol for taking runs through days, and the engines behind it."""
 
 from epirisk.engines._agents import AgentEngine
+from epirisk.engines._campaigns import Campaign, other_susceptibles
 from epirisk.engines._choice import engine_for
+from epirisk.engines._counts import CountsEngine
+from epirisk.engines._effects import (
+    Effect,
+    Setting,
+    daily_amounts,
+    dated_days,
+    group_mask,
+    warn_of_unused,
+)
 from epirisk.engines._events import (
     MOVES,
     NO_CHANGES,
@@ -13,13 +23,17 @@ from epirisk.engines._events import (
 )
 from epirisk.engines._initial import Placement, check_states, place, placements
 from epirisk.engines._mean_dynamics import MeanDynamics
+from epirisk.engines._next_generation import next_generation
 from epirisk.engines._plan import (
     MAX_DAYS,
     MAX_STEPS_PER_DAY,
     Plan,
-    daily_beta,
+    beta_or_r0,
     make_plan,
     require_room,
     steps_for,
 )
 from epirisk.engines._protocol import NO_PEOPLE, NOBODY, Batch, Engine, Runs, Transferred
+from epirisk.engines._reproduction import beta_for, r0_of
+from epirisk.engines._steps import default_steps, largest_beta, wanted_steps, whole_steps
+from epirisk.engines._typical import typical_model

@@ -1,6 +1,6 @@
 """The compiled network engine, bound to one model and one population."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,11 +9,24 @@ from numpy.typing import ArrayLike
 
 from epirisk import _kernels
 from epirisk._checks import Counts
+from epirisk._errors import InputError
 from epirisk._keys import Keys
 from epirisk.engines._mean_dynamics import MeanDynamics
 from epirisk.engines._plan import Plan
-from epirisk.engines._protocol import CAUSE, NO_PEOPLE, PERSON, RUN, Advanced, Runs, Transferred
-from epirisk.models import Model, hazards, tables
+from epirisk.engines._protocol import (
+    CAUSE,
+    NO_EVENTS,
+    NO_PEOPLE,
+    PERSON,
+    RUN,
+    Advanced,
+    Runs,
+    Tiers,
+    Transferred,
+)
+from epirisk.engines._superspreaders import largest_factor, with_superspreaders
+from epirisk.engines._typical import typical_model
+from epirisk.models import Model, step_hazards, tables
 from epirisk.populations import Individuals, People, Structure
 
 
@@ -38,30 +51,56 @@ class AgentEngine:
         self.steps_per_day, self.threads = steps_per_day, threads
         self._starts = people.region_starts
         table = tables(model)
-        stays = [
-            hazards(state, model.stays[state], steps_per_day) if state in model.stays else ()
-            for state in model.states
-        ]
+        self._largest_factor = largest_factor(model, people)
+        self._members: dict[tuple[int | None, tuple[int, ...]], People] = {}
+        self._marked = {
+            *range(len(model.states) * mark_all),
+            0,
+            *table.source[: len(model.infections)].tolist(),
+        }
         self._kernel = _kernels.Engine(
-            people.compiled(threads),
+            with_superspreaders(model, people).compiled(threads),
             len(model.states),
             table.source.tolist(),
             table.target.tolist(),
             table.weights.ravel().tolist(),
             table.capacities.tolist(),
-            stays,
+            step_hazards(model, steps_per_day),
             mark_all,
             steps_per_day,
         )
 
     @cached_property
     def mean(self) -> MeanDynamics:
-        return MeanDynamics(self.model, self.steps_per_day)
+        return MeanDynamics(typical_model(self.model, self.people), self.steps_per_day)
 
     def start(self, runs: int) -> Runs:
         counts = self._no_change(runs)
         counts[:, :, 0] = np.diff(self._starts)
         return Runs(self._kernel.start().take(np.zeros(runs, int)), counts)
+
+    def require_marks(self, states: Iterable[int]) -> None:
+        """Refuse to look people up by states that this engine does not tell apart."""
+        if unknown := sorted(set(states) - self._marked):
+            raise InputError(
+                f"people cannot be picked by the state {self.model.states[unknown[0]]!r} in runs "
+                "that were begun without that intervention"
+            )
+
+    def _candidates(
+        self, among: int | People | None, tiers: Tiers | None
+    ) -> Iterator[range | People]:
+        if tiers is None:
+            yield among if isinstance(among, np.ndarray) else self.people.living_in(among)
+        for tier in tiers or ():
+            if isinstance(among, np.ndarray):
+                yield among[np.isin(self.people.group_of(among), tier)]
+                continue
+            if (among, tier) not in self._members:
+                living = self.people.living_in(among)
+                everyone = np.arange(living.start, living.stop, dtype=np.uint32)
+                self._members[among, tier] = everyone[np.isin(self.people.group_of(everyone), tier)]
+            yield self._members[among, tier]
 
     def transfer(
         self,
@@ -71,12 +110,26 @@ class AgentEngine:
         target: int,
         among: int | People | None = None,
         sources: Sequence[int] = (0,),
+        *,
+        tiers: Tiers | None = None,
+        by_group: Counts | None = None,
     ) -> Transferred:
-        people = among if isinstance(among, np.ndarray) else self.people.living_in(among)
-        limits = np.full(len(batch), most, np.uint64)
-        batch, events = self._kernel.transfer(
-            batch, keys, limits, sources, target, people, self.threads
-        )
+        self.require_marks(sources)
+        limits, parts = np.full(len(batch), most, np.uint64), [NO_EVENTS]
+        listed = isinstance(among, np.ndarray)
+        for people in self._candidates(among, tiers):
+            batch, events = self._kernel.transfer(
+                batch, keys, limits, sources, target, people, self.threads, not listed
+            )
+            parts.append(events)
+            limits -= np.bincount(events[:, RUN], minlength=len(batch)).astype(np.uint64)
+            if not limits.any():
+                break
+        events = np.concatenate(parts)
+        if by_group is not None:
+            groups = self.people.group_of(events[:, PERSON])
+            np.subtract.at(by_group, (events[:, RUN], groups, events[:, CAUSE]), 1)
+            np.add.at(by_group[:, :, target], (events[:, RUN], groups), 1)
         change = self._no_change(len(batch))
         regions = np.searchsorted(self._starts, events[:, PERSON], side="right") - 1
         np.subtract.at(change, (events[:, RUN], regions, events[:, CAUSE]), 1)
@@ -92,19 +145,22 @@ class AgentEngine:
         keep: bool = True,
         record: bool = False,
         isolated: People = NO_PEOPLE,
+        by_group: Counts | None = None,
     ) -> Advanced:
         return Advanced(
             *self._kernel.advance(
                 batch,
                 keys,
                 np.ascontiguousarray(plan.beta),
-                plan.rates,
-                plan.layer_weights,
+                np.ascontiguousarray(plan.rates_by_group),
+                plan.layer_weights * self._largest_factor,
                 plan.commuting,
                 isolated,
                 keep,
                 record,
                 self.threads,
+                plan.exposure,
+                by_group,
             )
         )
 

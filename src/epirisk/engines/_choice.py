@@ -1,11 +1,36 @@
 """The population picks the engine."""
 
+from collections.abc import Iterable
+
 from epirisk.engines._agents import AgentEngine
+from epirisk.engines._campaigns import campaign_states
+from epirisk.engines._counts import CountsEngine
 from epirisk.engines._protocol import Engine
+from epirisk.interventions import Importation, Intervention, Tracing, Vaccination
 from epirisk.models import Model
-from epirisk.populations import Structure, individuals
+from epirisk.populations import Mixture, Structure, individuals
 
 
-def engine_for(model: Model, structure: Structure, steps_per_day: int, threads: int) -> Engine:
+def _looks_up(intervention: Intervention, model: Model) -> bool:
+    """Say whether it must find people by a state that may not be a susceptible one."""
+    if isinstance(intervention, Vaccination | Importation):
+        return bool(intervention.source) and campaign_states(intervention, model)[0] != (0,)
+    return isinstance(intervention, Tracing) and bool(intervention.spare_states)
+
+
+def engine_for(
+    model: Model,
+    structure: Structure,
+    steps_per_day: int,
+    threads: int,
+    interventions: Iterable[Intervention] | None = (),
+) -> Engine:
+    """Return an engine that can carry out these interventions, or with None any at all.
+
+    They make no difference to its random numbers.
+    """
+    if isinstance(structure, Mixture):
+        return CountsEngine(model, structure, steps_per_day, threads)
+    mark_all = interventions is None or any(_looks_up(one, model) for one in interventions)
     people = individuals(structure, "the agent engine")
-    return AgentEngine(model, people, steps_per_day, threads)
+    return AgentEngine(model, people, steps_per_day, threads, mark_all=mark_all)

@@ -18,6 +18,8 @@ Events = NDArray[np.uint32]
 RUN, STEP, PERSON, INFECTOR, CAUSE, LAYER = range(6)
 NOBODY = 2**32 - 1
 NO_PEOPLE: People = np.empty(0, np.uint32)
+NO_EVENTS: Events = np.empty((0, 6), np.uint32)
+Tiers = tuple[tuple[int, ...], ...]  # Sets of groups, in order.
 
 
 class Batch(Protocol):
@@ -72,10 +74,15 @@ class Engine(Protocol):
         target: int,
         among: int | People | None = None,
         sources: Sequence[int] = (0,),
+        *,
+        tiers: Tiers | None = None,
+        by_group: Counts | None = None,
     ) -> Transferred:
         """Move up to ``most`` people of each run from the ``sources`` to the ``target`` state.
 
         They are drawn at random from everyone or from a region, or taken from a list in order.
+        With ``tiers``, only those groups are drawn from, and each tier is used up before the next.
+        The [run, group, state] change is added to ``by_group``.
         """
 
     def advance(
@@ -87,5 +94,9 @@ class Engine(Protocol):
         keep: bool = True,
         record: bool = False,
         isolated: People = NO_PEOPLE,
+        by_group: Counts | None = None,
     ) -> Advanced:
-        """Run the plan's days. Without ``keep`` the returned batch is empty, and it is faster."""
+        """Run the plan's days. Without ``keep`` the returned batch is empty, and it is faster.
+
+        The [run, day, group, flow] flows are added to ``by_group``.
+        """

@@ -1,7 +1,14 @@
 """Policies as immutable objects, for simulations and scenarios alike."""
 
 from epirisk.interventions._campaigns import Importation, Tracing, Vaccination
-from epirisk.interventions._intervention import Intervention, Trigger, listed
+from epirisk.interventions._daily import Daily, largest
+from epirisk.interventions._intervention import (
+    Intervention,
+    Trigger,
+    amount_of,
+    at_its_strongest,
+    listed,
+)
 from epirisk.interventions._parameters import Commuting, Layer, Rate, Transmission
 
 # What users are promised. The other names are for the rest of the package.

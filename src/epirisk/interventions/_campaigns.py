@@ -6,59 +6,77 @@ from typing import Literal
 
 from epirisk import _checks
 from epirisk._errors import InputError
+from epirisk.interventions._daily import Amount, amount
 from epirisk.interventions._intervention import (
     MAX_SPAN,
     Intervention,
+    aimed_at,
     figure,
+    optional_groups,
     optional_label,
     some_labels,
 )
 from epirisk.populations import Labels
 
-
-def _people(name: str, value: object) -> float:
-    return _checks.number(name, value, 0, 1e15)
+_MOST = 1e15  # People.
 
 
-def _where(target: str | None, region: str | None) -> str:
-    return f" into {target}" * bool(target) + f" in {region}" * bool(region)
+def _whom(order: "Vaccination | Importation") -> dict[str, object]:
+    return {
+        "target": optional_label("target", order.target),
+        "region": optional_label("region", order.region),
+        "source": None if order.source is None else some_labels("source", order.source),
+        "groups": optional_groups("groups", order.groups),
+    }
+
+
+def _where(order: "Vaccination | Importation") -> str:
+    text = f" out of {' or '.join(order.source)}" if order.source else ""
+    text += f" into {order.target}" * bool(order.target) + f" in {order.region}" * bool(
+        order.region
+    )
+    return text + aimed_at(order.groups, " then " if isinstance(order, Vaccination) else ", ")
 
 
 @dataclass(frozen=True)
 class Vaccination(Intervention):
-    """Moves people from the model's first state to a protected one. No dose is wasted on others.
+    """Moves people to a protected state. No dose is wasted on those in other states.
 
     Attributes:
         per_day: People a day; a fraction is rounded up or down at random. By default there is no
             limit, and it is all done in a day.
         share: It stops once doses have been given for this share, 0 to 1, of the people it covers
-            (everyone, the region or the list).
+            (everyone, the region, the groups or the list).
         order: ``"random"``, ``"degree"`` for the best connected first, or a list of people.
         target: The protected state; by default the model's ``"V"``, or else its ``"R"``.
         region: Only those who live in this region.
+        source: The states of those who get a dose, such as ``"V1"`` for a second one. By default
+            the model's first state; for a list of people, also its other susceptible states.
+        groups: Only these groups, or ranges of ages. Each is finished before the next is begun.
     """
 
-    per_day: float | None = None
+    per_day: Amount | None = None
     _: KW_ONLY
     share: float | None = None
     order: Literal["random", "degree"] | Iterable[Hashable] = "random"
     target: str | None = None
     region: str | None = None
+    source: str | Sequence[str] | None = None
+    groups: str | Sequence[str] | None = None
 
     def _checked(self) -> dict[str, object]:
         order: object
         if isinstance(self.order, str):
             order = _checks.choice("order", self.order, ("random", "degree"))
-            if self.per_day is None and self.share is None:
+            if self.per_day is None and self.share is None and self.groups is None:
                 raise InputError("give Vaccination per_day, share, or a list of people as order")
         else:
             order = tuple(Labels.named("order", self.order).index.tolist())
         return {
-            "per_day": None if self.per_day is None else _people("per_day", self.per_day),
+            "per_day": None if self.per_day is None else amount("per_day", self.per_day, _MOST),
             "share": None if self.share is None else _checks.number("share", self.share, 0, 1),
             "order": order,
-            "target": optional_label("target", self.target),
-            "region": optional_label("region", self.region),
+            **_whom(self),
         }
 
     def _action(self) -> str:
@@ -68,34 +86,36 @@ class Vaccination(Intervention):
             how = f"from a list of {len(self.order):,}"
         else:
             how = "at random" if self.order == "random" else "by degree"
-        amount = " up to ".join(amounts) or "all"
-        return f"vaccinate {amount} {how}{_where(self.target, self.region)}"
+        return f"vaccinate {' up to '.join(amounts) or 'all'} {how}{_where(self)}"
 
 
 @dataclass(frozen=True)
 class Importation(Intervention):
-    """Infects people of the model's first state from outside, chosen at random.
+    """Infects people from outside, chosen at random.
 
     Attributes:
         per_day: People a day; a fraction is rounded up or down at random.
         target: Their new state; by default that to which the model's first infection leads.
         region: Only those who live in this region.
+        source: The states of those who may be infected; by default the model's first.
+        groups: Only those in these groups, or ranges of ages.
     """
 
-    per_day: float
+    per_day: Amount
     _: KW_ONLY
     target: str | None = None
     region: str | None = None
+    source: str | Sequence[str] | None = None
+    groups: str | Sequence[str] | None = None
 
     def _checked(self) -> dict[str, object]:
         return {
-            "per_day": _people("per_day", self.per_day),
-            "target": optional_label("target", self.target),
-            "region": optional_label("region", self.region),
+            "per_day": amount("per_day", self.per_day, _MOST),
+            **_whom(self),
         }
 
     def _action(self) -> str:
-        return f"import {figure(self.per_day)} a day{_where(self.target, self.region)}"
+        return f"import {figure(self.per_day)} a day{_where(self)}"
 
 
 @dataclass(frozen=True)
@@ -114,9 +134,12 @@ class Tracing(Intervention):
         delay: The days from finding a case to isolating its contacts.
         layers: The layers in which contacts are sought; by default all.
         lookback: In a network that changes with time, the days of past contacts that are sought.
+        spare_states: Contacts who are in these states when traced, such as ``"V"``, stay free.
+        spare_groups: So do contacts in these groups. Cases who are found always isolate.
+        groups: Only cases in these groups are tested; by default all.
     """
 
-    detection: float
+    detection: Amount
     _: KW_ONLY
     states: str | Sequence[str] | None = None
     reach: float = 1.0
@@ -125,22 +148,33 @@ class Tracing(Intervention):
     delay: int = 0
     layers: str | Sequence[str] | None = None
     lookback: int = 7
+    spare_states: str | Sequence[str] | None = None
+    spare_groups: str | Sequence[str] | None = None
+    groups: str | Sequence[str] | None = None
 
     def _checked(self) -> dict[str, object]:
         return {
-            "detection": _checks.number("detection", self.detection, 0, 1),
+            "detection": amount("detection", self.detection, 1),
             "states": None if self.states is None else some_labels("states", self.states),
             "reach": _checks.number("reach", self.reach, 0, 1),
-            "capacity": None if self.capacity is None else _people("capacity", self.capacity),
+            "capacity": None
+            if self.capacity is None
+            else _checks.number("capacity", self.capacity, 0, _MOST),
             "isolation": _checks.integer("isolation", self.isolation, 0, MAX_SPAN),
             "delay": _checks.integer("delay", self.delay, 0, MAX_SPAN),
             "layers": None if self.layers is None else some_labels("layers", self.layers),
             "lookback": _checks.integer("lookback", self.lookback, 1, MAX_SPAN),
+            "spare_states": None
+            if self.spare_states is None
+            else some_labels("spare_states", self.spare_states),
+            "spare_groups": optional_groups("spare_groups", self.spare_groups),
+            "groups": optional_groups("groups", self.groups),
         }
 
     def _action(self) -> str:
         limit = "" if self.capacity is None else f" of up to {figure(self.capacity)} cases a day"
+        spared = [*(self.spare_states or ()), *(self.spare_groups or ())]
         return (
-            f"find {figure(100 * self.detection)}% of cases a day, trace "
+            f"find {figure(self.detection, 100)}% of cases a day{aimed_at(self.groups)}, trace "
             f"{figure(100 * self.reach)}% of the contacts{limit} and isolate {self.isolation} days"
-        )
+        ) + f", sparing {', '.join(spared)}" * bool(spared)

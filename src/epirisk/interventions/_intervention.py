@@ -2,19 +2,34 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import TypeVar
 
 from epirisk import _checks
 from epirisk._checks import label, labels
 from epirisk._errors import InputError
+from epirisk.interventions._daily import Daily, largest
 from epirisk.populations import Day, period
 
 MAX_SPAN = 100_000  # Days.
 
 
-def figure(value: float) -> str:
-    """Write a number for a one-line description."""
-    return f"{value:,.10g}"
+def figure(value: object, times: float = 1) -> str:
+    """Write a number, or the gist of a series, for a one-line description."""
+    if not isinstance(value, Daily):
+        return f"{times * _checks.number('a figure', value):,.10g}"
+    shown = [figure(one, times) for one in value.values[:3]]
+    more = f"; ... {len(value.values):,} days" * (len(value.values) > len(shown))
+    return f"({'; '.join(shown)}{more})"
+
+
+def optional_groups(what: str, names: object) -> tuple[str, ...] | None:
+    return None if names is None else some_labels(what, map(str, _checks.several(names)))
+
+
+def aimed_at(groups: Sequence[str] | None, joint: str = ", ") -> str:
+    """Write the groups of a one-line description."""
+    return f" for {joint.join(groups)}" if groups else ""
 
 
 def optional_label(what: str, value: object) -> str | None:
@@ -75,6 +90,10 @@ class Trigger:
 class Intervention(ABC):
     """What all interventions share. Numbers of people are real people, whatever a city's scale.
 
+    A factor, a rate, a number of people a day or a probability of detection may be a series. A list
+    begins on the first day on which the intervention applies, and a Series on its own dates or day
+    numbers. Nothing is done on days that it does not cover.
+
     Attributes:
         start: The first day on which it applies, as a number or a date; by default the first.
         end: The last day on which it applies; by default there is none.
@@ -107,6 +126,25 @@ class Intervention(ABC):
             f"{word} {'day ' * isinstance(day, int)}{day}" for word, day in ends if day is not None
         ]
         return " ".join([self._action(), *parts, *([str(self.when)] if self.when else [])])
+
+
+Kind = TypeVar("Kind", bound=Intervention)
+_AMOUNTS = ("factor", "rate", "per_day", "detection")
+
+
+def _amount_field(intervention: Intervention) -> str:
+    return next((name for name in _AMOUNTS if getattr(intervention, name, None) is not None), "")
+
+
+def amount_of(intervention: Intervention) -> float | Daily | None:
+    """Return the one field that may be a series."""
+    return getattr(intervention, _amount_field(intervention), None)
+
+
+def at_its_strongest(intervention: Kind) -> Kind:
+    """Return it with its largest amount on every day."""
+    amount = {_amount_field(intervention): largest(amount_of(intervention) or 0)}
+    return replace(intervention, start=None, end=None, when=None, **amount)
 
 
 def listed(interventions: object) -> tuple[Intervention, ...]:

@@ -1,15 +1,22 @@
 """Interventions that change a setting while they apply. Several act in the order given."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
-from epirisk import _checks
 from epirisk._checks import label
 from epirisk._errors import InputError
-from epirisk.interventions._intervention import Intervention, figure, optional_label
+from epirisk.interventions._daily import Amount, Daily, amount
+from epirisk.interventions._intervention import (
+    Intervention,
+    aimed_at,
+    figure,
+    optional_groups,
+    optional_label,
+)
 
 
-def _factor(value: object) -> float:
-    return _checks.number("factor", value, 0, 1e9)
+def _factor(value: object) -> float | Daily:
+    return amount("factor", value, 1e9)
 
 
 @dataclass(frozen=True)
@@ -19,28 +26,37 @@ class Transmission(Intervention):
     Attributes:
         factor: At least 0; 0.7 is a cut of 30%.
         region: Only for those who live in this region; by default for everyone.
+        groups: In place of a region, only for the infection of people in these groups.
     """
 
-    factor: float
+    factor: Amount
     _: KW_ONLY
     region: str | None = None
+    groups: str | Sequence[str] | None = None
 
     def _checked(self) -> dict[str, object]:
-        return {"factor": _factor(self.factor), "region": optional_label("region", self.region)}
+        if self.region is not None and self.groups is not None:
+            raise InputError("give Transmission a region or groups, but not both")
+        return {
+            "factor": _factor(self.factor),
+            "region": optional_label("region", self.region),
+            "groups": optional_groups("groups", self.groups),
+        }
 
     def _action(self) -> str:
-        return f"transmission x{figure(self.factor)}" + f" in {self.region}" * bool(self.region)
+        where = f" in {self.region}" * bool(self.region) + aimed_at(self.groups)
+        return f"transmission x{figure(self.factor)}{where}"
 
 
 @dataclass(frozen=True)
 class Commuting(Intervention):
-    """Multiplies a city's commuting ratio, which stops at 1.
+    """Multiplies the commuting ratio, which stops at 1.
 
     Attributes:
         factor: At least 0.
     """
 
-    factor: float
+    factor: Amount
 
     def _checked(self) -> dict[str, object]:
         return {"factor": _factor(self.factor)}
@@ -59,7 +75,7 @@ class Layer(Intervention):
     """
 
     name: str
-    factor: float
+    factor: Amount
 
     def _checked(self) -> dict[str, object]:
         return {"name": label("name", self.name), "factor": _factor(self.factor)}
@@ -76,22 +92,25 @@ class Rate(Intervention):
         flow: The transition's name, such as ``"I->H"``.
         rate: The new rate per day, at least 0.
         factor: In place of ``rate``, what to multiply it by, at least 0.
+        groups: Only for these groups; by default for everyone.
     """
 
     flow: str
     _: KW_ONLY
-    rate: float | None = None
-    factor: float | None = None
+    rate: Amount | None = None
+    factor: Amount | None = None
+    groups: str | Sequence[str] | None = None
 
     def _checked(self) -> dict[str, object]:
         if (self.rate is None) == (self.factor is None):
             raise InputError("give Rate either rate= or factor=")
         return {
             "flow": label("flow", self.flow),
-            "rate": None if self.rate is None else _checks.number("rate", self.rate, 0),
+            "rate": None if self.rate is None else amount("rate", self.rate),
+            "groups": optional_groups("groups", self.groups),
             "factor": None if self.factor is None else _factor(self.factor),
         }
 
     def _action(self) -> str:
-        change = f"x{figure(self.factor or 0)}" if self.rate is None else f"= {figure(self.rate)}"
-        return f"rate {self.flow} {change}"
+        change = f"x{figure(self.factor)}" if self.rate is None else f"= {figure(self.rate)}"
+        return f"rate {self.flow} {change}{aimed_at(self.groups)}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from epirisk import _checks
 from epirisk._checks import label, labels
@@ -16,6 +17,15 @@ def _ends(source: str, target: str, name: str | None) -> dict[str, str]:
     return {"source": source, "target": target, "name": title}
 
 
+def by_name(what: str, table: Any) -> FrozenMap[float]:
+    """Check a mapping or a Series from groups to numbers of at least 0."""
+    rows = list(table.items())
+    if not (names := labels(f"the groups in {what}", [str(name) for name, _ in rows])):
+        raise InputError(f"{what} names no group")
+    values = (_checks.number(f"{what} for {name!r}", value, 0) for name, value in rows)
+    return FrozenMap(dict(zip(names, values, strict=True)))
+
+
 @dataclass(frozen=True, init=False)
 class Infection:
     """People in ``source`` move to ``target`` through contact with the infectious.
@@ -28,8 +38,8 @@ class Infection:
         target: The state of the newly infected.
         by: The infectious states, or a mapping from each to its weight (at least 0), which
             multiplies beta.
-        among: In differential equations, the states whose sum divides the force of infection;
-            by default all. Networks and lattices have explicit contacts and need no divisor.
+        among: In a :class:`Mixing` and in differential equations, the states whose sum divides
+            the force of infection; by default all. Networks and lattices need no divisor.
         name: The flow's column in results; by default ``"source->target"``.
     """
 
@@ -68,16 +78,17 @@ class Transition:
     Args:
         source: The state that is left.
         target: The state that is entered.
-        rate: Per person per day, at least 0.
+        rate: Per person per day, at least 0, or a mapping from each group to that. A range of
+            ages, such as ``"65+"``, stands for all the population's groups within it.
         capacity: The transition stops while ``target`` holds this many people or more. Networks
             and lattices look at the count at the start of each step, so it can overshoot by one
-            step's arrivals.
+            step's arrivals. A :class:`Mixing` fills it exactly.
         name: The flow's column in results; by default ``"source->target"``.
     """
 
     source: str
     target: str
-    rate: float
+    rate: float | Mapping[str, float]
     capacity: float | None
     name: str
 
@@ -85,7 +96,7 @@ class Transition:
         self,
         source: str,
         target: str,
-        rate: float,
+        rate: float | Mapping[str, float],
         *,
         capacity: float | None = None,
         name: str | None = None,
@@ -93,6 +104,6 @@ class Transition:
         vars(self).update(_ends(source, target, name))
         if capacity is not None:
             capacity = _checks.number(f"the capacity of {self.name}", capacity, 0)
-        vars(self).update(
-            rate=_checks.number(f"the rate of {self.name}", rate, 0), capacity=capacity
-        )
+        what = f"the rate of {self.name}"
+        checked = by_name(what, rate) if hasattr(rate, "items") else _checks.number(what, rate, 0)
+        vars(self).update(rate=checked, capacity=capacity)

@@ -7,8 +7,11 @@ from typing import Any, TypeVar
 from epirisk import _checks
 from epirisk._checks import label, labels
 from epirisk._errors import InputError
+from epirisk._files import StrPath
 from epirisk._frozen import FrozenMap
-from epirisk.models._flows import Infection, Transition
+from epirisk.models._age_bands import age_bands
+from epirisk.models._flows import Infection, Transition, by_name
+from epirisk.models._model_file import read_model
 from epirisk.models._stays import Stay, stay
 
 MAX_STATES = 250
@@ -32,9 +35,13 @@ class Model:
         transitions: Flows that happen by themselves. With the infections, up to 1,000.
         stays: For any state, how long people stay in it: a frozen SciPy distribution, a table
             from days to shares, or a fixed number of days. The rates of the transitions out of
-            that state then only share out those who leave. Only networks and cities can do this.
+            that state then only share out those who leave. Lattices and equations cannot do this.
         observed: Names of the flows that are reported as cases.
         name: A title for summaries and figures.
+        dispersion: k, for superspreading, at least 0.001. Cases differ in infectiousness so that,
+            among people who mix well, their offspring have the variance R + R²/k.
+        ages: A pyramid, from ranges of ages to people. Rates by age are averaged by it where a
+            population has wider groups, or none. Without it, such a population is refused.
     """
 
     states: tuple[str, ...]
@@ -43,6 +50,8 @@ class Model:
     stays: Mapping[str, Stay]
     observed: tuple[str, ...]
     name: str
+    dispersion: float | None = None
+    ages: Mapping[str, float] | None = None
 
     def __init__(
         self,
@@ -53,13 +62,23 @@ class Model:
         stays: Mapping[str, Any] | None = None,
         observed: str | Iterable[str] = (),
         name: str = "model",
+        dispersion: float | None = None,
+        ages: Mapping[str, float] | None = None,
     ) -> None:
+        if dispersion is not None:
+            dispersion = _checks.number("dispersion", dispersion, 1e-3, 1e9)
+        if ages is not None and not (
+            hasattr(ages, "items") and age_bands(ages := by_name("ages", ages))
+        ):
+            raise InputError("ages must map ranges of ages to people, as in {'0-64': 8, '65+': 2}")
         vars(self).update(
             states=labels("states", states),
             infections=_flows("infections", infections, Infection),
             transitions=_flows("transitions", transitions, Transition),
             observed=labels("observed", observed),
             name=label("name", name),
+            dispersion=dispersion,
+            ages=ages,
         )
         _checks.integer("the number of states", len(self.states), 2, MAX_STATES)
         _checks.integer("the number of flows", len(self.flows), 1, MAX_FLOWS)
@@ -82,6 +101,11 @@ class Model:
         lengths = {state: stay(state, value) for state, value in (stays or {}).items()}
         vars(self).update(stays=FrozenMap(lengths))
 
+    @classmethod
+    def from_toml(cls, path: StrPath) -> "Model":
+        """Read a model from a TOML file, whose keys are the arguments of the classes."""
+        return read_model(cls, path)
+
     @property
     def flows(self) -> tuple[str, ...]:
         """The names of the infections, then of the transitions."""
@@ -91,7 +115,11 @@ class Model:
         """Return a copy with new stays in the named states, as in ``{"E": stats.gamma(4)}``."""
         return replace(self, stays={**self.stays, **stays} if isinstance(stays, Mapping) else stays)
 
-    def with_rates(self, rates: Mapping[str, float]) -> "Model":
+    def with_dispersion(self, dispersion: float | None) -> "Model":
+        """Return a copy with superspreading of this dispersion k, or with None without any."""
+        return replace(self, dispersion=dispersion)
+
+    def with_rates(self, rates: Mapping[str, float | Mapping[str, float]]) -> "Model":
         """Return a copy with new rates for the named transitions, as in ``{"A->H": 0.1}``."""
         if not isinstance(rates, Mapping):
             raise InputError("rates must map the names of transitions to their new rates")
@@ -103,6 +131,11 @@ class Model:
 
 def all_flows(model: Model) -> tuple[Infection | Transition, ...]:
     return (*model.infections, *model.transitions)
+
+
+def by_group(model: Model) -> bool:
+    """Say whether any rate is given by group."""
+    return any(isinstance(flow.rate, Mapping) for flow in model.transitions)
 
 
 def adjustable(model: Model, what: str, name: object) -> int:

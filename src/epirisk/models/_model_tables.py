@@ -1,5 +1,6 @@
 """A model as the arrays that kernels read. Flows are numbered as in ``Model.flows``."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,6 +12,7 @@ from epirisk import _checks
 from epirisk._checks import Floats, Mask
 from epirisk._errors import InputError
 from epirisk.models._model import Model, adjustable, all_flows
+from epirisk.models._stays import hazards
 
 
 @dataclass(frozen=True)
@@ -21,8 +23,12 @@ class Tables:
     change: NDArray[np.int64]  # [flow, state]: -1 at the source, +1 at the target
     weights: Floats  # [infection, infectious state]
     among: NDArray[np.bool_]  # [infection, state]
-    rates: Floats  # [transition]
+    rates: Floats  # [transition]; of rates by group, only their plain mean.
     capacities: Floats  # [transition], infinite where there is none
+
+
+def _plain(rate: float | Mapping[str, float]) -> float:
+    return math.fsum(rate.values()) / len(rate) if isinstance(rate, Mapping) else rate
 
 
 @lru_cache(maxsize=64)
@@ -41,7 +47,7 @@ def tables(model: Model) -> Tables:
         change=identity[target] - identity[source],
         weights=np.array(weights, np.float64).reshape(-1, len(states)),
         among=np.array(among, np.bool_).reshape(-1, len(states)),
-        rates=np.array([flow.rate for flow in model.transitions], np.float64),
+        rates=np.array([_plain(flow.rate) for flow in model.transitions], np.float64),
         capacities=np.array(
             [np.inf if flow.capacity is None else flow.capacity for flow in model.transitions],
             np.float64,
@@ -52,14 +58,23 @@ def tables(model: Model) -> Tables:
     return result
 
 
-def mean_rates(model: Model) -> Floats:
+def mean_rates(model: Model, rates: Floats | None = None) -> Floats:
     """Return the [transition] rates that give the model's mean stays and its branching."""
     table = tables(model)
-    rates, sources = table.rates.copy(), table.source[len(model.infections) :]
+    rates = np.array(table.rates if rates is None else rates)
+    sources = table.source[len(model.infections) :]
     for state, stay in model.stays.items():
         exits = sources == model.states.index(state)
-        rates[exits] /= rates[exits].sum() * stay.mean
+        rates[exits] /= (rates[exits].sum() or 1) * stay.mean
     return rates
+
+
+def step_hazards(model: Model, steps_per_day: int) -> list[tuple[float, ...]]:
+    """Return each state's chances of leaving by the steps spent; none where it has no stay."""
+    return [
+        hazards(state, model.stays[state], steps_per_day) if state in model.stays else ()
+        for state in model.states
+    ]
 
 
 def infectious_sooner_or_later(model: Model, never_via: ArrayLike = ()) -> NDArray[np.bool_]:
@@ -78,7 +93,8 @@ def refuse_stays(model: Model, engine: str) -> None:
     if model.stays:
         raise InputError(
             f"{engine} cannot follow the stay given for {next(iter(model.stays))!r}; simulate the "
-            "model on a network, or replace the stay by a chain of states with plain rates"
+            "model on a network or a Mixing, or replace the stay by a chain of states with plain "
+            "rates"
         )
 
 
@@ -104,7 +120,7 @@ def check_probabilities(
 ) -> None:
     """Refuse a stochastic run in which a step would need a probability above 1.
 
-    ``rates`` is [day, transition]; ``beta`` and ``contact_weight`` are the largest of the run.
+    ``rates`` is [day or group, transition]; ``beta`` and ``contact_weight`` are the run's largest.
     """
     table, infections = tables(model), len(model.infections)
     leaving = table.change.T < 0  # [state, flow]

@@ -34,24 +34,47 @@ class NaturalHistory:
         return total if total < FOREVER / 1e3 else np.nan
 
 
+def course_rates(model: Model, rates: Floats | None = None) -> Floats:
+    """Return the [transition] rates within one infection, which ends on being susceptible again."""
+    table, count = tables(model), len(model.infections)
+    source = table.source[count:]
+    over = np.isin(source, table.source[:count]) & (table.weights.sum(axis=0)[source] == 0)
+    return np.where(over, 0, mean_rates(model, rates))
+
+
+def days_ahead(model: Model, rates: Floats | None = None) -> Floats:
+    """Return [state, state]: the days that someone now in one will spend in the other."""
+    table, count, states = tables(model), len(model.infections), len(model.states)
+    moving = np.zeros((states, states))
+    np.add.at(moving, (table.source[count:], table.target[count:]), course_rates(model, rates))
+    return np.asarray(np.linalg.inv(np.diag(moving.sum(axis=1) + 1 / FOREVER) - moving), np.float64)
+
+
+def _first_weights(model: Model) -> Floats:
+    """Return the [infection, state] weights of the infections out of the first state."""
+    table = tables(model)
+    return np.asarray(table.weights * (table.source[: len(model.infections), None] == 0))
+
+
+def _ways(model: Model) -> Floats:
+    weights = _first_weights(model)
+    return np.asarray(weights.sum(axis=1) / (weights.sum() or 1))
+
+
+def entry_shares(model: Model) -> Floats:
+    """Return the [state] shares in which people infected out of the first state enter each."""
+    return np.asarray(_ways(model) @ (tables(model).change[: len(model.infections)] > 0))
+
+
 @lru_cache(maxsize=64)
 def natural_history(model: Model) -> NaturalHistory:
     """Return the course of an infection, ignoring capacities."""
-    table, count, states = tables(model), len(model.infections), len(model.states)
-    weights = table.weights * (table.source[:count, None] == 0)
+    table, count, weights = tables(model), len(model.infections), _first_weights(model)
     if not weights.any():
         raise InputError(f"the model has no infection out of its first state, {model.states[0]!r}")
-    source, target = table.source[count:], table.target[count:]
-    rates = np.where(np.isin(source, table.source[:count]), 0, mean_rates(model))
-    rates = np.where(table.weights.sum(axis=0)[source] > 0, mean_rates(model), rates)
-    moving = np.zeros((states, states))
-    np.add.at(moving, (source, target), rates)
-    # stays[a, b]: the days that someone now in a will spend in b.
-    stays = np.linalg.inv(np.diag(moving.sum(axis=1) + 1 / FOREVER) - moving)
-
-    ways = weights.sum(axis=1) / weights.sum()
-    entry = ways @ (table.change[:count] > 0)
-    reporting = np.bincount(source, rates * table.observed[count:], states)
+    stays, ways, entry = days_ahead(model), _ways(model), entry_shares(model)
+    observed = course_rates(model) * table.observed[count:]
+    reporting = np.bincount(table.source[count:], observed, len(model.states))
     infected = stays @ table.weights.sum(axis=0) > 1e-9
     return NaturalHistory(
         entry=entry,

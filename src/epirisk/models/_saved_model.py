@@ -1,16 +1,24 @@
 """A model as JSON values, for saved results."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from epirisk.models._flows import Infection, Transition
 from epirisk.models._model import Model
 
 
+def _fields(part: object) -> dict[str, Any]:
+    return {
+        name: dict(value) if isinstance(value, Mapping) else value
+        for name, value in vars(part).items()
+    }
+
+
 def model_to_json(model: Model) -> dict[str, Any]:
     return {
-        **vars(model),
-        "infections": [{**vars(flow), "by": dict(flow.by)} for flow in model.infections],
-        "transitions": [dict(vars(flow)) for flow in model.transitions],
+        **{name: value for name, value in _fields(model).items() if value is not None},
+        "infections": [_fields(flow) for flow in model.infections],
+        "transitions": [_fields(flow) for flow in model.transitions],
         "stays": {
             state: list(zip(stay.days, stay.shares, strict=True))
             for state, stay in model.stays.items()

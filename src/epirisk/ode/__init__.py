@@ -2,7 +2,8 @@
 
 from epirisk.ode._batch import Batch, solve_batch
 from epirisk.ode._reproduction import r0
-from epirisk.ode._solve import Solution, solve
+from epirisk.ode._solution import Solution
+from epirisk.ode._solve import solve
 from epirisk.ode._spatial import SpatialSolution, solve_spatial
 from epirisk.ode._wave_fit import fit_wave
 from epirisk.ode._wave_match import match_wave

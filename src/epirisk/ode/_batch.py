@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from epirisk import _checks, _kernels, _resources
 from epirisk._checks import Floats, labels
 from epirisk._errors import InputError
-from epirisk.models import Model
+from epirisk.models import Model, without_groups
 from epirisk.ode._integration import (
     LARGEST,
     Integration,
@@ -128,7 +128,7 @@ def solve_batch(
         times: When to record, rising, from 0 to ``days``; by default every whole day.
         threads: How many to use; by default every core. The answers do not depend on it.
     """
-    _checks.instance("model", model, Model)
+    model = without_groups(model)
     days = check_days(days)
     parameters = _parameters(model, beta, rates, days)
     people = initial_states(model, initial, _by_set)

@@ -21,7 +21,7 @@ MAX_STEPS = 10_000_000
 LARGEST = 1e100  # Products of three such numbers stay finite.
 
 # The stages, and the largest rate times step at which a decaying state still decays.
-_METHODS = {"euler": (1, 2.0), "heun": (2, 2.0), "rk4": (4, 2.78)}
+METHODS = {"euler": (1, 2.0), "heun": (2, 2.0), "rk4": (4, 2.78)}
 _SAME_TIME = 1e-9  # As a share of a step.
 
 
@@ -69,7 +69,7 @@ def daily_parameters(
     return [column[None, : None if np.ptp(column) else 1] for column in columns]
 
 
-def _step_times(days: int, dt: float, cuts: Floats) -> Floats:
+def step_times(days: int, dt: float, cuts: Floats) -> Floats:
     """Return the multiples of ``dt``, with steps cut short at ``cuts`` and at the end."""
     if days / dt > MAX_STEPS:
         raise InputError(
@@ -105,12 +105,12 @@ class Integration:
         record: Floats | None = None,
     ) -> None:
         self.model, self.program, self.parameters = model, program, parameters
-        self.stages, stable = _METHODS[_checks.choice("method", method, _METHODS)]
+        self.stages, stable = METHODS[_checks.choice("method", method, METHODS)]
         self.dt = min(_checks.number("dt", dt, 0, above=True), days)
 
         scheduled = any(values.shape[1] > 1 for values in parameters)
         cuts = np.arange(days if scheduled else 0.0)
-        self.times = _step_times(days, self.dt, cuts if record is None else np.append(cuts, record))
+        self.times = step_times(days, self.dt, cuts if record is None else np.append(cuts, record))
         self.day = (self.times[:-1] * scheduled).astype(np.int32)
         recorded = self.times if record is None else record
         self.slots = len(recorded)

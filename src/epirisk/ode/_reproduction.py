@@ -8,8 +8,18 @@ from numpy.typing import NDArray
 from epirisk import _checks
 from epirisk._checks import Floats
 from epirisk._errors import InputError
-from epirisk.models import Model, infectious_sooner_or_later, refuse_stays, tables
+from epirisk.engines import r0_of
+from epirisk.models import (
+    EVERYONE,
+    Model,
+    group_rates,
+    infectious_sooner_or_later,
+    refuse_stays,
+    tables,
+    without_groups,
+)
 from epirisk.ode._integration import LARGEST, initial_states
+from epirisk.populations import AnyPopulation, Lattice, checked_population, structure_of
 
 _LEAK = 1e-9
 _MATRIX_ENTRIES = 1_000_000  # At a time: bounds the memory, and lets Ctrl-C through.
@@ -51,19 +61,40 @@ def reproduction_numbers(model: Model, people: Floats, rates: Floats) -> Floats:
     )
 
 
-def r0(model: Model, *, beta: float, initial: Mapping[str, float] | None = None) -> float:
+def r0(
+    model: Model,
+    population: AnyPopulation | Lattice | None = None,
+    *,
+    beta: float,
+    initial: Mapping[str, float] | None = None,
+) -> float:
     """Return the basic reproduction number: the spectral radius of the next-generation matrix.
 
     It is infinite if an infection can go on infecting for ever. A transition whose target is
-    at its capacity in ``initial`` counts as stopped.
+    at its capacity in ``initial`` counts as stopped. Among separate people it is instead the mean
+    offspring of a random index case, which is what ``r0=`` means in :func:`simulate`.
 
     Args:
         model: The disease.
-        beta: β, infectious contacts per day, at least 0.
+        population: Any population, with everyone in the first state. By default people mix evenly.
+        beta: β, infectious contacts per day, or with a population as in :func:`simulate`.
         initial: People in each state before the outbreak. By default everyone is in the first
             state, so a model with several groups needs it.
     """
-    table = tables(_checks.instance("model", model, Model))
+    if population is not None:
+        if initial is not None:
+            raise InputError(
+                "a population's R0 is with everyone in the first state, without initial"
+            )
+        place = (
+            population
+            if isinstance(population, Lattice)
+            else structure_of(checked_population(population))
+        )
+        groups = EVERYONE if isinstance(place, Lattice) else place.groups
+        own = group_rates(_checks.instance("model", model, Model), groups)
+        return r0_of(model, place, own, _checks.number("beta", beta, 0, LARGEST))
+    table = tables(model := without_groups(model))
     refuse_stays(model, "differential equations")
     start = {model.states[0]: 1} if initial is None else initial
     people = np.array(initial_states(model, start, _checks.number))

@@ -1,16 +1,16 @@
 """One model, one set of parameters, every output."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+import datetime
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from epirisk import _checks, _kernels, _resources
-from epirisk._checks import Floats
-from epirisk.models import Model
+from epirisk.engines import beta_or_r0
+from epirisk.interventions import Intervention, listed
+from epirisk.models import Model, without_groups
 from epirisk.ode._integration import (
     Integration,
     Method,
@@ -18,41 +18,26 @@ from epirisk.ode._integration import (
     daily_parameters,
     initial_states,
 )
-from epirisk.ode._reproduction import reproduction_numbers
-from epirisk.ode._trajectory import Trajectory, full_program
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Solution(Trajectory):
-    """What :func:`solve` returns.
-
-    Attributes:
-        model: The disease that was solved.
-    """
-
-    _parameters: Sequence[Floats]
-
-    @cached_property
-    def rt(self) -> "pd.Series[float]":
-        """The reproduction number at each time's states and rates: Isshiki's threshold ρ(t)."""
-        model, day = self.model, self._times.astype(int)
-        rates = np.column_stack([daily[0].take(day, mode="clip") for daily in self._parameters])
-        throttles = self._outputs[len(model.states) + len(model.flows) :]
-        for flow, gate in full_program(model).gate_of.items():
-            rates[:, flow] *= throttles[gate]
-        numbers = reproduction_numbers(model, self._outputs[: len(model.states)].T, rates)
-        return pd.Series(numbers, index=self.table.index, name="rt")
+from epirisk.ode._mixing import Inputs, solve_mixing
+from epirisk.ode._solution import Solution
+from epirisk.ode._trajectory import full_program
+from epirisk.populations import Calendar, Mixing, Mixture, optional_date
 
 
 def solve(
     model: Model,
+    population: Mixing | None = None,
     *,
-    beta: ArrayLike,
-    initial: Mapping[str, float],
+    beta: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    r0: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    initial: Mapping[str, Any],
     days: int,
     dt: float = 0.25,
     method: Method = "rk4",
     rates: Mapping[str, ArrayLike] | None = None,
+    commuting: ArrayLike | None = None,
+    interventions: Intervention | Iterable[Intervention] = (),
+    start_date: str | datetime.date | None = None,
 ) -> Solution:
     """Integrate a model's differential equations with a fixed step.
 
@@ -62,19 +47,36 @@ def solve(
 
     Args:
         model: The disease.
-        beta: β, infectious contacts per day, at least 0: one number, or one for each day.
-        initial: People (or shares) in each state at time 0. States not named are empty.
+        population: A :class:`Mixing`. By default the people of ``initial`` mix evenly.
+        beta: β, infectious contacts per day, at least 0: one number, or one for each day. With a
+            population, it is as in :func:`simulate`.
+        r0: In place of ``beta``, the basic reproduction number before interventions.
+        initial: People (or shares) in each state at time 0. States not named are empty. With a
+            population it is as in :func:`simulate`, and people are spread in proportion.
         days: How long to integrate, 1 to 1,000,000.
         dt: The step in days, above 0. A run may have up to 10,000,000 steps.
         method: ``"euler"``, ``"heun"`` or ``"rk4"``, of order 1, 2 and 4.
         rates: Rates that replace the model's, as in ``{"I->Q": 0.3}``: one, or one for each day.
+        commuting: The share of commuters who go to work, 0 to 1, constant or daily.
+        interventions: Those of :mod:`epirisk.interventions` but tracing, without triggers.
+        start_date: The date of day 1.
 
     Raises:
         InputError: Also if the step is too large for the rates. The message suggests another.
     """
-    program = full_program(_checks.instance("model", model, Model))
-    days = check_days(days)
-    parameters = daily_parameters(model, beta, rates, days)
+    _checks.instance("model", model, Model)
+    days, policies = check_days(days), listed(interventions)
+    calendar = Calendar(days, 1, optional_date("start_date", start_date))
+    name, value = beta_or_r0(beta, r0)
+    if population is not None or policies or commuting is not None:
+        inputs = Inputs(name, value, rates, commuting, policies, calendar)
+        return solve_mixing(model, population, initial, inputs, dt, method)
+    program = full_program(model := without_groups(model))
+    if r0 is not None or calendar.first_date:
+        whole = Mixture(np.ones((1, 1), int))
+        plan = Inputs(name, value, rates, None, (), calendar).plan(model, whole)
+        value, rates = plan.beta[0, :, 0], calendar.aligned("the rate", rates)
+    parameters = daily_parameters(model, value, rates, days)
     people = initial_states(model, initial, _checks.number)
     problem = Integration(model, program, parameters, people, days=days, dt=dt, method=method)
     shape = len(program.outputs), 1, problem.slots

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from epirisk import _checks, _kernels, _resources, plots
 from epirisk._checks import Floats
 from epirisk._errors import InputError
-from epirisk.models import Model
+from epirisk.models import Model, without_groups
 from epirisk.ode._integration import (
     LARGEST,
     Integration,
@@ -92,7 +92,7 @@ def solve_spatial(
         wrap: Whether opposite borders meet.
         times: When to record maps, rising, from 0 to ``days``; by default every whole day.
     """
-    program = full_program(_checks.instance("model", model, Model), spatial=True)
+    program = full_program(model := without_groups(model), spatial=True)
     if len(program.gates):
         raise InputError("solve_spatial cannot share a capacity between cells; use a model without")
     days = check_days(days)

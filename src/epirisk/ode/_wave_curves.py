@@ -6,10 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epirisk import _checks
 from epirisk._checks import Floats
 from epirisk._errors import InputError
-from epirisk.models import Model, siqr, tables
+from epirisk.models import Model, siqr, tables, without_groups
 from epirisk.ode._batch import solve_batch
 from epirisk.ode._reproduction import r0
 
@@ -25,7 +24,7 @@ class Waves:
     def __init__(self, model: Model | None) -> None:
         if model is None:
             model = siqr(gamma=0.08, detection=0.45, immediate_detection=0.1)
-        self.model = _checks.instance("model", model, Model)
+        self.model = model = without_groups(model)
         if not model.observed:
             raise InputError("the model must name the flows that are reported, with observed=")
         self._r0_per_beta = r0(model, beta=1)

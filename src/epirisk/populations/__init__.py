@@ -4,10 +4,14 @@ from epirisk.populations._calendar import Calendar, Day, optional_date, period
 from epirisk.populations._city import City, Region
 from epirisk.populations._fixed import FixedNetwork
 from epirisk.populations._labels import Labels, People, distinct
-from epirisk.populations._lattice import Cells, Lattice
+from epirisk.populations._lattice import Cells, Lattice, mean_neighbours
+from epirisk.populations._meetings import Meetings, Occasion
 from epirisk.populations._metropolis import Metropolis, city_variant
+from epirisk.populations._mixing import Mixing
+from epirisk.populations._mixture import Mixture, dominant
 from epirisk.populations._network import Network
 from epirisk.populations._population import AnyPopulation, checked_population, structure_of
 from epirisk.populations._saved_population import Arrays, population_from_json, population_to_json
 from epirisk.populations._structure import Individuals, Structure, individuals
 from epirisk.populations._toml import read_city
+from epirisk.populations._traits import Trait

@@ -48,7 +48,8 @@ class Calendar:
     first_day: int = 1
     first_date: pd.Timestamp | None = None
 
-    def _position(self, when: Moment) -> int:
+    def position(self, when: Moment) -> int:
+        """Return how many days after the first a day is."""
         if isinstance(when, int):
             return when - self.first_day
         if self.first_date is None:
@@ -61,8 +62,8 @@ class Calendar:
     def between(self, start: Moment | None, end: Moment | None) -> Mask:
         """Return which days lie from ``start`` to ``end``, both included."""
         positions = np.arange(self.days)
-        first = 0 if start is None else self._position(start)
-        last = self.days if end is None else self._position(end)
+        first = 0 if start is None else self.position(start)
+        last = self.days if end is None else self.position(end)
         if start is not None and end is not None and last < first:
             raise InputError(f"end ({end}) is before start ({start})")
         return (positions >= first) & (positions <= last)

@@ -12,11 +12,14 @@ from epirisk._checks import Counts, Floats, label, labels
 from epirisk._errors import InputError
 from epirisk.populations import _graphs
 from epirisk.populations._labels import Labels, People
+from epirisk.populations._meetings import Meetings, Occasion, sample_of
 from epirisk.populations._network import Network, plain
 from epirisk.populations._population import structure_of
 from epirisk.populations._structure import MAX_PEOPLE, Individuals
 
 MAX_REGIONS = 5000
+# Colleagues who are redrawn daily are taken to meet again after this many days.
+_DAYS_APART = 200
 
 
 @dataclass(frozen=True)
@@ -98,7 +101,7 @@ class City(Individuals):
         self._made: list[_kernels.Graph] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
-        state = {"traits": self.traits, "_unpickled": True}
+        state = self.personal | {"_unpickled": True}
         return City, (self.residents, self.work_network, self.options), state
 
     def _recipes(self) -> list[_graphs.SmallWorld]:
@@ -148,28 +151,57 @@ class City(Individuals):
             self.pool,
             self.redrawn,
             self.pool_key,
-            *(one.relative for one in self.traits),
+            self.traits[0].relative,
+            self.traits[1].relative,
+            self.memberships,
+            len(self.groups),
         )
 
     @property
     def traceable_layers(self) -> tuple[str, ...]:
         return ("home",) if self.redrawn else ("home", "work")
 
-    def contacts(
-        self, compiled: _kernels.Population, layer: str, people: People, days: range
-    ) -> Iterator[tuple[People, People]]:
+    def _edges(
+        self, compiled: _kernels.Population, layer: str, people: People
+    ) -> Iterator[tuple[People, People, Floats]]:
         *homes, work = self.built(1)
         if layer == "work":
             seats = compiled.seats_of(people)
-            own, others = _graphs.contacts(work, seats[seats < work.size])
-            yield compiled.people_at(own), compiled.people_at(others)
+            own, others, weights = _graphs.weighted_contacts(work, seats[seats < work.size])
+            yield compiled.people_at(own), compiled.people_at(others), weights
             return
         starts = self.region_starts
         regions = np.searchsorted(starts, people, side="right") - 1
         for region in np.unique(regions):
             first = np.uint32(starts[region])
-            own, others = _graphs.contacts(homes[region], people[regions == region] - first)
-            yield own + first, others + first
+            nodes = people[regions == region] - first
+            own, others, weights = _graphs.weighted_contacts(homes[region], nodes)
+            yield own + first, others + first, weights
+
+    def contacts(
+        self, compiled: _kernels.Population, layer: str, people: People, days: range
+    ) -> Iterator[tuple[People, People]]:
+        return ((own, others) for own, others, _ in self._edges(compiled, layer, people))
+
+    def meetings(self) -> Meetings:
+        compiled = self.compiled(1)
+        people = sample_of(self.size, sum(graph.contacts for graph in self.built(1)))
+        days = _DAYS_APART if self.redrawn else 1
+        mornings = 2 * np.arange(days)
+        at_home = map(np.concatenate, zip(*self._edges(compiled, "home", people), strict=True))
+        own, others, weights = at_home
+        if self.redrawn:
+            staying = 1 - np.divide(self.pool, self._sizes)
+            both_stay = staying[np.searchsorted(self.region_starts, own, side="right") - 1] ** 2
+        else:
+            seats = np.minimum(compiled.seats_of(own), compiled.seats_of(others))
+            both_stay = seats >= sum(self.pool)
+        occasions = [
+            Occasion(own, others, weights, mornings),
+            Occasion(own, others, weights * both_stay, mornings + 1),
+            Occasion(*next(self._edges(compiled, "work", people)), np.array([1]), copies=days),
+        ]
+        return Meetings.of(occasions, len(people), 2 * days)
 
     def degrees(self, threads: int) -> Floats:
         *homes, work = self.built(threads)

@@ -1,5 +1,6 @@
 """A network that never changes, on which the timed and the layered ones build."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,6 +11,7 @@ from epirisk import _checks, _kernels
 from epirisk._checks import Floats
 from epirisk.populations import _graphs
 from epirisk.populations._labels import Labels, People
+from epirisk.populations._meetings import Meetings, Occasion, check_slots, sample_of
 from epirisk.populations._structure import MAX_PEOPLE, Individuals
 
 if TYPE_CHECKING:
@@ -60,7 +62,7 @@ class FixedNetwork(Individuals):
         return f"{self.size:,} people and {self.edge_count:,} {'directed ' * self.directed}edges"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self.arguments(), {"traits": self.traits}
+        return type(self), self.arguments(), self.personal
 
     def arguments(self) -> tuple[Any, ...]:
         source = self.recipe or _graphs.rows(self.graph)
@@ -88,7 +90,10 @@ class FixedNetwork(Individuals):
             [0],
             False,
             0,
-            *(one.relative for one in self.traits),
+            self.traits[0].relative,
+            self.traits[1].relative,
+            self.memberships,
+            len(self.groups),
         )
 
     def contacts(
@@ -99,6 +104,30 @@ class FixedNetwork(Individuals):
             past = range(days.start * per_day, days.stop * per_day)[-len(graphs) :]
             graphs = [graphs[frame % len(graphs)] for frame in past]
         return (_graphs.contacts(graph, people) for graph in graphs if graph.contacts)
+
+    def ordinary_week(self, layer: str) -> Floats:
+        """Return a layer's weight on each day of a week, or on one day if all are alike."""
+        return np.ones(1)
+
+    def meetings(self) -> Meetings:
+        weeks = {name: np.repeat(self.ordinary_week(name), self.day_parts) for name in self.layers}
+        turns = {
+            name: np.repeat(np.arange(len(graphs)), self.day_parts // per_day)
+            if len(graphs) > 1
+            else np.zeros(1, int)
+            for name, (graphs, per_day) in self.layers.items()
+        }
+        slots = check_slots(math.lcm(*map(len, (*weeks.values(), *turns.values()))))
+        edges = sum(graph.contacts for graphs, _ in self.layers.values() for graph in graphs)
+        people, occasions = sample_of(self.size, edges), []
+        for name, (graphs, _) in self.layers.items():
+            week, turn = np.resize(weeks[name], slots), np.resize(turns[name], slots)
+            for number, graph in enumerate(graphs):
+                if graph.contacts:
+                    own, others, weights = _graphs.weighted_contacts(graph, people)
+                    when = np.flatnonzero((turn == number) & (week > 0))
+                    occasions.append(Occasion(own, others, weights * week.max(), when))
+        return Meetings.of(occasions, len(people), slots)
 
     def degrees(self, threads: int) -> Floats:
         return self.graph.strengths()

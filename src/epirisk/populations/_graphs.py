@@ -69,6 +69,11 @@ def contacts(graph: _kernels.Graph, nodes: People) -> tuple[People, People]:
     return np.repeat(nodes, counts), others
 
 
+def weighted_contacts(graph: _kernels.Graph, nodes: People) -> tuple[People, People, Floats]:
+    """Return the same, and each edge's weight."""
+    return *contacts(graph, nodes), graph.weights(nodes)
+
+
 def _check_edges(count: float) -> None:
     if count > MAX_EDGES:
         raise InputError(f"a network can store {MAX_EDGES:,} edges, but this has {count:,.0f}")

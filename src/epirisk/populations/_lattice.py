@@ -101,6 +101,16 @@ class Lattice:
         return np.column_stack(np.divmod(chosen[:count], self.shape[1]))
 
 
+def mean_neighbours(lattice: Lattice) -> float:
+    """Return the number of people next to an average person."""
+    (rows, columns), here = lattice.shape, lattice.occupied
+    padded = np.pad(here, 1, "wrap") if lattice.wrap else np.pad(here, 1)
+    # Each pair is counted from one of its ends.
+    ways = [(0, 1), (1, 0), (1, 1), (1, -1)][: lattice.neighbours // 2]
+    beside = (padded[1 + down :, 1 + across :][:rows, :columns] for down, across in ways)
+    return 2 * sum(int(np.count_nonzero(here & other)) for other in beside) / lattice.size
+
+
 def _scattered(rows: int, columns: int) -> NDArray[np.intp]:
     """Order a grid's cells as Bayer's dither does, so that any first few lie far apart."""
     down, across = np.ogrid[:rows, :columns]

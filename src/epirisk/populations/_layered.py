@@ -3,56 +3,19 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from epirisk import _checks, _kernels
-from epirisk._checks import Floats, label, several
+from epirisk._checks import Floats, label
 from epirisk._errors import InputError
 from epirisk.populations import _graphs
-from epirisk.populations._calendar import Calendar, Moment, period
+from epirisk.populations._calendar import Calendar
 from epirisk.populations._fixed import FixedNetwork, Frames
 from epirisk.populations._labels import union
+from epirisk.populations._schedules import MAX_LAYERS, schedule_arguments, schedules
 from epirisk.populations._timed import MAX_FRAMES_PER_DAY
-
-MAX_LAYERS = 100
-_WEEK = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
-
-
-class Schedule(NamedTuple):
-    weight: float
-    weekdays: tuple[int, ...]
-    closed: tuple[tuple[Moment | None, Moment | None], ...]
-
-    @property
-    def mean(self) -> float:
-        """The weight over an ordinary week."""
-        return self.weight * len(self.weekdays) / 7
-
-    def weights(self, calendar: Calendar) -> Floats:
-        is_open = np.isin(calendar.weekdays, self.weekdays)
-        for start, end in self.closed:
-            is_open &= ~calendar.between(start, end)
-        return np.where(is_open, self.weight, 0.0)
-
-
-def _weekday(value: object) -> int:
-    if not isinstance(value, str):
-        return _checks.integer("a weekday (Monday is 0)", value, 0, 6)
-    short, name = [day[:3] for day in _WEEK], value.strip().title()
-    if name in _WEEK:
-        return _WEEK.index(name)
-    return short.index(_checks.choice("a weekday", name, short))
-
-
-def _closures(name: str, value: object) -> tuple[tuple[Moment | None, Moment | None], ...]:
-    # A bare pair is one period. Read as a list, it would silently be two single days.
-    bare = isinstance(value, tuple) and len(value) == 2 and len(several(value[0])) == 1
-    spans = [several(one) for one in ([value] if bare else several(value))]
-    if any(len(span) not in (1, 2) or span == [None] for span in spans):
-        raise InputError(f"closed[{name!r}] must list days and (first, last) pairs of days")
-    return tuple(period(span[0], span[-1]) for span in spans)
 
 
 class LayeredNetwork(FixedNetwork):
@@ -67,19 +30,7 @@ class LayeredNetwork(FixedNetwork):
         self._parts = {label("a layer's name", name): part for name, part in layers.items()}
         if any(isinstance(one, LayeredNetwork) for one in self._parts.values()):
             raise InputError("a layer cannot have layers of its own")
-        for what, table in {"weights": weights, "weekdays": weekdays, "closed": closed}.items():
-            if not isinstance(table, Mapping | None):
-                raise InputError(f"{what} must be a mapping from the names of layers")
-            for name in table or {}:
-                _checks.choice(f"each layer in {what}", name, self._parts)
-        self._schedules = {
-            name: Schedule(
-                _checks.number(f"the weight of {name!r}", (weights or {}).get(name, 1), 0, 1e9),
-                tuple(sorted(set(map(_weekday, several((weekdays or {}).get(name, range(7))))))),
-                _closures(name, (closed or {}).get(name, [])),
-            )
-            for name in self._parts
-        }
+        self.schedules = schedules(self._parts, weights, weekdays, closed)
         parts = self._parts.values()
         self.day_parts = math.lcm(*(one.day_parts for one in parts))
         _checks.integer(
@@ -109,7 +60,7 @@ class LayeredNetwork(FixedNetwork):
         for name, part in self._parts.items():
             numbers = self.labels.numbers("a layer", part.labels.index)
             first, second, weights = _graphs.edges(part.graph, numbers)
-            columns.append((first, second, weights * self._schedules[name].mean))
+            columns.append((first, second, weights * self.schedules[name].mean))
         first, second, weights = map(np.concatenate, zip(*columns, strict=True))
         return _graphs.from_pairs(self.size, first, second, weights, True)
 
@@ -120,18 +71,26 @@ class LayeredNetwork(FixedNetwork):
     @property
     def mean_contacts(self) -> float:
         total = sum(
-            part.graph.total_weight * self._schedules[name].mean
+            part.graph.total_weight * self.schedules[name].mean
             for name, part in self._parts.items()
         )
         return total / self.size * self.mean_traits
 
     def layer_weights(self, calendar: Calendar) -> Floats:
-        daily = np.stack([one.weights(calendar) for one in self._schedules.values()], axis=1)
+        daily = np.stack([one.weights(calendar) for one in self.schedules.values()], axis=1)
         return daily * super().layer_weights(calendar)
+
+    @property
+    def largest_layer_weights(self) -> Floats:
+        weights = np.array([one.weight for one in self.schedules.values()])
+        return np.asarray(weights * super().layer_weights(Calendar(1)))
+
+    def ordinary_week(self, layer: str) -> Floats:
+        weight, weekdays, _ = self.schedules[layer]
+        return weight * (np.ones(1) if len(weekdays) == 7 else np.isin(range(7), weekdays))
 
     def __str__(self) -> str:
         return f"{self.size:,} people in the layers {', '.join(self._parts)}"
 
     def arguments(self) -> tuple[Any, ...]:
-        columns = zip(*self._schedules.values(), strict=True)
-        return self._parts, *(dict(zip(self._parts, values, strict=True)) for values in columns)
+        return self._parts, *schedule_arguments(self.schedules).values()

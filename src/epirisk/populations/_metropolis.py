@@ -107,4 +107,5 @@ def city_variant(city: Metropolis, **changes: Any) -> Metropolis:
     """Return the city with other options, and with networks that are yet to be built."""
     old = structure_of(city)
     new = City(old.residents, old.work_network, old.options | changes)
-    return front(Metropolis, new.with_traits(old.traits))
+    vars(new).update(old.personal)
+    return front(Metropolis, new)

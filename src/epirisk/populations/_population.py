@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epirisk._errors import InputError
-from epirisk.populations._structure import Individuals, Structure
+from epirisk.populations._groups import kept_groups
+from epirisk.populations._structure import MAX_GROUPS, Individuals, Structure
 from epirisk.populations._traits import group_of_each, trait
 
 Kind = TypeVar("Kind", bound=Structure, covariant=True)
@@ -22,6 +23,11 @@ class Population(Generic[Kind]):
     def size(self) -> int:
         """The number of simulated people."""
         return self._structure.size
+
+    @property
+    def groups(self) -> tuple[str, ...]:
+        """The names of the groups, such as ages; ``("all",)`` if there are none."""
+        return self._structure.groups
 
 
 Agents = TypeVar("Agents", bound=Individuals, covariant=True)
@@ -46,19 +52,22 @@ class AgentPopulation(Population[Agents]):
             susceptibility: The factor of the person who may be infected.
             infectiousness: The factor of the person who infects.
             groups: Each person's group, in order or by person, or ``"region"``. Mappings of traits
-                are then by group.
+                are then by group. Up to 250 groups are kept, for rates, seeds, interventions and
+                results by group.
         """
         given = {"susceptibility": susceptibility, "infectiousness": infectiousness}
-        people = self._structure
+        people, traited = self._structure, any(values is not None for values in given.values())
         if groups is None:
             members = None
-        elif not any(hasattr(values, "items") for values in given.values()):
+        elif traited and not any(hasattr(values, "items") for values in given.values()):
             raise InputError("with groups, give a trait as a mapping from groups to numbers")
         elif isinstance(groups, str) and groups == "region":
             sizes = people.region_sizes
             members = np.repeat(np.arange(len(sizes)), sizes), list(people.regions)
         else:
             members = group_of_each(groups, people.labels)
+        if members and (len(members[1]) <= MAX_GROUPS or not traited):
+            people = people.with_groups(*kept_groups(*members))
         traits = (
             old if values is None else trait(what, values, people.labels, members)
             for (what, values), old in zip(given.items(), people.traits, strict=True)
@@ -81,7 +90,9 @@ def front(kind: type[Front], structure: Structure) -> Front:
     return population
 
 
-def checked_population(value: object, kinds: str = "a Network or a Metropolis") -> AnyPopulation:
+def checked_population(
+    value: object, kinds: str = "a Mixing, a Network or a Metropolis"
+) -> AnyPopulation:
     """Check ``population=``, and say how to make one of what was given instead."""
     if isinstance(value, Population):
         return value
@@ -89,5 +100,5 @@ def checked_population(value: object, kinds: str = "a Network or a Metropolis") 
     if hasattr(value, "adjacency"):
         hint = "; use Network.from_networkx(graph)"
     elif isinstance(value, int | float | np.number):
-        hint = '; use Metropolis([Region("name", population, commuters)])'
+        hint = '; use Mixing(people), or Metropolis([Region("name", population, commuters)])'
     raise InputError(f"population must be {kinds}, not {type(value).__name__}{hint}")

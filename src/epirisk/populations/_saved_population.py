@@ -1,21 +1,25 @@
 """A population as JSON values and plain arrays, for saved results."""
 
 from collections.abc import Mapping
-from datetime import date
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from epirisk import _checks
 from epirisk._errors import InputError
 from epirisk.populations import _graphs
 from epirisk.populations._city import City, Region
 from epirisk.populations._fixed import FixedNetwork
+from epirisk.populations._groups import group_names
 from epirisk.populations._labels import Labels
 from epirisk.populations._layered import LayeredNetwork
 from epirisk.populations._metropolis import Metropolis
+from epirisk.populations._mixing import Mixing
+from epirisk.populations._mixture import Mixture
 from epirisk.populations._network import Network
 from epirisk.populations._population import AgentPopulation, AnyPopulation, front, structure_of
+from epirisk.populations._schedules import schedule_arguments
 from epirisk.populations._structure import Individuals, Structure
 from epirisk.populations._timed import Entries, TimedNetwork
 from epirisk.populations._traits import Trait
@@ -62,27 +66,49 @@ def population_to_json(population: AnyPopulation | None, arrays: Arrays) -> dict
 
 
 def _described(structure: Structure, arrays: Arrays) -> dict[str, Any]:
+    if isinstance(structure, Mixture):
+        return _mixture(structure, arrays)
     record = _networks(structure, arrays)
+    if isinstance(structure, Individuals) and structure.memberships is not None:
+        record["groups"] = [list(structure.groups), _stash(structure.memberships, arrays)]
     if isinstance(structure, Individuals) and structure.has_traits:
         record["traits"] = [[one.peak, _stash(one.relative, arrays)] for one in structure.traits]
     return record
 
 
+def _mixture(structure: Mixture, arrays: Arrays) -> dict[str, Any]:
+    pairs = structure.commuters.tocoo()
+    tables = structure.sizes, structure.contacts, np.c_[pairs.row, pairs.col, pairs.data]
+    return {
+        "kind": "mixing",
+        "names": [list(structure.regions), list(structure.groups), list(structure.schedules)],
+        "tables": [_stash(table, arrays) for table in tables],
+        **schedule_arguments(structure.schedules),
+    }
+
+
+def _mixing_from(fields: dict[str, Any], arrays: Mapping[str, Any]) -> Mixing:
+    (regions, groups, layers), _ = fields.pop("names"), fields.pop("kind")
+    sizes, contacts, pairs = (arrays[name] for name in fields.pop("tables"))
+    ends = _checks.floats("a region", pairs[:, :2], 0, len(regions) - 1).astype(int)
+    commuters = pd.DataFrame(np.array(regions, object)[ends]).assign(people=pairs[:, 2])
+    return Mixing(
+        pd.DataFrame(sizes, regions, groups),
+        contacts=dict(zip(layers, contacts, strict=True)),
+        commuting=commuters.set_axis(["home", "work", "people"], axis=1) if len(pairs) else None,
+        balance=False,
+        **fields,
+    )
+
+
 def _networks(structure: Any, arrays: Arrays) -> dict[str, Any]:
     if isinstance(structure, LayeredNetwork):
-        parts, weights, weekdays, closed = structure.arguments()
+        parts = structure.arguments()[0]
         return {
             "kind": "layers",
             # A list, since the order of the layers matters and JSON's objects may be sorted.
             "layers": [[name, _described(part, arrays)] for name, part in parts.items()],
-            "weights": weights,
-            "weekdays": weekdays,
-            "closed": {
-                name: [
-                    [str(day) if isinstance(day, date) else day for day in span] for span in spans
-                ]
-                for name, spans in closed.items()
-            },
+            **schedule_arguments(structure.schedules),
         }
     if isinstance(structure, TimedNetwork):
         return {
@@ -116,8 +142,17 @@ def population_from_json(record: dict[str, Any] | None, arrays: Mapping[str, Any
     if record is None:
         return None
     fields = dict(record)
-    traits = fields.pop("traits", None)
+    if fields.get("kind") == "mixing":
+        return _mixing_from(fields, arrays)
+    traits, groups = fields.pop("traits", None), fields.pop("groups", None)
     population = _build(fields, arrays)
+    if groups:
+        names = group_names(groups[0])
+        numbers = _checks.floats("a group", arrays[groups[1]], 0, len(names) - 1)
+        if numbers.shape != (population.size,):
+            raise InputError("a population's groups do not match its people")
+        grouped = structure_of(population).with_groups(names, numbers.astype(np.uint8))
+        population = front(type(population), grouped)
     if not traits:
         return population
     first, second = (_trait(peak, name, population.size, arrays) for peak, name in traits)

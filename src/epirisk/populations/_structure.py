@@ -7,16 +7,20 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from epirisk import _kernels, _keys
 from epirisk._checks import Counts, Floats
 from epirisk._errors import InputError
 from epirisk._interrupts import interruptible
+from epirisk.models import EVERYONE, Model
 from epirisk.populations._calendar import Calendar
 from epirisk.populations._labels import Labels, People
+from epirisk.populations._meetings import Meetings
 from epirisk.populations._traits import Trait
 
 MAX_PEOPLE = 2**31 - 1
+MAX_GROUPS = 250
 
 
 class Structure(ABC):
@@ -25,12 +29,23 @@ class Structure(ABC):
     size: int  # Simulated people.
     scale = 1.0  # Simulated people for each real one.
     regions: tuple[str, ...] = ("all",)
+    groups: tuple[str, ...] = EVERYONE
     day_parts = 1  # A day must have a multiple of this many steps.
     commutes = False  # Whether a commuting ratio applies.
 
     @property
     def region_sizes(self) -> Counts:
         return np.array([self.size])
+
+    @property
+    def parts(self) -> int:
+        """The regions, and any groups, that a simulation's result is kept by."""
+        return len(self.regions) + len(self.groups) * (len(self.groups) > 1)
+
+    @property
+    @abstractmethod
+    def cell_sizes(self) -> Counts:
+        """The people in each [region, group]."""
 
     @property
     @abstractmethod
@@ -46,19 +61,53 @@ class Structure(ABC):
     def layer_weights(self, calendar: Calendar) -> Floats:
         """Return the [day, layer] factors of beta."""
 
+    @property
+    def largest_layer_weights(self) -> Floats:
+        """The [1, layer] factors of beta on a day when every layer is open."""
+        return self.layer_weights(Calendar(1))
+
+    @cached_property
+    def typical_models(self) -> dict[Model, Model]:
+        """What ``engines.typical_model`` has worked out for this population."""
+        return {}
+
 
 class Individuals(Structure):
     """A structure of separate people, numbered region after region, for the agent engine."""
 
     labels: Labels
     traits = (Trait(), Trait())  # Susceptibility and infectiousness.
+    memberships: NDArray[np.uint8] | None = None  # Each person's group, if there are groups.
     _ranking: People | None = None
 
     def with_traits(self, traits: Iterable[Trait]) -> Self:
         """Return a copy that shares everything else."""
         other = object.__new__(type(self))
-        vars(other).update(vars(self), traits=tuple(traits))
+        vars(other).update(vars(self), traits=tuple(traits), typical_models={})
         return other
+
+    def with_groups(self, groups: tuple[str, ...], memberships: NDArray[np.uint8]) -> Self:
+        """Return a copy that shares everything else."""
+        other = self.with_traits(self.traits)
+        vars(other).update(groups=groups, memberships=memberships)
+        return other
+
+    @property
+    def personal(self) -> dict[str, object]:
+        """What ``with_traits`` and ``with_groups`` set, for a copy to take over."""
+        return {"traits": self.traits, "groups": self.groups, "memberships": self.memberships}
+
+    def group_of(self, people: People) -> NDArray[np.uint8]:
+        if self.memberships is None:
+            return np.zeros(len(people), np.uint8)
+        return self.memberships[people]
+
+    @property
+    def cell_sizes(self) -> Counts:
+        if self.memberships is None:
+            return self.region_sizes[:, None]
+        regions = np.split(self.memberships, self.region_starts[1:-1])
+        return np.stack([np.bincount(one, minlength=len(self.groups)) for one in regions])
 
     @property
     def has_traits(self) -> bool:
@@ -96,6 +145,10 @@ class Individuals(Structure):
         self, compiled: _kernels.Population, layer: str, people: People, days: range
     ) -> Iterator[tuple[People, People]]:
         """Yield pairs of people and those whom they could infect on some days, counted from 0."""
+
+    @abstractmethod
+    def meetings(self) -> Meetings:
+        """Return the contacts of everyone, or of a large sample, over an ordinary period."""
 
     @abstractmethod
     def degrees(self, threads: int) -> Floats:

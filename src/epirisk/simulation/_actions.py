@@ -1,5 +1,6 @@
 """Carries out the interventions that act on people: vaccination, imports and tracing."""
 
+import zlib
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
@@ -9,12 +10,20 @@ from numpy.typing import NDArray
 
 from epirisk import _checks, _keys
 from epirisk._checks import Counts, Floats, Mask
-from epirisk._errors import InputError
 from epirisk._keys import Keys
-from epirisk.engines import NO_PEOPLE, Batch, Engine, Transferred
-from epirisk.interventions import Importation, Tracing, Vaccination
-from epirisk.models import Model
-from epirisk.populations import People, distinct, individuals
+from epirisk.engines import (
+    NO_PEOPLE,
+    AgentEngine,
+    Campaign,
+    Engine,
+    Runs,
+    Transferred,
+    daily_amounts,
+    group_mask,
+    other_susceptibles,
+)
+from epirisk.interventions import Importation, Tracing, Vaccination, amount_of, largest
+from epirisk.populations import Calendar, People, distinct, individuals
 
 _UNLIMITED = 2**62
 
@@ -43,63 +52,74 @@ def _rounded(people: float, keys: Keys) -> NDArray[np.int64]:
 class Mover:
     """Vaccinates or imports."""
 
-    def __init__(self, order: Vaccination | Importation, engine: Engine, scale: float) -> None:
-        model, structure = engine.model, engine.structure
+    def __init__(
+        self, order: Vaccination | Importation, engine: Engine, calendar: Calendar, scale: float
+    ) -> None:
         self.cause = type(order).__name__.lower()
-        self.target = self._target(order, model)
-        names = structure.regions
-        region = None
-        if order.region is not None:
-            region = names.index(_checks.choice("region", order.region, names))
-        self._regions = slice(None) if region is None else slice(region, region + 1)
+        self._campaign = campaign = Campaign(order, engine.model, engine.structure, calendar)
+        self.target, region, covered = campaign.target, campaign.region, campaign.covered
         self._stream = (1 + self.target) << 32 | (0 if region is None else region + 1)
+        if order.source or order.groups:
+            self._stream |= zlib.crc32(repr((order.source, order.groups)).encode()) >> 10 << 40
         self._among: int | People | None = region
-        covered = int(structure.region_sizes[self._regions].sum())
-        self._daily = float(_UNLIMITED) if order.per_day is None else order.per_day * scale
-        self.total = _UNLIMITED
-        if isinstance(order, Vaccination):
-            if order.order != "random":
-                people = individuals(structure, "the order of a Vaccination")
-                ranked = (
-                    people.by_degree(engine.threads)
-                    if order.order == "degree"
-                    else people.labels.numbers("the order of a Vaccination", order.order)
-                )
-                living = people.living_in(region)
-                self._among = ranked[(ranked >= living.start) & (ranked < living.stop)]
-                covered = len(self._among)
-            if order.share is not None or order.per_day is None:
-                self.total = round(covered * (1 if order.share is None else order.share))
-        self.at_once = order.per_day is None
-        self.idle = self._daily == 0 or self.total == 0
+        self._daily = np.minimum(campaign.daily * scale, _UNLIMITED)
+        if isinstance(order, Vaccination) and order.order != "random":
+            people = individuals(engine.structure, "the order of a Vaccination")
+            ranked = (
+                people.by_degree(engine.threads)
+                if order.order == "degree"
+                else people.labels.numbers("the order of a Vaccination", order.order)
+            )
+            living = people.living_in(region)
+            kept = (ranked >= living.start) & (ranked < living.stop)
+            if order.groups:
+                kept &= group_mask(order.groups, people.groups)[people.group_of(ranked)]
+            self._among = ranked[kept]
+            covered = len(self._among)
+        self.total = _UNLIMITED if campaign.share is None else round(covered * campaign.share)
+        self.covers_nobody = not covered
+        self.idle = campaign.share == 0 or (
+            not campaign.at_once and not largest(amount_of(order) or 0)
+        )
+        by_default = order.source is None and campaign.sources == (0,)
+        passed_over = other_susceptibles(engine.model, self.target)
+        self.passed_over = passed_over * (by_default and isinstance(order, Vaccination))
 
-    @staticmethod
-    def _target(order: Vaccination | Importation, model: Model) -> int:
-        usual: list[str]
-        if isinstance(order, Vaccination):
-            usual = [state for state in ("V", "R") if state in model.states[1:]]
-        else:
-            usual = [flow.target for flow in model.infections if flow.source == model.states[0]]
-        if order.target is None and not usual:
-            raise InputError(f"say with target= which state {type(order).__name__} leads to")
-        name = _checks.choice("target", order.target or usual[0], model.states[1:])
-        return model.states.index(name)
+    def asked(self, day: int, today: Keys, on: Mask, left: Counts) -> Counts:
+        """Return how many each run is to move today, if it has them."""
+        daily = _rounded(self._daily[day], _keys.draw(today, self._stream))
+        return np.minimum(daily, left + self.covers_nobody) * on
 
     def move(
-        self, engine: Engine, batch: Batch, counts: Counts, today: Keys, on: Mask, left: Counts
+        self,
+        engine: Engine,
+        runs: Runs,
+        today: Keys,
+        asked: Counts,
+        left: Counts,
+        by_group: Counts | None,
     ) -> Transferred | None:
-        """Move today's people in the runs that are ``on``, and take them off what is ``left``."""
-        keys = _keys.draw(today, self._stream)
+        """Move today's people, and take them off what is ``left``."""
+        campaign = self._campaign
         # Asking for more people than there are would search the whole population.
-        free = counts[:, self._regions, 0].sum(axis=1)
-        most = np.minimum(np.minimum(_rounded(self._daily, keys), left), free) * on
-        if self.at_once:
-            left[on] = 0
+        free = runs.counts[:, campaign.regions][..., campaign.sources].sum(axis=(1, 2))
+        most = np.minimum(asked, free)
+        if campaign.at_once:
+            left[asked > 0] = 0
         if not most.any():
             return None
-        order = _keys.draw(keys, _Draw.ORDER)
-        done = engine.transfer(batch, order, most, self.target, self._among)
-        if not self.at_once:
+        order = _keys.draw(_keys.draw(today, self._stream), _Draw.ORDER)
+        done = engine.transfer(
+            runs.batch,
+            order,
+            most,
+            self.target,
+            self._among,
+            campaign.sources,
+            tiers=campaign.tiers,
+            by_group=by_group,
+        )
+        if not campaign.at_once:
             left -= done.change[:, :, self.target].sum(axis=1)
         return done
 
@@ -111,9 +131,12 @@ class Casebook:
     known: People = field(default_factory=lambda: NO_PEOPLE)
     orders: list[tuple[int, People]] = field(default_factory=list)  # Who isolates from which day.
 
+    def copy(self) -> "Casebook":
+        return Casebook(self.known, list(self.orders))
+
 
 class Tracer:
-    def __init__(self, tracing: Tracing, engine: Engine, scale: float) -> None:
+    def __init__(self, tracing: Tracing, engine: Engine, calendar: Calendar, scale: float) -> None:
         model, people = engine.model, individuals(engine.structure, "Tracing")
         self._tracing, self._people, self._compiled = (
             tracing,
@@ -133,10 +156,21 @@ class Tracer:
             _checks.choice("each layer that Tracing searches", name, layers)
             for name in tracing.layers or layers
         ]
-        self.idle = tracing.detection == 0 or tracing.isolation == 0
+        self.detection = daily_amounts(tracing, calendar)
+        self._tested = group_mask(tracing.groups, people.groups)
+        self._spared_groups = group_mask(tracing.spare_groups or (), people.groups)
+        self._spared_states = [
+            model.states.index(_checks.choice("each of spare_states", name, model.states))
+            for name in tracing.spare_states or ()
+        ]
+        _checks.instance("the engine", engine, AgentEngine).require_marks(self._spared_states)
+        self.idle = not largest(amount_of(tracing) or 0) or tracing.isolation == 0
 
-    def isolated(self, batch: Any, today: Keys, on: bool, book: Casebook) -> People:
-        """Test and trace in a batch of one run, and return who is isolated today, sorted."""
+    def isolated(self, batch: Any, position: int, today: Keys, on: bool, book: Casebook) -> People:
+        """Test and trace in a batch of one run, and return who is isolated today, sorted.
+
+        ``position`` is that of the day in the calendar.
+        """
         tracing, day = self._tracing, batch.day(0)
         if on or len(book.known):
             cases = np.concatenate([NO_PEOPLE, *(batch.members(0, s) for s in self._states)])
@@ -144,17 +178,21 @@ class Tracer:
             below, up_to = (cases.searchsorted(book.known, side) for side in ("left", "right"))
             book.known = book.known[below < up_to]
             if on:
-                self._find(np.delete(cases, below[below < up_to]), today, day, book)
+                new = np.delete(cases, below[below < up_to])
+                new = new[self._tested[self._people.group_of(new)]]
+                self._find(batch, new, self.detection[position], today, book)
         book.orders = [order for order in book.orders if day < order[0] + tracing.isolation]
         due = (people for first, people in book.orders if first <= day)
         return distinct(np.concatenate([NO_PEOPLE, *due]))
 
-    def _find(self, cases: People, today: Keys, day: int, book: Casebook) -> None:
+    def _find(
+        self, batch: Any, cases: People, detection: float, today: Keys, book: Casebook
+    ) -> None:
         if not len(cases):
             return
-        tracing = self._tracing
+        tracing, day = self._tracing, batch.day(0)
         luck = _uniform(_keys.draw(_keys.draw(today, _Draw.TEST), cases))
-        positive = luck < tracing.detection
+        positive = luck < detection
         found = cases[positive][np.argsort(luck[positive])]
         if not len(found):
             return
@@ -170,4 +208,8 @@ class Tracer:
         # One draw a pair, however many times and in however many layers the two have met.
         met = np.concatenate([np.empty(0, np.uint64), *pairs])
         reached = _uniform(_keys.draw(_keys.draw(today, _Draw.REACH), met)) < tracing.reach
-        book.orders.append((day + tracing.delay, met[reached].astype(np.uint32)))
+        contacts = met[reached].astype(np.uint32)
+        spared = self._spared_groups[self._people.group_of(contacts)]
+        if self._spared_states:
+            spared |= np.isin(batch.marks_of(0, contacts), self._spared_states)
+        book.orders.append((day + tracing.delay, contacts[~spared]))

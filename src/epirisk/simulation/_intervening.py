@@ -3,15 +3,18 @@
 import copy
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epirisk import _keys, _workers
 from epirisk._checks import Counts, Indices, Mask
+from epirisk._errors import warn
 from epirisk._keys import Keys
 from epirisk.engines import (
     NO_CHANGES,
@@ -25,11 +28,12 @@ from epirisk.engines import (
     changes_by_transfer,
     join_changes,
 )
-from epirisk.interventions import Intervention, listed
+from epirisk.interventions import Intervention, Vaccination, listed
 from epirisk.models import Model, tables
-from epirisk.populations import Calendar, People, distinct
+from epirisk.populations import Calendar, Individuals, People, distinct
 from epirisk.simulation._actions import Casebook
-from epirisk.simulation._policy import Memory, Policy
+from epirisk.simulation._memory import Memory, anchored, memory_key, take_memory
+from epirisk.simulation._policy import Policy
 from epirisk.simulation._triggers import Switch
 
 BeforeDay = Callable[[int, Indices, Batch, Counts], tuple[Batch, Counts]]
@@ -39,6 +43,11 @@ BeforeDay = Callable[[int, Indices, Batch, Counts], tuple[Batch, Counts]]
 _SMALL = 50_000
 _MOST_IN_STEP = 256
 _MOST_DEAF_DAYS, _DEAF_SECONDS = 16, 0.1
+
+
+class ByGroup(NamedTuple):
+    flows: Counts  # [run, day, group, flow]
+    moved: Counts  # [run, day, group, state], by interventions.
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +60,37 @@ class Intervened:
     acted: Counts
     changes: Changes  # Empty unless recorded.
     batch: Batch | None  # At the end, if kept.
+    tried: Mask  # [intervention]: it set out to move or isolate someone.
+    by_group: ByGroup | None
 
     @cached_property
     def counts(self) -> Counts:
         """[run, day, region, state], at the end of each day."""
         change = self.flows @ tables(self.model).change + (0 if self.moved is None else self.moved)
         return self.start[:, None] + np.cumsum(change, axis=1)
+
+
+def warn_of_unreached(interventions: Sequence[Intervention], tried: Mask, acted: Counts) -> None:
+    """Warn of each intervention that was tried, and that acted on nobody in any run."""
+    for i in np.flatnonzero(tried).tolist():
+        if not acted[..., i].any():
+            hint = "; source= names the states that it draws on" * isinstance(
+                interventions[i], Vaccination
+            )
+            warn(f"'{interventions[i]}' reached nobody{hint}")
+
+
+def _warn_of_passed_over(policy: Policy, start: Counts) -> None:
+    """A model may keep some of its susceptible people in states other than the first."""
+    taken = {mover.target for mover in policy.movers.values()}
+    for i, mover in policy.movers.items():
+        for state in mover.passed_over:
+            if state not in taken and start[..., state].any():
+                name = policy.model.states[state]
+                warn(
+                    f"'{policy.interventions[i]}' passes over the susceptible people in {name!r}; "
+                    "name the states to vaccinate with source="
+                )
 
 
 def _joined(batches: Iterable[Batch]) -> Batch:
@@ -78,22 +112,27 @@ class _Runner:
     keep: bool
     record: bool
     stopped: threading.Event
+    tried: Mask
+    by_group: ByGroup | None
 
     def run(
         self, runs: Indices, batch: Batch, counts: Counts, memory: Memory
-    ) -> tuple[Batch, Changes]:
+    ) -> tuple[Batch, Changes, Memory]:
         policy, days, change = self.policy, self.flows.shape[1], tables(self.engine.model).change
         numbers = (policy.calendar.first_day + np.arange(days)).astype(np.uint64)
         day_keys = _keys.derive(self.keys[runs], _keys.Use.INTERVENTION, numbers[:, None])
         size, earlier = len(runs), self.earlier_flows.shape[1]
-        switches = {
-            i: policy.recall(memory, i, Switch(np.zeros(size, np.int64))) for i in policy.watchers
-        }
-        left = {
-            i: policy.recall(memory, i, np.full(size, mover.total))
-            for i, mover in policy.movers.items()
-        }
-        books = {i: policy.recall(memory, i, Casebook()) for i in policy.tracers}
+
+        def key(what: str, i: int) -> Hashable:
+            return memory_key(what, policy.interventions, i)
+
+        def recall(what: str, i: int, blank: Any) -> NDArray[Any]:
+            return memory.get(key(what, i), np.array([blank] * size))
+
+        switches = {i: Switch.unpacked(recall("switch", i, [0])) for i in policy.watchers}
+        left = {i: recall("left", i, mover.total) for i, mover in policy.movers.items()}
+        books = {i: recall("book", i, Casebook())[0].copy() for i in policy.tracers}
+        looked = dict.fromkeys(books, 0.0)
         past = np.concatenate([self.earlier_flows[runs], self.flows[runs].sum(axis=2)], axis=1)
         log: list[Changes] = []
         # The kernel hears Ctrl-C only on the main thread. On others, each call must be short.
@@ -109,7 +148,14 @@ class _Runner:
             for i in policy.switched:
                 self.acted[runs, day, i] = on[:, i]
             for i, mover in policy.movers.items():
-                if done := mover.move(self.engine, batch, counts, day_keys[day], on[:, i], left[i]):
+                asked = mover.asked(day, day_keys[day], on[:, i], left[i])
+                if asked.any():
+                    self.tried[i] = True
+                groups = self.by_group.moved[runs, day] if self.by_group else None
+                now = Runs(batch, counts)
+                if done := mover.move(self.engine, now, day_keys[day], asked, left[i], groups):
+                    if self.by_group and groups is not None:
+                        self.by_group.moved[runs, day] = groups
                     batch, counts = done.batch, counts + done.change
                     self.acted[runs, day, i] = done.change[:, :, mover.target].sum(axis=1)
                     if self.record:
@@ -120,7 +166,11 @@ class _Runner:
             self.moved[runs, day] = counts - before
             isolated = NO_PEOPLE
             for i, tracer in policy.tracers.items():
-                some = tracer.isolated(batch, day_keys[day], on[0, i], books[i])
+                # Finding nobody is no surprise until there has been time to find a typical case.
+                looked[i] += tracer.detection[day] * on[0, i]
+                if looked[i] >= 1:
+                    self.tried[i] = True
+                some = tracer.isolated(batch, day, day_keys[day], on[0, i], books[i])
                 self.acted[runs, day, i] = len(some)
                 isolated = distinct(np.r_[isolated, some]) if len(isolated) else some
 
@@ -134,7 +184,10 @@ class _Runner:
             counts, day = counts + flows.sum(axis=1) @ change, span.stop
         changes = join_changes(log)
         changes["run"] = runs[changes["run"]]
-        return batch, changes
+        later: Memory = {key("switch", i): switch.packed() for i, switch in switches.items()}
+        later |= {key("left", i): people for i, people in left.items()}
+        later |= {key("book", i): np.array([book]) for i, book in books.items()}
+        return batch, changes, later
 
     def _next_stop(self, day: int, left: dict[int, Counts]) -> int:
         """Return the next day that needs Python. The days up to it take one call of the kernel."""
@@ -163,6 +216,7 @@ class _Runner:
             some, plan = runs[positions], self.policy.plan(switched)[span]
             if len(plan.beta) > 1:
                 plan = replace(plan, beta=plan.beta[some])
+            by_group = self.by_group.flows[some, span] if self.by_group else None
             later, self.flows[some, span], events = self.engine.advance(
                 batch.take(positions),
                 self.keys[some],
@@ -170,7 +224,10 @@ class _Runner:
                 keep=keep,
                 record=self.record,
                 isolated=isolated,
+                by_group=by_group,
             )
+            if self.by_group and by_group is not None:
+                self.by_group.flows[some, span] = by_group
             batches.append(later)
             if events is not None:
                 log.append(changes := changes_by_flow(self.engine, events))
@@ -195,6 +252,7 @@ def intervene(
     memory: Memory | None = None,
     keep: bool = False,
     record: bool = False,
+    by_group: bool = False,
 ) -> Intervened:
     """Run a batch through the plan's days. The plan is checked with the interventions applied.
 
@@ -210,26 +268,43 @@ def intervene(
         before_day: Called before each day, perhaps from several threads at once, with the day's
             position in the plan, some of the runs, their batch and their counts.
         earlier_flows: The [1 or run, day, flow] flows that lead up to the plan, for triggers.
-        memory: For a single run that is advanced piece by piece: updated in place.
+        memory: For runs that are advanced piece by piece: updated in place. It begins as ``{}``,
+            and ``take_memory`` goes with ``Runs.take``.
         keep: Whether to return the final batch.
         record: Whether to return every change of state, except those of ``before_day``.
+        by_group: Whether to return the flows and the moves by group too.
     """
     model, size, (batch, counts) = engine.model, len(keys), start
-    policy = Policy(engine, plan, listed(interventions), calendar, scale, reporting)
+    remembered = {} if memory is None else memory
+    policies = anchored(listed(interventions), calendar, remembered, size)
+    policy = Policy(engine, plan, policies, calendar, scale, reporting)
+    if size and batch.day(0) == 0 < plan.days:
+        _warn_of_passed_over(policy, counts)
+    tried, grouped = np.zeros(len(policies), bool), None
+    if by_group:
+        shape = size, plan.days, len(engine.structure.groups)
+        grouped = ByGroup(
+            *(np.zeros((*shape, len(n)), np.int64) for n in (model.flows, model.states))
+        )
     acted = np.zeros((size, *policy.dated.shape), np.int64)
     for i in policy.effects:
         acted[:, :, i] = policy.dated[:, i]
     if not (policy.movers or policy.tracers or policy.watchers or before_day) or not plan.days:
         whole = policy.plan((False,) * len(policy.switched))
-        batch, flows, events = engine.advance(batch, keys, whole, keep=keep, record=record)
+        batch, flows, events = engine.advance(
+            batch, keys, whole, keep=keep, record=record, by_group=grouped and grouped.flows
+        )
         changes = NO_CHANGES if events is None else changes_by_flow(engine, events)
-        return Intervened(model, counts, flows, None, acted, changes, batch if keep else None)
+        kept = batch if keep else None
+        return Intervened(model, counts, flows, None, acted, changes, kept, tried, grouped)
 
     shape = size, plan.days, counts.shape[1]
     flows, moved = (np.zeros((*shape, len(n)), np.int64) for n in (model.flows, model.states))
     earlier = np.zeros((1, 0, len(model.flows)), int) if earlier_flows is None else earlier_flows
     in_step = min(_MOST_IN_STEP, -(-size // engine.threads))
-    if policy.tracers or engine.structure.size > _SMALL:
+    if policy.tracers or (
+        isinstance(engine.structure, Individuals) and engine.structure.size > _SMALL
+    ):
         in_step = 1
     groups = np.split(np.arange(size), range(in_step, size, in_step))
     workers = min(engine.threads, len(groups))
@@ -237,19 +312,33 @@ def intervene(
     own.threads = engine.threads // workers
     earlier, stopped = np.broadcast_to(earlier, (size, *earlier.shape[1:])), threading.Event()
     runner = _Runner(
-        own, policy, keys, flows, moved, acted, earlier, before_day, keep, record, stopped
+        own,
+        policy,
+        keys,
+        flows,
+        moved,
+        acted,
+        earlier,
+        before_day,
+        keep,
+        record,
+        stopped,
+        tried,
+        grouped,
     )
 
-    def run(runs: Indices) -> tuple[Batch, Changes]:
-        remembered = {} if memory is None else memory
-        return runner.run(runs, batch.take(runs), counts[runs], remembered)
+    def run(runs: Indices) -> tuple[Batch, Changes, Memory]:
+        return runner.run(runs, batch.take(runs), counts[runs], take_memory(remembered, runs))
 
     with ThreadPoolExecutor(workers) as pool:
         try:
-            batches, logs = zip(
+            batches, logs, memories = zip(
                 *_workers.run_all(run, groups, pool if workers > 1 else None), strict=True
             )
         finally:
             stopped.set()  # After an interrupt, the other threads stop at their next check.
+    remembered |= {key: np.concatenate([one[key] for one in memories]) for key in memories[0]}
     final = _joined(batches) if keep else None
-    return Intervened(model, counts, flows, moved, acted, join_changes(list(logs)), final)
+    return Intervened(
+        model, counts, flows, moved, acted, join_changes(list(logs)), final, tried, grouped
+    )

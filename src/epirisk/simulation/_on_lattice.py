@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,15 +10,14 @@ from numpy.typing import ArrayLike, NDArray
 from epirisk import _kernels, _keys, _resources, _workers
 from epirisk._checks import Floats
 from epirisk._errors import InputError
-from epirisk.engines import Plan, check_states, daily_beta
+from epirisk.engines import Effect, check_states, dated_days, make_plan
 from epirisk.interventions import Intervention, Rate, Transmission
-from epirisk.models import Model, check_probabilities, daily_rates, refuse_stays, tables
-from epirisk.populations import Calendar, Lattice
-from epirisk.simulation._effects import Effect, dated_days
+from epirisk.models import Model, check_probabilities, refuse_stays, tables
+from epirisk.populations import Calendar, Lattice, Mixture
 from epirisk.simulation._lattice_run import LatticeRun
 from epirisk.simulation._lattice_seeds import Seeds, lattice_seeds
-
-_REGIONS = ("all",)
+from epirisk.simulation._replicates import joined
+from epirisk.simulation._transmission import settled
 
 
 class _Job(NamedTuple):
@@ -46,10 +45,6 @@ class _Job(NamedTuple):
         return flows, pictures
 
 
-def _joined(parts: tuple[Any, ...]) -> Any:
-    return parts[0] if len(parts) == 1 or parts[0] is None else np.concatenate(parts)
-
-
 def _require_room(model: Model, lattice: Lattice, frames: float) -> None:
     rows, columns = lattice.shape
     planes = 1 + len(model.states) + 2 * np.count_nonzero(tables(model).weights.any(axis=0))
@@ -67,11 +62,11 @@ def simulate_lattice(
     lattice: Lattice,
     calendar: Calendar,
     *,
-    beta: object,
+    transmission: tuple[str, object],
     rates: Mapping[str, ArrayLike] | None,
     interventions: tuple[Intervention, ...],
     initial: object,
-    steps_per_day: int,
+    steps_per_day: int | None,
     replicates: int,
     frames: bool,
     seed: int,
@@ -79,16 +74,22 @@ def simulate_lattice(
     executor: Executor | None,
 ) -> LatticeRun:
     refuse_stays(model, "a Lattice")
-    days, ones = calendar.days, np.ones((calendar.days, 1))
-    plan = Plan(daily_beta(beta, _REGIONS, days), daily_rates(model, rates, days), ones, ones[:, 0])
+    if model.dispersion is not None:
+        raise InputError("a Lattice has no superspreading; simulate the grid as a Network")
+    # To a plan, a lattice is one region and one group.
+    days, whole, (name, value) = calendar.days, Mixture(np.ones((1, 1), int)), transmission
+    plan = make_plan(model, whole, days, value, rates, name=name)
+    plan, steps_per_day = settled(model, whole, plan, name == "r0", steps_per_day, (), lattice)
+    beta = plan.constant_beta
     acted = np.zeros((replicates, days, len(interventions)), np.int64)
     for i, one in enumerate(interventions):
-        if not isinstance(one, Transmission | Rate) or one.when is not None:
+        if not isinstance(one, Transmission | Rate) or one.when is not None or one.groups:
             raise InputError(
-                f"a Lattice takes only Transmission and Rate without a trigger, not '{one}'"
+                "a Lattice takes only Transmission and Rate without a trigger or groups, "
+                f"not '{one}'"
             )
-        acted[:, :, i] = dated = dated_days(one, calendar)
-        plan = Effect(one, dated, model, _REGIONS, (), False).applied(plan)
+        acted[:, :, i] = dated_days(one, calendar)
+        plan = Effect(one, calendar, model, whole).applied(plan)
     check_probabilities(model, plan.rates, plan.beta.max(initial=0), steps_per_day)
     seeds = lattice_seeds(model, lattice, check_states(model, initial))
     tasks = _workers.shares(replicates, executor)
@@ -101,11 +102,13 @@ def simulate_lattice(
     return LatticeRun(
         model,
         seed,
-        _REGIONS,
+        whole.regions,
         np.tile(seeds.counts, (replicates, 1, 1)),
-        _joined(flows)[:, :, None],
-        _joined(pictures),
+        joined(flows)[:, :, None],
+        joined(pictures),
         start_date=calendar.first_date,
         interventions=interventions,
+        beta=beta,
+        steps_per_day=steps_per_day,
         _acted=acted,
     )

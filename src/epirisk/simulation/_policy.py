@@ -1,20 +1,13 @@
 """Interventions, checked against a model and a population and laid out by day."""
 
-from collections.abc import Hashable
-from typing import Any
-
 import numpy as np
 
 from epirisk._errors import InputError
-from epirisk.engines import Engine, Plan
+from epirisk.engines import Effect, Engine, Plan, Setting, dated_days
 from epirisk.interventions import Importation, Intervention, Tracing, Vaccination
 from epirisk.populations import Calendar
 from epirisk.simulation._actions import Mover, Tracer
-from epirisk.simulation._effects import Effect, Setting, dated_days
 from epirisk.simulation._triggers import Watcher
-
-# What triggers, campaigns and tracers remember from one day to the next.
-Memory = dict[Hashable, Any]
 
 
 class Policy:
@@ -31,24 +24,24 @@ class Policy:
     ) -> None:
         model, structure = engine.model, engine.structure
         self.interventions, self.calendar, self._plan = interventions, calendar, plan
+        self.model = model
         self.dated = np.zeros((plan.days, len(interventions)), bool)
         self.effects: dict[int, Effect] = {}
         self.movers: dict[int, Mover] = {}
         self.tracers: dict[int, Tracer] = {}
         self.watchers: dict[int, Watcher] = {}
         for i, one in enumerate(interventions):
-            self.dated[:, i] = days = dated_days(one, calendar)
+            self.dated[:, i] = dated_days(one, calendar)
             if one.when is not None:
                 self.watchers[i] = Watcher(one.when, model, scale, reporting)
             if isinstance(one, Vaccination | Importation):
-                if not (mover := Mover(one, engine, scale)).idle:
+                if not (mover := Mover(one, engine, calendar, scale)).idle:
                     self.movers[i] = mover
             elif isinstance(one, Tracing):
-                if not (tracer := Tracer(one, engine, scale)).idle:
+                if not (tracer := Tracer(one, engine, calendar, scale)).idle:
                     self.tracers[i] = tracer
             elif isinstance(one, Setting):
-                names = structure.regions, tuple(structure.layer_peaks)
-                self.effects[i] = Effect(one, days, model, *names, structure.commutes)
+                self.effects[i] = Effect(one, calendar, model, structure)
             else:
                 raise InputError(f"{type(one).__name__} is not one of epirisk's interventions")
         self.switched = [i for i in self.effects if i in self.watchers]
@@ -65,8 +58,3 @@ class Policy:
                 plan = effect.applied(plan) if on.get(i, True) else plan
             self._plans[pattern] = plan
         return self._plans[pattern]
-
-    def recall(self, memory: Memory, i: int, blank: Any) -> Any:
-        """Return what intervention i remembers. It keeps that if the list around it changes."""
-        one = self.interventions[i]
-        return memory.setdefault((type(blank), one, self.interventions[:i].count(one)), blank)

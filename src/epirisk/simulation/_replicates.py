@@ -1,16 +1,17 @@
 """Runs some of a simulation's replicates on an engine, here or on a worker."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from epirisk import _keys, _resources
-from epirisk._checks import Counts
+from epirisk._checks import Counts, Mask
 from epirisk.engines import (
     NO_CHANGES,
     Changes,
+    CountsEngine,
     Engine,
     Placement,
     Plan,
@@ -23,23 +24,34 @@ from epirisk.interventions import Intervention
 from epirisk.models import Model
 from epirisk.populations import Calendar, Structure, individuals
 from epirisk.simulation._event_history import History, times_infected
-from epirisk.simulation._intervening import intervene
-from epirisk.simulation._run import Run
+from epirisk.simulation._intervening import intervene, warn_of_unreached
+from epirisk.simulation._run import Run, Tally
 
 # Replicates go to the kernel in groups that start with about this many people placed,
 # or that can record the infection of about this many.
 _GROUP_PEOPLE = 2_000_000
 _BYTES_A_CHANGE = 100
+_GROUP_NUMBERS = 4_000_000  # Or, as counts, whose states take about this many numbers.
 
 
 class Piece(NamedTuple):
     """The results of consecutive replicates."""
 
-    start: Counts
-    flows: Counts
-    moved: Counts | None
+    regions: Tally
+    groups: Tally | None
     acted: Counts
+    tried: Mask
     changes: Changes
+
+
+def joined(parts: tuple[Any, ...]) -> Any:
+    """Join the arrays of consecutive replicates, which may all be None."""
+    return parts[0] if len(parts) == 1 or parts[0] is None else np.concatenate(parts)
+
+
+def _joined_tallies(tallies: tuple[Tally, ...]) -> Tally:
+    names, *arrays = zip(*tallies, strict=True)
+    return Tally(names[0], *map(joined, arrays))
 
 
 class Share(NamedTuple):
@@ -64,9 +76,13 @@ class Job:
 
     def perform(self, replicates: range) -> Share:
         size = self.structure.size
-        engine = engine_for(self.model, self.structure, self.steps_per_day, self.threads)
+        engine = engine_for(
+            self.model, self.structure, self.steps_per_day, self.threads, self.interventions
+        )
         people = size if self.record else sum(one.size for one in self.initial)
         group = max(self.threads, _GROUP_PEOPLE // (people + 100))
+        if isinstance(engine, CountsEngine):
+            group = max(self.threads, _GROUP_NUMBERS // engine.run_size)
         infected = np.zeros(size, np.int64) if self.record == "risk" else None
         pieces, kept = [], 0
         for first in range(replicates.start, replicates.stop, group):
@@ -85,7 +101,10 @@ class Job:
 
     def _piece(self, engine: Engine, replicates: range) -> Piece:
         keys = _keys.derive(self.seed, _keys.Use.RUN, np.arange(replicates.start, replicates.stop))
-        start, placed = place(engine, self.initial, keys)
+        names, first = self.structure.groups, None
+        if len(names) > 1:
+            first = np.zeros((len(keys), len(names), len(self.model.states)), np.int64)
+        start, placed = place(engine, self.initial, keys, first)
         done = intervene(
             engine,
             start,
@@ -95,15 +114,20 @@ class Job:
             Calendar(self.plan.days, 1, self.first_date),
             scale=self.structure.scale,
             record=bool(self.record),
+            by_group=first is not None,
         )
         changes = done.changes
         if self.record:
             changes = join_changes([*changes_at_start(placed), changes])
             changes["run"] += replicates.start
-        return Piece(start.counts, done.flows, done.moved, done.acted, changes)
+        regions, groups = Tally(self.structure.regions, start.counts, done.flows, done.moved), None
+        if first is not None and done.by_group:
+            moved = None if done.moved is None else done.by_group.moved
+            groups = Tally(names, first, done.by_group.flows, moved)
+        return Piece(regions, groups, done.acted, done.tried, changes)
 
     def result(self, shares: list[Share]) -> Run:
-        start, flows, moved, acted, changes = zip(
+        by_region, by_group, acted, tried, changes = zip(
             *(piece for share in shares for piece in share.pieces), strict=True
         )
         history, people = None, individuals(self.structure, "record") if self.record else None
@@ -111,16 +135,19 @@ class Job:
             everything = join_changes(list(changes))
             history = History(self.model, people, self.steps_per_day, everything)
         infected = [share.infected for share in shares if share.infected is not None]
+        regions, actions = _joined_tallies(by_region), joined(acted)
+        warn_of_unreached(self.interventions, np.any(tried, axis=0), actions)
         return Run(
             self.model,
             self.seed,
-            self.structure.regions,
-            np.concatenate(start),
-            np.concatenate(flows),
+            *regions[:3],
             start_date=self.first_date,
             interventions=self.interventions,
-            _moved=None if moved[0] is None else np.concatenate(moved),
-            _acted=np.concatenate(acted),
+            beta=self.plan.constant_beta,
+            steps_per_day=self.steps_per_day,
+            _groups=_joined_tallies(by_group) if by_group[0] else self.structure.groups[0],
+            _moved=regions.moved,
+            _acted=actions,
             _people=people,
             _history=history,
             _infected=np.sum(infected, axis=0) if infected else None,

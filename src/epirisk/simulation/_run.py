@@ -32,6 +32,30 @@ class Proportion(NamedTuple):
     upper: float
 
 
+class Tally(NamedTuple):
+    """What happened in each of some parts of the population: its regions, or its groups."""
+
+    names: tuple[str, ...]
+    initial: NDArray[np.int64]  # [replicate, part, state]
+    flows: NDArray[np.int64]  # [replicate, day from 1, part, flow]
+    moved: NDArray[np.int64] | None  # [replicate, day from 1, part, state]
+
+    def added_up(self, name: str = "all") -> "Tally":
+        def added(values: NDArray[np.int64]) -> NDArray[np.int64]:
+            return values.sum(axis=-2, keepdims=True) if len(self.names) > 1 else values
+
+        moved = None if self.moved is None else added(self.moved)
+        return Tally((name,), added(self.initial), added(self.flows), moved)
+
+    def counts(self, model: Model) -> NDArray[np.int64]:
+        """Return the [replicate, day from 0, part, state] people."""
+        daily = self.flows @ tables(model).change
+        if self.moved is not None:
+            daily += self.moved
+        changes = np.concatenate([self.initial[:, None], daily], axis=1)
+        return np.cumsum(changes, axis=1, out=changes)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
     """What :func:`simulate` returns. Day 0 is the initial state; day d is the end of day d.
@@ -41,6 +65,8 @@ class Run:
         seed: Pass it as ``rng=`` to repeat the run.
         start_date: The date of day 1, if one was given.
         interventions: Those that were in place.
+        beta: β before interventions, if it was one number: as given, or as found for ``r0``.
+        steps_per_day: As given, or as chosen.
     """
 
     model: Model
@@ -51,6 +77,10 @@ class Run:
     _: KW_ONLY
     start_date: pd.Timestamp | None = None
     interventions: tuple[Intervention, ...] = ()
+    beta: float | None = None
+    steps_per_day: int | None = None
+    # Of a population with one group, only the name; otherwise what happened in each.
+    _groups: Tally | str = "all"
     # [replicate, day from 1, region, state]: changes other than flows.
     _moved: NDArray[np.int64] | None = None
     # [replicate, day from 1, intervention]
@@ -60,25 +90,28 @@ class Run:
     _history: History | None = None
     _infected: NDArray[np.int64] | None = None
 
-    def _counts(self, by_region: bool) -> NDArray[np.int64]:
-        def view(values: NDArray[np.int64]) -> NDArray[np.int64]:
-            return values if by_region else values.sum(axis=-2)
+    @property
+    def _by_region(self) -> Tally:
+        return Tally(self._regions, self._initial, self._flows, self._moved)
 
-        daily = view(self._flows) @ tables(self.model).change
-        if self._moved is not None:
-            daily += view(self._moved)
-        changes = np.concatenate([view(self._initial)[:, None], daily], axis=1)
-        return np.cumsum(changes, axis=1, out=changes)
+    @property
+    def _by_group(self) -> Tally:
+        groups = self._groups
+        return groups if isinstance(groups, Tally) else self._by_region.added_up(groups)
+
+    def _counts(self) -> NDArray[np.int64]:
+        return self._by_region.added_up().counts(self.model)[:, :, 0]
 
     def _table(
-        self, values: NDArray[np.int64], columns: tuple[str, ...], first: int
+        self, values: NDArray[np.int64], columns: tuple[str, ...], first: int, part: str = "region"
     ) -> pd.DataFrame:
-        levels = [range(len(values)), range(first, first + values.shape[1]), self._regions]
+        names = self._regions if part == "region" else self._by_group.names
+        levels = [range(len(values)), range(first, first + values.shape[1]), names]
         depth = values.ndim - 1
         index = pd.MultiIndex(
             levels=cast(Any, levels[:depth]),
             codes=list(np.indices(values.shape[:-1]).reshape(depth, -1)),
-            names=["replicate", "day", "region"][:depth],
+            names=["replicate", "day", part][:depth],
             verify_integrity=False,
         )
         return pd.DataFrame(
@@ -88,7 +121,7 @@ class Run:
     @cached_property
     def counts(self) -> pd.DataFrame:
         """People in each state, a column a state, indexed by (replicate, day)."""
-        return self._table(self._counts(False), self.model.states, 0)
+        return self._table(self._counts(), self.model.states, 0)
 
     @cached_property
     def flows(self) -> pd.DataFrame:
@@ -106,12 +139,22 @@ class Run:
     @cached_property
     def counts_by_region(self) -> pd.DataFrame:
         """``counts`` by region of residence, indexed by (replicate, day, region)."""
-        return self._table(self._counts(True), self.model.states, 0)
+        return self._table(self._by_region.counts(self.model), self.model.states, 0)
 
     @cached_property
     def flows_by_region(self) -> pd.DataFrame:
         """``flows`` by region of residence, indexed by (replicate, day, region)."""
         return self._table(self._flows.copy(), self.model.flows, 1)
+
+    @cached_property
+    def counts_by_group(self) -> pd.DataFrame:
+        """``counts`` by group, indexed by (replicate, day, group)."""
+        return self._table(self._by_group.counts(self.model), self.model.states, 0, "group")
+
+    @cached_property
+    def flows_by_group(self) -> pd.DataFrame:
+        """``flows`` by group, indexed by (replicate, day, group)."""
+        return self._table(self._by_group.flows.copy(), self.model.flows, 1, "group")
 
     @cached_property
     def actions(self) -> pd.DataFrame:

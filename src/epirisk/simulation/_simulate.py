@@ -1,4 +1,4 @@
-"""One entry to both stochastic engines."""
+"""One entry to all the stochastic engines."""
 
 import datetime as dt
 from collections.abc import Iterable, Mapping
@@ -9,8 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epirisk import _checks, _resources, _workers
-from epirisk._errors import InputError, warn
-from epirisk.engines import MAX_DAYS, make_plan, placements, require_room, steps_for
+from epirisk._errors import InputError
+from epirisk.engines import (
+    MAX_DAYS,
+    beta_or_r0,
+    make_plan,
+    placements,
+    require_room,
+    warn_of_unused,
+)
 from epirisk.interventions import Intervention, listed
 from epirisk.models import Model
 from epirisk.populations import (
@@ -18,20 +25,22 @@ from epirisk.populations import (
     Calendar,
     Lattice,
     checked_population,
+    individuals,
     optional_date,
     structure_of,
 )
-from epirisk.simulation._effects import dated_days
 from epirisk.simulation._on_lattice import simulate_lattice
 from epirisk.simulation._replicates import Job
 from epirisk.simulation._run import Run
+from epirisk.simulation._transmission import settled
 
 
 def simulate(
     model: Model,
     population: AnyPopulation | Lattice,
     *,
-    beta: ArrayLike | Mapping[str, ArrayLike],
+    beta: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    r0: ArrayLike | Mapping[str, ArrayLike] | None = None,
     days: int,
     initial: Mapping[str, object],
     replicates: int = 1,
@@ -46,25 +55,28 @@ def simulate(
     threads: int | None = None,
     executor: Executor | None = None,
 ) -> Run:
-    """Simulate every person of a population. Counts are of simulated people.
+    """Simulate an outbreak in a population. Counts are of simulated people.
 
     Args:
         model: The disease.
-        population: A :class:`Network`, a :class:`Metropolis` or a :class:`Lattice`.
+        population: A :class:`Mixing`, :class:`Network`, :class:`Metropolis` or :class:`Lattice`.
         beta: β, infections per contact per day, at least 0: one number, one for each day, or a
             mapping from each region to either. A person is infected at their own region's β.
+        r0: In place of ``beta``, and in the same forms, the basic reproduction number before
+            interventions. Among separate people it is the mean offspring of a random index case.
         days: How long to run, up to 1,000,000.
         initial: For each state, a number of simulated people to pick at random in each replicate,
-            a list of people, or a mapping from regions to numbers. The rest start in the first
-            state.
+            a list of people, or a mapping to numbers from regions, groups or (region, group) pairs.
+            The rest start in the first state.
         replicates: Independent runs. Replicate i is the same however many there are.
-        rates: New rates for named transitions: one number, or one for each day.
-        commuting: In a city, the share of commuters who go to work, 0 to 1, constant or daily.
+        rates: New rates for named transitions: one number, one for each day, or a mapping from
+            groups to either.
+        commuting: The share of commuters who go to work, 0 to 1, constant or daily.
         interventions: Objects from :mod:`epirisk.interventions`.
         start_date: The date of day 1. Daily values that have dates are then matched by date.
             Without it, day 1 is a Monday and interventions cannot use dates.
         steps_per_day: 1/τ; by default 1, 2 in a city, or a network's frames a day. More steps
-            allow higher rates.
+            allow higher rates. In a Mixing, the default follows the model's rates.
         record: True to keep every change of state, for :attr:`Run.history` and what follows from
             it; ``"risk"`` to keep only :attr:`Run.risk`. Neither changes the outcome.
         frames: On a lattice, whether to keep every day's grid.
@@ -82,39 +94,44 @@ def simulate(
     frames = _checks.flag("frames", frames)
     kept: Any = _checks.choice("record", np.asarray(record).tolist(), (False, True, "risk"))
     calendar = Calendar(days, 1, first_date)
-    beta, rates = calendar.aligned("beta", beta), calendar.aligned("the rate", rates)
+    name, value = beta_or_r0(beta, r0)
+    value, rates = calendar.aligned(name, value), calendar.aligned("the rate", rates)
     commuting = calendar.aligned("commuting", commuting)
-    for one in policies:
-        if days and not dated_days(one, calendar).any():
-            warn(f"'{one}' applies on none of the {days:,} days simulated")
+    warn_of_unused(policies, calendar)
     if isinstance(population, Lattice):
         unusable = {"commuting": commuting, "record": kept or None}
-        for name, value in unusable.items():
-            if value is not None:
-                raise InputError(f"{name} does not apply to a Lattice")
+        for option, given in unusable.items():
+            if given is not None:
+                raise InputError(f"{option} does not apply to a Lattice")
         require_room(model, 1, replicates, days)
         return simulate_lattice(
             model,
             population,
             calendar,
-            beta=beta,
+            transmission=(name, value),
             rates=rates,
             interventions=policies,
             initial=initial,
-            steps_per_day=steps_for(1, steps_per_day),
+            steps_per_day=steps_per_day,
             replicates=replicates,
             frames=frames,
             seed=seed,
             threads=cores,
             executor=executor,
         )
-    structure = structure_of(checked_population(population, "a Network, a Metropolis or a Lattice"))
+    structure = structure_of(
+        checked_population(population, "a Mixing, a Network, a Metropolis or a Lattice")
+    )
     if frames:
         raise InputError("frames applies only to a Lattice")
-    require_room(model, len(structure.regions), replicates, days)
-    steps = steps_for(structure.day_parts, steps_per_day)
-    plan = make_plan(model, structure, days, beta, rates, commuting, first_date=first_date)
+    if kept:
+        individuals(structure, "record")
+    require_room(model, structure.parts, replicates, days)
+    plan = make_plan(
+        model, structure, days, value, rates, commuting, first_date=first_date, name=name
+    )
     wanted = placements(model, structure, initial)
+    plan, steps = settled(model, structure, plan, r0 is not None, steps_per_day, policies)
     job = Job(model, structure, steps, plan, wanted, policies, first_date, kept, seed, cores)
     tasks = _workers.shares(replicates, executor)
     return job.result(_workers.run_all(job.perform, tasks, executor))

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from epirisk import _checks, _workers
 from epirisk._checks import labels
 from epirisk._errors import InputError
+from epirisk.engines import beta_or_r0
 from epirisk.interventions import Intervention, listed
 from epirisk.models import Model, infected_states
 from epirisk.populations import AnyPopulation, Lattice
@@ -26,7 +27,7 @@ Policy = Intervention | Iterable[Intervention]
 
 
 def _summary(run: Run) -> pd.DataFrame:
-    counts = run._counts(False)  # noqa: SLF001 (a table would take longer than a small run)
+    counts = run._counts()  # noqa: SLF001 (a table would take longer than a small run)
     infected = counts @ infected_states(run.model).astype(np.int64)
     final = dict(zip(run.model.states, counts[:, -1].T, strict=True))
     peak = {"peak": infected.max(axis=1), "peak_day": infected.argmax(axis=1)}
@@ -39,10 +40,11 @@ def _measure_at(
     population: AnyPopulation | Lattice,
     options: dict[str, Any],
     measure: Measure,
+    name: str,
     point: tuple[Model, Policy, float],
 ) -> pd.DataFrame:
-    model, policy, beta = point
-    found = measure(simulate(model, population, beta=beta, interventions=policy, **options))
+    model, policy, value = point
+    found = measure(simulate(model, population, interventions=policy, **options | {name: value}))
     if isinstance(found, pd.DataFrame | pd.Series):
         return pd.DataFrame(found)
     return pd.DataFrame([found if isinstance(found, Mapping) else {"value": found}]).rename_axis("")
@@ -70,7 +72,8 @@ def sweep(
     model: Model | Iterable[Model] | Mapping[str, Model],
     population: AnyPopulation | Lattice,
     *,
-    beta: ArrayLike,
+    beta: ArrayLike | None = None,
+    r0: ArrayLike | None = None,
     rates: Mapping[str, ArrayLike] | None = None,
     interventions: Policy | Mapping[str, Policy] = (),
     measure: Measure | None = None,
@@ -84,6 +87,7 @@ def sweep(
         model: One disease, or several, in a list or by name.
         population: As in :func:`simulate`.
         beta: The values of β to try.
+        r0: In place of ``beta``, the values of R₀ to try.
         rates: For any transition, the rates to try. There may be 1,000,000 combinations in all.
         interventions: Those in place in every run, or a mapping from names to policies to try,
             as in ``{"none": [], "masks": Transmission(0.8)}``.
@@ -95,10 +99,10 @@ def sweep(
         **options: ``days``, ``initial`` and any other arguments of :func:`simulate`.
 
     Returns:
-        The measures, indexed by model and policy (if those are swept), beta, each rate, and
-        their own index.
+        The measures, indexed by model and policy (if those are swept), beta or r0, each rate,
+        and their own index.
     """
-    models = _named(model)
+    models, (swept, levels) = _named(model), beta_or_r0(beta, r0)
     if not isinstance(rates, Mapping | None):
         raise InputError("rates must map the names of transitions to the rates to try")
     if measure is not None and not callable(measure):
@@ -106,7 +110,7 @@ def sweep(
     varied = {name: _axis(f"the rates of {name}", values) for name, values in (rates or {}).items()}
     given = interventions if isinstance(interventions, Mapping) else {"only": interventions}
     policies = {name: listed(given[name]) for name in labels("the policies' names", given)}
-    axes: list[list[Any]] = [list(models), list(policies), _axis("beta", beta), *varied.values()]
+    axes: list[list[Any]] = [list(models), list(policies), _axis(swept, levels), *varied.values()]
     _checks.integer("the number of combinations", math.prod(map(len, axes)), 1, MAX_POINTS)
     grid = list(itertools.product(*axes))
     points = [
@@ -116,9 +120,9 @@ def sweep(
     options["rng"] = _checks.seed(rng)
     if executor is not None and options.get("threads") is None:
         options["threads"] = 1
-    work = partial(_measure_at, population, options, measure or _summary)
+    work = partial(_measure_at, population, options, measure or _summary, swept)
     parts = _workers.run_all(work, points, executor)
-    table = pd.concat(parts, keys=grid, names=["model", "policy", "beta", *varied])
+    table = pd.concat(parts, keys=grid, names=["model", "policy", swept, *varied])
     if table.index.names[-1] == "":
         table = table.droplevel(-1)
     table = table.droplevel("model") if isinstance(model, Model) else table

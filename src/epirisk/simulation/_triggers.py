@@ -1,7 +1,7 @@
 """Watches the counts that switch interventions on and off."""
 
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,15 @@ class Switch:
     """The state of a trigger in each of some runs."""
 
     days_on: NDArray[np.int64]  # 0 while off.
-    waiting: deque[Mask] = field(default_factory=deque)  # Decisions not yet in effect.
+    waiting: deque[Mask]  # Decisions not yet in effect.
+
+    @classmethod
+    def unpacked(cls, rows: Counts) -> "Switch":
+        return cls(rows[:, 0], deque(rows[:, 1:].T > 0))
+
+    def packed(self) -> Counts:
+        """Return a row for each run."""
+        return np.column_stack([self.days_on, *self.waiting])
 
 
 class Watcher:

@@ -1,0 +1,412 @@
+// A step decides everything from the counts at its start. In each state, those infected are drawn
+// first, and those who move on are drawn from the rest. A multinomial is a chain of binomials.
+//
+// The random number for a use in a cell is draw(draw(run's key, step), cell * 2^32 + use).
+#include "counts/block.hpp"
+
+#include <algorithm>
+
+#include "common/random.hpp"
+#include "counts/elementary.hpp"
+#include "counts/gamma.hpp"
+
+namespace epirisk::counts {
+namespace {
+
+// A use is one of these, plus a row or a flow.
+enum Use : uint64_t {
+  kInfected = 0,
+  kLeaving = 1 << 28,
+  kWhichFlow = 2 << 28,
+  kAdmitted = 3 << 28,
+  kTurnedAway = 4 << 28,  // Plus 2^10 times the flow that was full.
+  kFlowsLoad = 5 << 28,
+  kRowsLoad = 6 << 28,  // Added to the first two.
+};
+
+// SplitMix64's increment: draw(key + n * kStride, index) is draw(key, n + index).
+constexpr uint64_t kStride = 0x9E3779B97F4A7C15ULL;
+// A loop over fewer lanes than this is too short to look for Ctrl-C after it.
+constexpr size_t kWide = 1024;
+constexpr size_t kDaysAhead = 3;
+
+}  // namespace
+
+Block::Block(const System& system, const Runs& runs, size_t first, size_t size, Cancel& cancel)
+    : system_(system),
+      runs_(runs),
+      first_(first),
+      size_(size),
+      width_(system.cells * size),
+      cancel_(cancel),
+      force_(system, size, cancel),
+      keys_(width_),
+      step_keys_(size),
+      table_(system.rows, width_),
+      pressures_(system.pressures.size(), width_),
+      hazards_(system.flows, width_),
+      taking_(system.flows, width_),
+      today_(system.flows, width_),
+      departing_(system.states, width_),
+      loads_(system.shape > 0 ? system.states : 0, width_),
+      scratch_(5, width_),
+      beta_(scratch_[0]),
+      chance_(scratch_[1]),
+      drawn_(scratch_[2]),
+      gone_(scratch_[3]),
+      sum_(scratch_[4]) {
+  for_each_entry([](double& own, const double& theirs) {
+    require(theirs >= 0 && theirs <= 1e100, "a run holds a value that is out of range");
+    own = theirs;
+  });
+  for (const Compartment& here : system.compartments) {
+    const double* const people = table_[here.first];
+    require(std::all_of(people, people + here.rows * width_,
+                        [](double n) { return n <= kMostPeople && n == round_down(n); }),
+            "a run holds a count that is out of range");
+  }
+}
+
+void Block::save() {
+  for_each_entry([](const double& own, double& theirs) { theirs = own; });
+}
+
+template <class Copy>
+void Block::for_each_entry(Copy copy) {
+  const size_t cells = system_.cells;
+  auto copy_rows = [&](size_t first_row, const Compartment& here) {
+    for (size_t spent = 0; spent < here.rows; ++spent) {
+      double* const own = table_[first_row + row(here, spent)];
+      for (size_t run = 0; run < size_; ++run) {
+        double* const theirs =
+            runs_.tables + ((first_ + run) * system_.rows + first_row + spent) * cells;
+        for (size_t cell = 0; cell < cells; ++cell) copy(own[cell * size_ + run], theirs[cell]);
+      }
+    }
+  };
+  for (const Compartment& here : system_.compartments) {
+    copy_rows(here.first, here);
+    if (here.load) copy_rows(here.load, here);
+  }
+}
+
+void Block::begin_day(const Schedule& schedule, size_t day) {
+  const size_t groups = system_.groups, regions = system_.regions, places = regions * size_;
+  const size_t betas = schedule.beta_by_region ? regions : 1;
+  const size_t run_stride = schedule.beta_by_run ? schedule.days * betas : 0;
+  const double step = 1.0 / system_.steps_per_day;
+  double* lane = beta_;
+  for (size_t group = 0; group < groups; ++group) {
+    const double factor = step * (schedule.exposure ? schedule.exposure[day * groups + group] : 1);
+    for (size_t region = 0; region < regions; ++region) {
+      const double* const beta =
+          schedule.beta + first_ * run_stride + day * betas + (betas > 1 ? region : 0);
+      for (size_t run = 0; run < size_; ++run) {
+        *lane++ = lesser(beta[run * run_stride] * factor, 1e100);
+      }
+    }
+  }
+  const size_t count = (system_.flows - system_.infections) * groups;
+  const double* const rates = schedule.rates + (schedule.rates_by_day ? day * count : 0);
+  if (!rates_ || !std::equal(rates, rates + count, rates_)) {
+    rates_ = rates;
+    for (size_t i = 0; i < count; ++i) {
+      std::fill_n(hazards_[system_.infections] + i * places, places, rates[i] * step);
+    }
+  }
+  force_.begin_day(schedule.layer_weights + day * system_.layers, schedule.commuting[day]);
+}
+
+void Block::end_day(size_t days, size_t day, const Tallies& tallies) {
+  const size_t flows = system_.flows, groups = system_.groups, regions = system_.regions;
+  auto add = [&](const double* people, int64_t* tally, size_t places, size_t place) {
+    tally += ((first_ * days + day) * places + place) * flows;
+    const size_t stride = days * places * flows, size = size_, width = width_;
+    // Each run's days lie far from the next run's, in more streams than a processor follows.
+    const size_t ahead = std::min(kDaysAhead, days - 1 - day) * places * flows;
+    for (size_t run = 0; run < size; ++run) {
+      int64_t* const own = tally + run * stride;
+      prefetch(own + ahead);
+      for (size_t flow = 0; flow < flows; ++flow) {
+        own[flow] += static_cast<int64_t>(people[flow * width + run]);
+      }
+    }
+  };
+  for (size_t cell = 0; cell < system_.cells; ++cell) {
+    const double* const people = today_[0] + cell * size_;
+    add(people, tallies.by_region, regions, cell % regions);
+    if (tallies.by_group) add(people, tallies.by_group, groups, cell / regions);
+  }
+  std::fill_n(today_[0], flows * width_, 0.0);
+}
+
+EPIRISK_INLINE void Block::set_keys() {
+  const size_t size = size_;
+  const uint64_t steps = steps_, per_day = system_.steps_per_day;
+  const uint64_t* const own = runs_.keys + first_;
+  const int64_t* const days = runs_.days + first_;
+  uint64_t* const step_keys = step_keys_.data();
+  for (size_t run = 0; run < size; ++run) {
+    step_keys[run] = draw(own[run], static_cast<uint64_t>(days[run]) * per_day + steps);
+  }
+  for (uint64_t cell = 0, cells = system_.cells; cell < cells; ++cell) {
+    uint64_t* const keys = &keys_[cell * size];
+    for (size_t run = 0; run < size; ++run) keys[run] = step_keys[run] + (cell << 32) * kStride;
+  }
+}
+
+EPIRISK_INLINE void Block::add_state(size_t state, bool infectiousness, double weight,
+                                     double* sum) {
+  const Compartment& here = system_.compartments[state];
+  const size_t first = infectiousness && here.load ? here.load : here.first, width = width_;
+  for (size_t spent = 0; spent < here.rows; ++spent) {
+    const double* const people = table_[first + row(here, spent)];
+    for (size_t i = 0; i < width; ++i) sum[i] += weight * people[i];
+  }
+}
+
+EPIRISK_INLINE void Block::find_hazards() {
+  const size_t width = width_;
+  for (size_t index = 0; index < system_.pressures.size(); ++index) {
+    const Pressure& pressure = system_.pressures[index];
+    const bool some = !pressure.among.empty();
+    std::fill_n(pressures_[index], width, 0.0);
+    if (some) std::fill_n(sum_, width, 0.0);
+    for (size_t state = 0; state < system_.states; ++state) {
+      const double weight = pressure.weights[state];
+      if (weight > 0) add_state(state, true, weight, pressures_[index]);
+      if (some && pressure.among[state]) add_state(state, false, 1, sum_);
+    }
+    force_.exert(pressures_[index], some ? sum_ : nullptr);
+    if (width >= kWide) cancel_.check();
+  }
+  for (size_t flow = 0; flow < system_.infections; ++flow) {
+    const double strength = system_.strengths[flow];
+    const double* const force = pressures_[system_.pressure_of[flow]];
+    double* const hazard = hazards_[flow];
+    for (size_t i = 0; i < width; ++i) hazard[i] = strength * beta_[i] * force[i];
+  }
+}
+
+// Takes those who are infected, or else those who move on, out of a state's rows, and shares them
+// out among the flows.
+EPIRISK_INLINE void Block::depart(size_t state, const std::vector<size_t>& flows, bool infected) {
+  if (flows.empty()) return;
+  const Compartment& here = system_.compartments[state];
+  const std::vector<double>& stay = system_.hazards[state];
+  const bool timed = !infected && !stay.empty();
+  const size_t width = width_;
+  const double* total = hazards_[flows[0]];
+  for (size_t next = 1; next < flows.size(); ++next, total = sum_) {
+    const double* const hazard = hazards_[flows[next]];
+    for (size_t i = 0; i < width; ++i) sum_[i] = total[i] + hazard[i];
+  }
+  if (infected) {
+    for (size_t i = 0; i < width; ++i) chance_[i] = chance_of(total[i]);
+  } else {
+    for (size_t i = 0; i < width; ++i) chance_[i] = lesser(total[i], 1);
+  }
+
+  double* const gone = flows.size() == 1 ? taking_[flows[0]] : gone_;
+  double* const drawn = stay.empty() ? gone : drawn_;
+  if (!stay.empty()) std::fill_n(gone, width, 0.0);
+  for (size_t spent = 0; spent < here.rows; ++spent) {
+    if (timed) {
+      // After a stay of given length, the rates only share out those who leave.
+      const double hazard = stay[spent];
+      if (hazard == 0) continue;
+      for (size_t i = 0; i < width; ++i) chance_[i] = total[i] > 0 ? hazard : 0;
+    }
+    double* const people = table_[here.first + row(here, spent)];
+    const uint64_t use = (infected ? kInfected : kLeaving) + here.first + spent;
+    binomials(people, chance_, keys_.data(), use, drawn, width);
+    if (here.load) take_load(state, spent, drawn, kRowsLoad + use);
+    for (size_t i = 0; i < width; ++i) people[i] -= drawn[i];
+    if (!stay.empty()) {
+      for (size_t i = 0; i < width; ++i) gone[i] += drawn[i];
+    }
+    if (width >= kWide) cancel_.check();
+  }
+  if (!system_.gates.empty() || here.load) {
+    double* const departing = departing_[state];
+    for (size_t i = 0; i < width; ++i) departing[i] += gone[i];
+  }
+  if (flows.size() == 1) return;
+  for (size_t flow : flows) std::fill_n(taking_[flow], width, 0.0);
+  share_out(gone, flows, kWhichFlow);
+}
+
+// Adds people to flows in proportion to their hazards, last flow first. Where all are 0, the
+// people are left.
+void Block::share_out(double* people, const std::vector<size_t>& flows, uint64_t use) {
+  const size_t width = width_;
+  for (size_t count = flows.size(); count > 0; --count) {
+    const size_t flow = flows[count - 1];
+    const double* const own = hazards_[flow];
+    std::copy_n(own, width, sum_);
+    for (size_t other = 0; other + 1 < count; ++other) {
+      const double* const hazard = hazards_[flows[other]];
+      for (size_t i = 0; i < width; ++i) sum_[i] += hazard[i];
+    }
+    if (count == 1) {
+      for (size_t i = 0; i < width; ++i) drawn_[i] = people[i] * (own[i] > 0 ? 1.0 : 0.0);
+    } else {
+      for (size_t i = 0; i < width; ++i) chance_[i] = own[i] / (own[i] > 0 ? sum_[i] : 1);
+      binomials(people, chance_, keys_.data(), use + flow, drawn_, width);
+    }
+    double* const taking = taking_[flow];
+    for (size_t i = 0; i < width; ++i) taking[i] += drawn_[i];
+    for (size_t i = 0; i < width; ++i) people[i] -= drawn_[i];
+    if (width >= kWide) cancel_.check();
+  }
+}
+
+// Lets in, by lot, as many as there is room for at the end of the step. Those turned away at the
+// end of a stay take another exit if they can. The others go back.
+void Block::admit(size_t index) {
+  const Gate& gate = system_.gates[index];
+  const size_t cells = system_.cells;
+  std::copy_n(departing_[gate.target], width_, sum_);
+  add_state(gate.target, false, 1, sum_);
+  for (size_t flow = 0; flow < system_.flows; ++flow) {
+    const int sign =
+        (system_.targets[flow] == gate.target) - (system_.sources[flow] == gate.target);
+    if (sign == 0 || system_.turns[flow] > index) continue;
+    for (size_t i = 0; i < width_; ++i) sum_[i] += sign * taking_[flow][i];
+  }
+  Lines refused(gate.flows.size(), width_);
+  for (size_t run = 0; run < size_; ++run) {
+    double room = gate.capacity;
+    for (size_t cell = 0; cell < cells; ++cell) room -= sum_[cell * size_ + run];
+    lottery_.pools.clear();
+    for (size_t flow : gate.flows) {
+      for (size_t i = run; i < width_; i += size_) lottery_.pools.push_back(taking_[flow][i]);
+    }
+    const double* admitted = lottery_.pick(room, draw(step_keys_[run], kAdmitted + index)).data();
+    for (size_t way = 0; way < gate.flows.size(); ++way) {
+      double* const taking = taking_[gate.flows[way]];
+      for (size_t i = run; i < width_; i += size_, ++admitted) {
+        refused[way][i] = taking[i] - *admitted;
+        taking[i] = *admitted;
+      }
+    }
+  }
+  for (size_t way = 0; way < gate.flows.size(); ++way) {
+    const size_t source = system_.sources[gate.flows[way]];
+    if (system_.hazards[source].empty()) continue;
+    std::vector<size_t> open;
+    for (size_t flow : system_.compartments[source].exits) {
+      if (system_.turns[flow] == 0 || system_.turns[flow] > index + 1) open.push_back(flow);
+    }
+    share_out(refused[way], open, kTurnedAway + (gate.flows[way] << 10));
+  }
+  cancel_.check();
+}
+
+// Moves the infectiousness of those who are about to leave a row to the state's departing load.
+void Block::take_load(size_t state, size_t spent, const double* leaving, uint64_t use) {
+  const Compartment& here = system_.compartments[state];
+  const double* const people = table_[here.first + row(here, spent)];
+  double* const load = table_[here.load + row(here, spent)];
+  for (size_t i = 0; i < width_; ++i) {
+    if (leaving[i] == 0) continue;
+    const double taken =
+        load[i] * share_held(leaving[i], people[i], system_.shape, draw(keys_[i], use));
+    load[i] -= taken;
+    loads_[state][i] += taken;
+  }
+}
+
+// Gives those who reach a carrying state their infectiousness: what they had, or as new cases a
+// fresh one. Those who were turned away keep theirs.
+void Block::pass_on_loads(size_t state) {
+  const Compartment& here = system_.compartments[state];
+  double* const load = loads_[state];
+  std::copy_n(departing_[state], width_, sum_);
+  for (const std::vector<size_t>* flows : {&here.infections, &here.exits}) {
+    for (size_t flow : *flows) {
+      const Compartment& next = system_.compartments[system_.targets[flow]];
+      if (!here.load && !next.load) continue;
+      const bool fresh = !here.load || flow < system_.infections;
+      for (size_t i = 0; i < width_; ++i) {
+        const double people = taking_[flow][i];
+        if (people == 0) continue;
+        const uint64_t key = draw(keys_[i], kFlowsLoad + flow);
+        double moved = here.load ? load[i] * share_held(people, sum_[i], system_.shape, key) : 0;
+        load[i] -= moved;
+        sum_[i] -= people;
+        if (!next.load) continue;
+        if (fresh) moved = fresh_infectiousness(people, system_.shape, ~key);
+        table_[next.load + row(next, 0)][i] += moved;
+      }
+      if (width_ >= kWide) cancel_.check();
+    }
+  }
+  if (!here.load) return;
+  double* const oldest = table_[here.load + row(here, here.rows - 1)];
+  for (size_t i = 0; i < width_; ++i) oldest[i] += load[i];
+  std::fill_n(load, width_, 0.0);
+}
+
+// The ring has turned. Whoever was in its last row stays last, which frees that row for arrivals.
+void Block::grow_older(size_t first_row, const Compartment& here) {
+  double* const freed = table_[first_row + row(here, 0)];
+  double* const oldest = table_[first_row + row(here, here.rows - 1)];
+  for (size_t i = 0; i < width_; ++i) oldest[i] += freed[i];
+  std::fill_n(freed, width_, 0.0);
+}
+
+EPIRISK_INLINE void Block::arrive() {
+  const size_t width = width_;
+  ++steps_;
+  for (const Compartment& here : system_.compartments) {
+    if (here.rows == 1) continue;
+    grow_older(here.first, here);
+    if (here.load) grow_older(here.load, here);
+  }
+  for (size_t state = 0; system_.shape > 0 && state < system_.states; ++state) pass_on_loads(state);
+  for (size_t flow = 0; flow < system_.flows; ++flow) {
+    const Compartment& next = system_.compartments[system_.targets[flow]];
+    const double* const taking = taking_[flow];
+    double *const people = table_[next.first + row(next, 0)], *const today = today_[flow];
+    for (size_t i = 0; i < width; ++i) people[i] += taking[i];
+    for (size_t i = 0; i < width; ++i) today[i] += taking[i];
+  }
+  if (system_.gates.empty() && system_.shape == 0) return;
+  for (size_t flow = 0; !system_.gates.empty() && flow < system_.flows; ++flow) {
+    double* const departing = departing_[system_.sources[flow]];
+    for (size_t i = 0; i < width; ++i) departing[i] -= taking_[flow][i];
+  }
+  for (size_t state = 0; !system_.gates.empty() && state < system_.states; ++state) {
+    const Compartment& here = system_.compartments[state];
+    double* const oldest = table_[here.first + row(here, here.rows - 1)];
+    for (size_t i = 0; i < width; ++i) oldest[i] += departing_[state][i];
+  }
+  std::fill_n(departing_[0], system_.states * width, 0.0);
+}
+
+struct Block::Step {
+  template <size_t>
+  static EPIRISK_INLINE void run(Block& block) {
+    const System& system = block.system_;
+    block.set_keys();
+    block.find_hazards();
+    for (size_t state = 0; state < system.states; ++state) {
+      block.depart(state, system.compartments[state].infections, true);
+      block.depart(state, system.compartments[state].exits, false);
+    }
+    for (size_t gate = 0; gate < system.gates.size(); ++gate) block.admit(gate);
+    block.arrive();
+  }
+};
+
+void Block::run_day(const Schedule& schedule, size_t day, const Tallies& tallies) {
+  begin_day(schedule, day);
+  for (uint32_t step = 0; step < system_.steps_per_day; ++step) {
+    cancel_.check();
+    dispatch<Step>(*this);
+  }
+  end_day(schedule.days, day, tallies);
+}
+
+}  // namespace epirisk::counts

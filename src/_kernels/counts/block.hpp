@@ -1,0 +1,98 @@
+// A few runs that take their steps together, so that even a population of one cell fills vectors.
+// Arrays are [group, region, run]; an entry is a lane. No run affects another's numbers.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "common/cpu.hpp"
+#include "counts/binomial.hpp"
+#include "counts/force.hpp"
+
+namespace epirisk::counts {
+
+// The inputs of several days.
+struct Schedule {
+  size_t days = 0;
+  const double* beta = nullptr;  // [1 or run, day, 1 or region]
+  bool beta_by_run = false, beta_by_region = false;
+  const double* rates = nullptr;  // [1 or day, transition, group]
+  bool rates_by_day = false;
+  const double* exposure = nullptr;       // [day, group]: factors of beta; null for none.
+  const double* layer_weights = nullptr;  // [day, layer]
+  const double* commuting = nullptr;      // [day]
+};
+
+struct Runs {
+  size_t count = 0;
+  double* tables = nullptr;        // [run, row, cell], changed in place.
+  const int64_t* days = nullptr;   // [run]: those that have passed.
+  const uint64_t* keys = nullptr;  // [run]
+};
+
+// Counts that are added to; by group only if that is not null.
+struct Tallies {
+  int64_t* by_region = nullptr;  // [run, day, region, flow], or of a transfer [run, region, state]
+  int64_t* by_group = nullptr;   // [run, day, group, flow], or [run, group, state]
+};
+
+class Block {
+ public:
+  // Takes a copy of `size` runs from number `first`.
+  Block(const System& system, const Runs& runs, size_t first, size_t size, Cancel& cancel);
+
+  void run_day(const Schedule& schedule, size_t day, const Tallies& tallies);
+  void save();
+
+ private:
+  // An array with a line of lanes for each of several things.
+  class Lines {
+   public:
+    Lines(size_t count, size_t width) : width_(width), values_(count * width) {}
+    double* operator[](size_t line) { return &values_[line * width_]; }
+
+   private:
+    size_t width_;
+    std::vector<double> values_;
+  };
+  struct Step;
+
+  // The rows of a stay form a ring, so that nobody is moved for growing a step older.
+  size_t row(const Compartment& here, size_t spent) const {
+    return (spent + here.rows - steps_ % here.rows) % here.rows;
+  }
+  template <class Copy>
+  void for_each_entry(Copy copy);
+  void begin_day(const Schedule& schedule, size_t day);
+  void end_day(size_t days, size_t day, const Tallies& tallies);
+
+  EPIRISK_INLINE void set_keys();
+  EPIRISK_INLINE void add_state(size_t state, bool infectiousness, double weight, double* sum);
+  EPIRISK_INLINE void find_hazards();
+  EPIRISK_INLINE void depart(size_t state, const std::vector<size_t>& flows, bool infected);
+  EPIRISK_INLINE void arrive();
+  void share_out(double* people, const std::vector<size_t>& flows, uint64_t use);
+  void admit(size_t gate);
+  void take_load(size_t state, size_t spent, const double* leaving, uint64_t use);
+  void pass_on_loads(size_t state);
+  void grow_older(size_t first_row, const Compartment& here);
+
+  const System& system_;
+  const Runs& runs_;
+  const size_t first_, size_, width_;
+  Cancel& cancel_;
+  Force force_;
+  Lottery lottery_;
+  size_t steps_ = 0;
+  const double* rates_ = nullptr;  // Those that `hazards_` holds.
+  std::vector<uint64_t> keys_, step_keys_;
+  Lines table_;              // [row]
+  Lines pressures_;          // [pressure]
+  Lines hazards_;            // [flow]: per step.
+  Lines taking_, today_;     // [flow]: people in this step, and so far today.
+  Lines departing_, loads_;  // [state]: people out of their rows, and their infectiousness.
+  Lines scratch_;
+  double *const beta_, *const chance_, *const drawn_, *const gone_, *const sum_;
+};
+
+}  // namespace epirisk::counts

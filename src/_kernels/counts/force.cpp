@@ -1,0 +1,109 @@
+#include "counts/force.hpp"
+
+#include <algorithm>
+
+#include "counts/elementary.hpp"
+
+namespace epirisk::counts {
+namespace {
+
+// Any force above this infects everyone, and products with it stay finite.
+constexpr double kOverwhelming = 1e100;
+// Divisors below this are nobody. Their inverses would overflow.
+constexpr double kNobody = 1e-100;
+
+struct Meet {
+  // met[i, place] = sum_j contacts[i, j] present[j, place] inverses[j, place]
+  template <size_t>
+  static EPIRISK_INLINE void run(const double* contacts, size_t groups, size_t places,
+                                 const double* inverses, double* present, double* met) {
+    for (size_t i = 0; i < groups * places; ++i) present[i] *= inverses[i];
+    for (size_t group = 0; group < groups; ++group) {
+      double* const sum = met + group * places;
+      std::fill_n(sum, places, 0.0);
+      for (size_t other = 0; other < groups; ++other) {
+        const double rate = contacts[group * groups + other];
+        const double* const share = present + other * places;
+        for (size_t i = 0; i < places; ++i) sum[i] += rate * share[i];
+      }
+      for (size_t i = 0; i < places; ++i) sum[i] = lesser(sum[i], kOverwhelming);
+    }
+  }
+};
+
+}  // namespace
+
+Force::Force(const System& system, size_t runs, Cancel& cancel)
+    : system_(system),
+      runs_(runs),
+      width_(system.cells * runs),
+      cancel_(cancel),
+      present_(width_),
+      met_(width_) {}
+
+void Force::begin_day(const double* layer_weights, double commuting) {
+  const size_t layers = system_.layers, entries = system_.groups * system_.groups;
+  if (contacts_.empty() ||
+      !std::equal(layer_weights_.begin(), layer_weights_.end(), layer_weights)) {
+    layer_weights_.assign(layer_weights, layer_weights + layers);
+    contacts_.assign(entries, 0);
+    for (size_t layer = 0; layer < layers; ++layer) {
+      for (size_t i = 0; i < entries; ++i) {
+        contacts_[i] += layer_weights[layer] * system_.contacts[layer * entries + i];
+      }
+    }
+  }
+  if (system_.away.empty()) commuting = 0;
+  if (commuting == commuting_) return;
+  commuting_ = commuting;
+  for (size_t cell = 0; cell < system_.cells; ++cell) {
+    std::fill_n(&met_[cell * runs_], runs_, system_.sizes[cell]);
+  }
+  find_divisors(met_.data(), over_everyone_);
+}
+
+void Force::find_divisors(const double* people, std::vector<double>& inverses) {
+  inverses.resize(width_);
+  travel(people, inverses.data(), false);
+  for (double& value : inverses) value = value > kNobody ? 1 / value : 0;
+}
+
+void Force::travel(const double* from, double* to, bool homeward) {
+  if (commuting_ == 0) {
+    std::copy_n(from, width_, to);
+    return;
+  }
+  const size_t pairs = system_.away.size(), runs = runs_, places = system_.regions * runs;
+  const uint32_t* const origins = (homeward ? system_.workplaces : system_.homes).data();
+  const uint32_t* const ends = (homeward ? system_.homes : system_.workplaces).data();
+  const double* const away = system_.away.data();
+  const double ratio = commuting_;
+  for (size_t group = 0; group < system_.groups; ++group, from += places, to += places) {
+    for (size_t region = 0; region < system_.regions; ++region) {
+      const double staying = 1 - ratio * system_.absent[region];
+      for (size_t i = region * runs; i < (region + 1) * runs; ++i) to[i] = staying * from[i];
+    }
+    if (runs == 1) {
+      for (size_t pair = 0; pair < pairs; ++pair) {
+        to[ends[pair]] += ratio * away[pair] * from[origins[pair]];
+      }
+    } else {
+      for (size_t pair = 0; pair < pairs; ++pair) {
+        const double share = ratio * away[pair], *const some = from + origins[pair] * runs;
+        double* const sum = to + ends[pair] * runs;
+        for (size_t run = 0; run < runs; ++run) sum[run] += share * some[run];
+      }
+    }
+    cancel_.check();
+  }
+}
+
+void Force::exert(double* infectious, const double* people) {
+  if (people) find_divisors(people, over_some_);
+  travel(infectious, present_.data(), false);
+  dispatch<Meet>(contacts_.data(), system_.groups, system_.regions * runs_,
+                 (people ? over_some_ : over_everyone_).data(), present_.data(), met_.data());
+  travel(met_.data(), infectious, true);
+}
+
+}  // namespace epirisk::counts

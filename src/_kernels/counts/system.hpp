@@ -1,0 +1,64 @@
+// A model on a population of groups and regions, arranged for the counts engine. Read-only.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+namespace epirisk::counts {
+
+// What the caller describes. A cell is one group in one region, numbered group by group.
+struct Description {
+  size_t states = 0, groups = 0, regions = 0;
+  std::vector<size_t> sources, targets;      // [flow]: the infections, then the transitions.
+  std::vector<double> weights;               // [infection, state]
+  std::vector<uint8_t> among;                // [infection, state]: counted in the divisor.
+  std::vector<double> capacities;            // [transition]
+  std::vector<std::vector<double>> hazards;  // [state, steps spent]; empty for plain rates.
+  double shape = 0;                          // Of each case's infectiousness; 0 if all are alike.
+  std::vector<uint8_t> carrying;             // [state]: its people keep their infectiousness.
+  std::vector<double> sizes;                 // [group, region]
+  std::vector<double> contacts;              // [layer, group, group met]
+  std::vector<uint32_t> homes, workplaces;   // [pair of regions]
+  std::vector<double> away;  // [pair]: the share of the home's contacts made in the workplace.
+  uint32_t steps_per_day = 0;
+};
+
+// A run is a table of [row, cell]. A state has one row, or with a stay one for each number of
+// steps spent. With superspreading, as many rows again hold those people's summed infectiousness.
+struct Compartment {
+  size_t first = 0, rows = 1;
+  size_t load = 0;  // The first row of infectiousness, or 0 if there is none.
+  std::vector<size_t> infections, exits;
+};
+
+// Infections whose weights are in proportion share one of these.
+struct Pressure {
+  std::vector<double> weights;  // [state]
+  std::vector<uint8_t> among;   // [state]; empty for everyone.
+};
+
+// The transitions that one limit on one state stops.
+struct Gate {
+  size_t target;
+  double capacity;
+  std::vector<size_t> flows;
+};
+
+struct System : Description {
+  explicit System(const Description& description);
+
+  size_t cells = 0, flows = 0, infections = 0, layers = 0, rows = 0;
+  std::vector<Compartment> compartments;
+  std::vector<Pressure> pressures;
+  std::vector<size_t> pressure_of;  // [infection]
+  std::vector<double> strengths;    // [infection]: what multiplies its pressure.
+  std::vector<Gate> gates;
+  std::vector<size_t> turns;   // [flow]: 1 + the number of its gate, or 0 if it has none.
+  std::vector<double> absent;  // [region]: the sum of `away` over its workplaces.
+};
+
+void require(bool condition, const char* message);
+bool within(const double* values, size_t count, double most);
+
+}  // namespace epirisk::counts

@@ -1,0 +1,159 @@
+"""The compiled counts engine, bound to one model and one ``Mixing``."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epirisk import _checks, _kernels, _resources
+from epirisk._checks import Counts, Floats
+from epirisk._errors import InputError
+from epirisk._keys import Keys
+from epirisk.engines._mean_dynamics import MeanDynamics
+from epirisk.engines._plan import LARGEST, Plan
+from epirisk.engines._protocol import NO_EVENTS, NO_PEOPLE, Advanced, Runs, Tiers, Transferred
+from epirisk.engines._typical import typical_model
+from epirisk.models import Model, days_ahead, gamma_shape, step_hazards, tables
+from epirisk.populations import Mixture, People, Structure
+
+
+@dataclass(frozen=True, eq=False)
+class CountsBatch:
+    """A ``Batch``. Its arrays are never changed."""
+
+    tables: Floats  # [run, row, group, region]. A state has a row, or one for each step of a stay.
+    days: Counts  # [run]
+
+    def __len__(self) -> int:
+        return len(self.days)
+
+    def take(self, runs: ArrayLike) -> "CountsBatch":
+        chosen = np.asarray(runs, np.intp)
+        return CountsBatch(self.tables[chosen], self.days[chosen])
+
+    def join(self, other: Any) -> "CountsBatch":
+        both = np.concatenate([self.tables, other.tables])
+        return CountsBatch(both, np.concatenate([self.days, other.days]))
+
+    def day(self, run: int) -> int:
+        return int(self.days[run])
+
+
+def _carrying(model: Model) -> list[bool]:
+    """Return the states that are infectious, or lie between two that are."""
+    infectious, leads_to = tables(model).weights.any(axis=0), days_ahead(model) > 1e-9
+    between = leads_to[infectious].any(axis=0) & leads_to[:, infectious].any(axis=1)
+    return list(map(bool, np.asarray(between | infectious)))
+
+
+class CountsEngine:
+    """An ``Engine`` that follows numbers of people, at a cost that follows groups and regions."""
+
+    def __init__(self, model: Model, mixture: Mixture, steps_per_day: int, threads: int) -> None:
+        self.model, self.steps_per_day, self.threads = model, steps_per_day, threads
+        self.structure: Structure = mixture
+        _checks.floats("the weights of the infections", tables(model).weights, 0, LARGEST)
+        shape = model.dispersion and gamma_shape(typical_model(model, mixture), steps_per_day)
+        ends, away = np.empty((2, 0), np.uint32), np.empty(0)
+        if mixture.commutes:
+            pairs = mixture.away.tocoo()
+            ends, away = np.array([pairs.row, pairs.col], np.uint32), pairs.data
+        self._kernel = _kernels.Chain(
+            tables(model),
+            step_hazards(model, steps_per_day),
+            shape or 0,
+            _carrying(model) if shape else [False] * len(model.states),
+            np.ascontiguousarray(mixture.sizes.T, float),
+            mixture.contacts.ravel(),
+            ends[0],
+            ends[1],
+            away,
+            steps_per_day,
+        )
+        self._layout = self._kernel.rows, len(mixture.groups), len(mixture.regions)
+
+    @cached_property
+    def mean(self) -> MeanDynamics:
+        return MeanDynamics(typical_model(self.model, self.structure), self.steps_per_day)
+
+    @property
+    def run_size(self) -> int:
+        """The numbers that one run holds."""
+        return int(np.prod(self._layout))
+
+    def start(self, runs: int) -> Runs:
+        sizes, flows = self.structure.cell_sizes, len(self.model.flows)
+        _resources.require_memory(
+            8
+            * (3 * runs * self.run_size + self.threads * (self.run_size + 3 * flows * sizes.size)),
+            f"{runs:,} runs of this model on this population",
+            "use fewer groups, regions or steps a day, or rates in place of long stays",
+        )
+        table, counts = np.zeros((runs, *self._layout)), self._no_change(runs)
+        table[:, 0], counts[:, :, 0] = sizes.T, sizes.sum(axis=1)
+        return Runs(CountsBatch(table, np.zeros(runs, np.int64)), counts)
+
+    def transfer(
+        self,
+        batch: Any,
+        keys: Keys,
+        most: ArrayLike,
+        target: int,
+        among: int | People | None = None,
+        sources: Sequence[int] = (0,),
+        *,
+        tiers: Tiers | None = None,
+        by_group: Counts | None = None,
+    ) -> Transferred:
+        if isinstance(among, np.ndarray):
+            raise InputError("a Mixing has no separate people to list")
+        _, groups, regions = self._layout
+        places = range(regions) if among is None else [among]
+        cells = [
+            [group * regions + place for group in tier for place in places]
+            for tier in tiers or [range(groups)]
+        ]
+        limits = np.minimum(np.full(len(batch), most, float), self.structure.size)
+        table, change = batch.tables.copy(), self._no_change(len(batch))
+        self._kernel.transfer(
+            table, keys, limits, sources, target, cells, change, by_group, self.threads
+        )
+        return Transferred(CountsBatch(table, batch.days), change, NO_EVENTS)
+
+    def advance(
+        self,
+        batch: Any,
+        keys: Keys,
+        plan: Plan,
+        *,
+        keep: bool = True,
+        record: bool = False,
+        isolated: People = NO_PEOPLE,
+        by_group: Counts | None = None,
+    ) -> Advanced:
+        if record or len(isolated):
+            raise InputError("a Mixing has no separate people to record or isolate")
+        (_, groups, regions), table = self._layout, batch.tables.copy()
+        flows = np.zeros((len(batch), plan.days, regions, len(self.model.flows)), np.int64)
+        rates = plan.rates_by_group
+        self._kernel.advance(
+            table,
+            batch.days,
+            keys,
+            np.ascontiguousarray(plan.beta),
+            np.repeat(rates, groups // rates.shape[2], axis=2),
+            plan.exposure,
+            plan.layer_weights,
+            plan.commuting,
+            flows,
+            by_group,
+            self.threads,
+        )
+        later = CountsBatch(table, batch.days + plan.days)
+        return Advanced(later if keep else later.take([]), flows, None)
+
+    def _no_change(self, runs: int) -> Counts:
+        return np.zeros((runs, self._layout[2], len(self.model.states)), np.int64)

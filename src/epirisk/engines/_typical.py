@@ -1,0 +1,30 @@
+"""A model without groups that stands for one with them."""
+
+import numpy as np
+
+from epirisk._checks import Floats
+from epirisk.engines._next_generation import next_generation
+from epirisk.models import Model, averaged_rates, by_group, group_rates, with_plain_rates
+from epirisk.populations import Mixture, Structure, individuals
+
+
+def _case_shares(model: Model, structure: Structure, rates: Floats) -> Floats:
+    """Return numbers in proportion to each group's cases, early in an outbreak."""
+    if isinstance(structure, Mixture):
+        return next_generation(model, structure, rates)[1]
+    people = individuals(structure, "rates by group")
+    assert people.memberships is not None
+    risks = people.degrees(1) * people.traits[0].values
+    return np.bincount(people.memberships, risks if risks.any() else None).astype(float)
+
+
+def typical_model(model: Model, structure: Structure) -> Model:
+    """Return the model with its rates and branching averaged over who is infected first."""
+    if not by_group(model):
+        return model
+    if model not in structure.typical_models:
+        rates = group_rates(model, structure.groups)
+        if len(structure.groups) > 1:
+            rates = averaged_rates(model, rates, _case_shares(model, structure, rates))[:, None]
+        structure.typical_models[model] = with_plain_rates(model, rates[:, 0])
+    return structure.typical_models[model]

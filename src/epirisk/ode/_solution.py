@@ -1,0 +1,58 @@
+"""The result of ``solve``."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from epirisk._checks import Floats
+from epirisk._errors import AbsentError
+from epirisk.ode._reproduction import reproduction_numbers
+from epirisk.ode._trajectory import Trajectory, full_program
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(Trajectory):
+    """What :func:`solve` returns.
+
+    Attributes:
+        model: The disease that was solved.
+    """
+
+    _parameters: Sequence[Floats]
+
+    @cached_property
+    def rt(self) -> "pd.Series[float]":
+        """The reproduction number at each time's states and rates: Isshiki's threshold ρ(t)."""
+        model, day = self.model, self._times.astype(int)
+        rates = np.column_stack([daily[0].take(day, mode="clip") for daily in self._parameters])
+        throttles = self._outputs[len(model.states) + len(model.flows) :]
+        for flow, gate in full_program(model).gate_of.items():
+            rates[:, flow] *= throttles[gate]
+        numbers = reproduction_numbers(model, self._outputs[: len(model.states)].T, rates)
+        return pd.Series(numbers, index=self.table.index, name="rt")
+
+    def _by(self, part: str, flows: bool) -> pd.DataFrame:
+        raise AbsentError(f"these equations have no {part}s; solve them with a Mixing")
+
+    @cached_property
+    def counts_by_group(self) -> pd.DataFrame:
+        """People in each state at the end of each day, indexed by (day, group) from day 0."""
+        return self._by("group", False)
+
+    @cached_property
+    def flows_by_group(self) -> pd.DataFrame:
+        """``flows`` indexed by (day, group)."""
+        return self._by("group", True)
+
+    @cached_property
+    def counts_by_region(self) -> pd.DataFrame:
+        """People in each state at the end of each day, indexed by (day, region) from day 0."""
+        return self._by("region", False)
+
+    @cached_property
+    def flows_by_region(self) -> pd.DataFrame:
+        """``flows`` indexed by (day, region)."""
+        return self._by("region", True)

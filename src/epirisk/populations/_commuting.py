@@ -1,0 +1,193 @@
+"""Who works in which other region: users' tables, or laws of distance."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epirisk import _checks
+from epirisk._checks import Counts, Floats, Indices
+from epirisk._errors import InputError
+from epirisk.populations._labelled import Matrix, names_of, order_of, positions, texts
+from epirisk.populations._mixing_files import is_path, read_commuting, read_records
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+LAWS = ("gravity", "radiation")
+_USUAL_SHARE = 0.03
+_MOST_WORKPLACES = 100  # Of one region under a law, so that cost follows the regions.
+_LEAST_ANGLE = 1 / 6371  # One kilometre, in radians.
+_HOME = re.compile(r"ori|from|home|source|resid", re.IGNORECASE)
+_WORK = re.compile(r"dest|^to($|[^a-z])|work(?!ers)|target", re.IGNORECASE)
+
+Pairs = tuple[Indices, Indices, Floats]  # Homes, workplaces and people.
+
+
+class Travel(NamedTuple):
+    """``commuting=``, before the regions are known."""
+
+    regions: Sequence[str] = ()  # Those that it names, or their positions.
+    pairs: Callable[[tuple[str, ...], Counts], Pairs] | None = None
+
+    def commuters(self, regions: tuple[str, ...], residents: Counts) -> "csr_array[Any] | None":
+        """Return the people of each [home, workplace]. Those who work at home do not commute."""
+        if self.pairs is None:
+            return None
+        from scipy.sparse import csr_array
+
+        if len(regions) == 1:
+            raise InputError("commuting needs regions: give sizes a row for each of two or more")
+        home, work, people = self.pairs(regions, residents)
+        kept = (home != work) & (people > 0)
+        matrix = csr_array((people[kept], (home[kept], work[kept])), (len(regions),) * 2)
+        matrix.sort_indices()
+        leaving = matrix.sum(axis=1)
+        if (over := leaving > residents * (1 + 1e-9)).any():
+            worst = int(over.argmax())
+            raise InputError(
+                f"{regions[worst]!r} has more commuters than residents: {leaving[worst]:,.10g} "
+                f"leave it, and {residents[worst]:,} live there"
+            )
+        return matrix
+
+
+def _from_square(matrix: Matrix, regions: tuple[str, ...], _: Counts) -> Pairs:
+    values = matrix.ordered(regions, "region")
+    if values.sum(axis=1).max() <= 1.01 and (values % 1).any():
+        raise InputError("commuting must count people, but its rows hold shares of them")
+    home, work = np.nonzero(values)
+    return home, work, values[home, work]
+
+
+def _long(table: pd.DataFrame) -> Travel:
+    """Columns of home, workplace and people: by their headings, or else in that order."""
+    headings = texts(table.columns)
+    found = [[i for i, name in enumerate(headings) if kind.search(name)] for kind in (_HOME, _WORK)]
+    ends = [one[0] for one in found] if all(len(one) == 1 for one in found) else [0, 1]
+    ends = ends if ends[0] != ends[1] else [0, 1]
+    people = _checks.floats("the commuters", table.iloc[:, 3 - sum(ends)].to_numpy(), 0, 1e15)
+    codes, labels = pd.factorize(table.iloc[:, ends].to_numpy().ravel(), use_na_sentinel=False)
+    names = texts(labels)
+
+    def pairs(regions: tuple[str, ...], _: Counts) -> Pairs:
+        home, work = positions("commuting", names, regions, "region")[codes].reshape(-1, 2).T
+        if (twice := pd.Index(home * len(regions) + work).duplicated()).any():
+            pair = regions[home[twice.argmax()]], regions[work[twice.argmax()]]
+            raise InputError(f"commuting lists the pair {pair} twice; add its rows up")
+        return home, work, people
+
+    return Travel(names, pairs)
+
+
+def _from_table(table: Any) -> Travel:
+    if isinstance(table, pd.Series) and table.index.nlevels == 2:
+        table = table.reset_index()
+    elif isinstance(table, Mapping):
+        if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in table):
+            raise InputError("a mapping of commuters must have (home, workplace) pairs as keys")
+        table = [(*pair, people) for pair, people in table.items()]
+        return _long(pd.DataFrame(table, columns=range(3), dtype=object))
+    elif hasattr(table, "toarray"):
+        table = table.toarray()
+    elif isinstance(table, list | tuple) and any(
+        isinstance(cell, str) for row in table[:1] for cell in _checks.several(row)
+    ):
+        table = pd.DataFrame(table)
+    if isinstance(table, pd.DataFrame) and table.shape[1] == 3:
+        headings, numeric = texts(table.columns), all(one.kind in "iuf" for one in table.dtypes)
+        named = any(map(_HOME.search, headings)) and any(map(_WORK.search, headings))
+        same = sorted(headings) == sorted(texts(table.index))
+        if not (len(table) == 3 and numeric and (same or not named)):
+            return _long(table)
+    if isinstance(table, pd.DataFrame) and table.shape[0] != table.shape[1]:
+        raise InputError(
+            "commuting must be square, or have three columns: home, workplace and people; but it "
+            f"has shape {table.shape}"
+        )
+    matrix = Matrix.of("commuting", table)
+    return Travel(matrix.rows or texts(range(len(matrix.values))), partial(_from_square, matrix))
+
+
+def _places(coordinates: Any) -> tuple[list[str] | None, Floats]:
+    """Return the regions, if they are named, and their [region, 2] latitude and longitude."""
+    if is_path(coordinates):
+        coordinates = read_records(coordinates)
+    if isinstance(coordinates, Mapping):
+        coordinates = pd.DataFrame(
+            [_checks.several(one) for one in coordinates.values()], list(coordinates)
+        )
+    names = None
+    if isinstance(coordinates, pd.DataFrame):
+        names, headings = names_of(coordinates.index), texts(coordinates.columns)
+        found = [
+            [i for i, name in enumerate(headings) if name.lower().startswith(start)]
+            for start in (("lat",), ("lon", "lng"))
+        ]
+        if all(len(one) == 1 for one in found):
+            coordinates = coordinates.iloc[:, [one[0] for one in found]]
+        elif names_of(coordinates.columns):
+            raise InputError(
+                f"coordinates needs the columns latitude and longitude, not {headings}"
+            )
+    degrees = _checks.floats("coordinates", coordinates)
+    if degrees.ndim != 2 or degrees.shape[1] != 2:
+        raise InputError("coordinates must hold a latitude and a longitude for each region")
+    _checks.floats("a latitude", degrees[:, 0], -90, 90)
+    return names, np.radians(_checks.floats("a longitude", degrees, -360, 360))
+
+
+def _attraction(law: str, angles: Floats, residents: Floats, home: int) -> Floats:
+    """Return numbers in proportion to one region's commuters to each other one.
+
+    Gravity: N_j / d². Radiation: N_j / ((N_i + s)(N_i + N_j + s)), where s people live in the
+    other regions that are nearer than j.
+    """
+    others = np.where(np.arange(len(residents)) == home, 0, residents)
+    if law == "gravity":
+        return np.asarray(others / np.maximum(angles, _LEAST_ANGLE) ** 2)
+    order = np.argsort(angles, kind="stable")
+    nearer = np.append(0, np.cumsum(others[order]))[np.searchsorted(angles[order], angles)]
+    within = residents[home] + nearer
+    return np.asarray(others / (within * (within + others)))
+
+
+def _by_law(law: str, coordinates: Any, share: float) -> Travel:
+    names, radians = _places(coordinates)
+
+    def pairs(regions: tuple[str, ...], residents: Counts) -> Pairs:
+        if names is None and len(radians) != len(regions):
+            raise InputError(f"there are {len(radians):,} coordinates for {len(regions):,} regions")
+        order = slice(None) if names is None else order_of("coordinates", names, regions, "region")
+        north, east = radians[order].T
+        points = np.c_[np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+        kept = min(_MOST_WORKPLACES, len(regions) - 1)
+        work, people = np.empty((len(regions), kept), int), np.empty((len(regions), kept))
+        for home, point in enumerate(points):
+            chords = np.linalg.norm(points - point, axis=1)
+            # Rounded, so that equal distances are equal, on every platform.
+            angles = (2 * np.arcsin(np.minimum(chords / 2, 1))).round(9)
+            pull = _attraction(law, angles, residents.astype(float), home)
+            least = np.partition(pull, -kept)[-kept]
+            work[home] = np.r_[np.flatnonzero(pull > least), np.flatnonzero(pull == least)][:kept]
+            people[home] = share * residents[home] * pull[work[home]] / pull[work[home]].sum()
+        return np.repeat(np.arange(len(regions)), kept), work.ravel(), people.ravel()
+
+    return Travel(names or texts(range(len(radians))), pairs)
+
+
+def given_travel(commuting: Any, coordinates: Any, share: float | None) -> Travel:
+    """Check the three arguments of ``Mixing`` that say who commutes."""
+    if isinstance(commuting, str) and commuting in LAWS:
+        if coordinates is None:
+            raise InputError(f"commuting={commuting!r} needs the coordinates of the regions")
+        share = _checks.number("commuting_share", _USUAL_SHARE if share is None else share, 0, 1)
+        return _by_law(commuting, coordinates, share)
+    if coordinates is not None or share is not None:
+        raise InputError("coordinates and commuting_share need commuting='gravity' or 'radiation'")
+    if commuting is None:
+        return Travel()
+    return _from_table(read_commuting(commuting) if is_path(commuting) else commuting)

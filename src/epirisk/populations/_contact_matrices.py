@@ -1,0 +1,71 @@
+"""Users' contact matrices: matched to the groups, and checked for reciprocity."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from epirisk import _checks
+from epirisk._checks import Counts, Floats
+from epirisk._errors import warn
+from epirisk.populations._labelled import Matrix
+from epirisk.populations._mixing_files import is_path, read_matrix
+from epirisk.populations._schedules import MAX_LAYERS
+
+# Shares of contacts that only one side reports. Transposing a national matrix gives 0.13 or more.
+_FAR, _NOTICEABLE = 0.1, 0.02
+
+
+def by_layer(contacts: Any) -> dict[str, Matrix]:
+    """Check ``contacts=``."""
+    if contacts is None:
+        return {}
+    layered = isinstance(contacts, Mapping)
+    tables = contacts if layered else {"contacts": contacts}
+    _checks.integer("the number of layers", len(tables), 1, MAX_LAYERS)
+    return {
+        _checks.label("a layer's name", name): Matrix.of(
+            "the contact matrix" + f" of {name!r}" * layered,
+            read_matrix(table) if is_path(table) else table,
+        )
+        for name, table in tables.items()
+    }
+
+
+def _one_sided(matrix: Floats, people: Counts) -> float:
+    """Return Σ|N_i C_ij − N_j C_ji| / 2 Σ N_i C_ij, over the groups that have people."""
+    totals = people[:, None] * matrix * (people > 0)
+    return float(np.abs(totals - totals.T).sum() / (2 * totals.sum() or 1))
+
+
+def _doubt(what: str, matrix: Floats, people: Counts) -> None:
+    off = _one_sided(matrix, people)
+    transposed = _one_sided(matrix.T, people) < off / 2
+    if off > (_NOTICEABLE if transposed else _FAR):
+        hint = "It looks transposed: a row must hold the contacts of one person in its group. "
+        warn(
+            f"{what} is far from reciprocal: {off:.0%} of its contacts are reported by one side "
+            f"only. {hint * transposed}Pass balance=True to average the two sides, or "
+            "balance=False to keep it as it is"
+        )
+
+
+def _balanced(matrix: Floats, people: Counts) -> Floats:
+    """C_ij = (N_i C_ij + N_j C_ji) / 2 N_i."""
+    totals = people[:, None] * matrix * (people > 0)
+    return np.asarray((totals + totals.T) / (2 * np.maximum(people, 1)[:, None]))
+
+
+def laid_out(
+    layers: dict[str, Matrix], groups: tuple[str, ...], people: Counts, balance: bool | None
+) -> dict[str, Floats]:
+    """Return each layer's [group, group met] contacts, given the people in each group."""
+    if not layers:
+        return {"contacts": np.tile(people / people.sum(), (len(groups), 1))}
+    matrices = {name: one.ordered(groups, "group") for name, one in layers.items()}
+    if balance:
+        return {name: _balanced(matrix, people) for name, matrix in matrices.items()}
+    if balance is None:
+        for name, matrix in matrices.items():
+            _doubt(layers[name].what, matrix, people)
+    return matrices

@@ -1,0 +1,260 @@
+"""Pyramids, contact matrices and commuters as they are published: with or without labels."""
+
+import csv
+import os
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epirisk import data
+from epirisk._checks import Floats
+from epirisk._errors import InputError, warn
+from epirisk._files import StrPath
+from epirisk.models import age_bands
+from epirisk.populations._pyramids import as_bands
+
+_MAX_CELLS = 10**7
+_SAMPLE_LINES = 50
+_SEPARATORS = "\t;|, "  # The first that splits the lines evenly is taken.
+_AGE = re.compile(r"(age|group)s?($|[^a-z]|gr|band)", re.IGNORECASE)
+_PEOPLE = re.compile(r"pop|people|persons|size|count|total|value|n$", re.IGNORECASE)
+_COMMUTERS = re.compile(r"people|amount|count$|flow|commuters|workers|^n$", re.IGNORECASE)
+_TOTALS = ("total", "all", "sum", "all ages")
+
+
+def is_path(value: object, other_than: Collection[str] = ()) -> bool:
+    return isinstance(value, os.PathLike) or (isinstance(value, str) and value not in other_than)
+
+
+def _split(lines: Sequence[str], separator: str) -> list[list[str]]:
+    if separator == " ":
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    return [[data.tidy(cell) for cell in row] for row in rows]
+
+
+def _width(row: Sequence[str]) -> int:
+    return max((i + 1 for i, cell in enumerate(row) if cell), default=0)
+
+
+class _Sheet(NamedTuple):
+    """A file's table, without the titles, comments and empty lines round it."""
+
+    path: StrPath
+    rows: list[list[str]]
+    lines: list[int]  # The number of each row's line.
+    separator: str
+
+    @classmethod
+    def read(cls, path: StrPath) -> "_Sheet":
+        text = data.open_text(path)
+        lines = [re.sub(r'^(#|"?sep=).*', "", line) for line in islice(text.lines(), _MAX_CELLS)]
+        sample = [line for line in lines if line.strip()][-_SAMPLE_LINES:]
+        try:
+            # Decimal commas and names with spaces split lines too, so the order matters.
+            splits = (
+                mark
+                for mark in _SEPARATORS
+                if 2 * sum(_width(row) > 1 for row in _split(sample, mark)) >= len(sample)
+            )
+            separator = next(splits, ",")
+            if len(lines) + sum(line.count(separator) for line in lines) >= _MAX_CELLS:
+                raise InputError(f"{path} has more cells than the limit of {_MAX_CELLS:,}")
+            rows = _split(lines, separator)
+        except csv.Error as error:
+            raise InputError(f"{path}: {error}; is a quote left open?") from None
+        widths = [_width(row) for row in rows]
+        if not any(widths):
+            raise InputError(f"{path} is empty")
+        usual = max(Counter(filter(None, widths)).items(), key=lambda one: (one[1], one[0]))[0]
+        indent = min(next(i for i, cell in enumerate(row) if cell) for row in rows if any(row))
+        kept = [
+            number
+            for number, row in enumerate(rows)
+            if widths[number] > indent + 1
+            or (widths[number] and (usual == indent + 1 or data.is_number(row[indent])))
+        ]
+        if kept[1:] and widths[kept[0]] == usual - 1 and not data.is_number(rows[kept[1]][indent]):
+            rows[kept[0]].insert(indent, "")  # R writes no heading over the rows' names.
+            widths[kept[0]] += 1
+        for number in kept:
+            if widths[number] != usual:
+                raise InputError(
+                    f"{path} is ragged: line {number + 1} has {widths[number] - indent} cells, but "
+                    f"others have {usual - indent}"
+                )
+        return cls(path, [rows[n][indent:usual] for n in kept], [n + 1 for n in kept], separator)
+
+    @property
+    def width(self) -> int:
+        return len(self.rows[0])
+
+    @property
+    def headed(self) -> bool:
+        """Whether the first row ends in a word, or has nothing over the rows' labels."""
+        first = self.rows[0]
+        return len(self.rows) > 1 and not (first[0] and data.is_number(first[-1]))
+
+    def column(self, number: int, first_row: int) -> list[str]:
+        return [row[number] for row in self.rows[first_row:]]
+
+    def numbers(self, first_row: int, columns: Sequence[int], *, counts: bool = False) -> Floats:
+        cells = [row[column] for row in self.rows[first_row:] for column in columns]
+        codes, distinct = pd.factorize(np.array(cells, object))
+
+        def place(code: int) -> str:
+            line = self.lines[first_row + int(np.argmax(codes == code)) // len(columns)]
+            return f"{self.path}, line {line}"
+
+        values = _read_numbers(distinct.tolist(), self.separator, counts, place)
+        if np.isnan(values).any():
+            code = int(np.isnan(values).argmax())
+            raise InputError(f"{place(code)}: {data.shown(distinct[code])} is not a number")
+        return values[codes].reshape(-1, len(columns))
+
+
+def _read_numbers(
+    cells: list[str], separator: str, counts: bool, place: Callable[[int], str]
+) -> Floats:
+    """Counts are whole, which tells a mark of thousands from a decimal one."""
+
+    def read(decimal: str | None) -> Floats:
+        commas = separator == ","
+        return data.read_numbers(cells, decimal, neighbours=(), comma_separated=commas, place=place)
+
+    if counts:
+        whole = [one for one in map(read, ".,") if (one % 1 == 0).all()]
+        if len(whole) == 1:
+            return whole[0]
+    try:
+        return read(None)
+    except InputError as error:
+        doubt = str(error).partition(";")[0]
+        raise InputError(f"{doubt}; read the file with pandas, and pass the table") from None
+
+
+def _square(sheet: _Sheet) -> pd.DataFrame:
+    height, width, first = len(sheet.rows), sheet.width, sheet.rows[0]
+    top = int(height == width + 1 or (height == width > 1 and not data.is_number(first[0])))
+    left = int(width > 1 and width - 1 == height - top)
+    if height - top != width - left:
+        raise InputError(f"{sheet.path} must be square, but has {height} rows of {width} cells")
+    # One row or column of numbers too many is a fault, unless it counts as labels do.
+    for labels in [first] * (top > left) + [sheet.column(0, 0)] * (left > top):
+        if all(map(data.is_number, labels)) and not as_bands(labels):
+            raise InputError(f"{sheet.path} must be square, but has {height} rows of {width} cells")
+
+    def axis(labels: list[str]) -> list[str] | None:
+        counted = [re.sub(r"^[VX]\.?", "", label) for label in labels]  # As R names columns.
+        plain = any(counted == [str(i + start) for i in range(len(labels))] for start in (0, 1))
+        return None if plain else labels
+
+    rows, columns = (
+        axis(sheet.column(0, top)) if left else None,
+        axis(first[left:]) if top else None,
+    )
+    return pd.DataFrame(sheet.numbers(top, range(left, width)), rows, columns)
+
+
+def read_matrix(path: StrPath) -> pd.DataFrame:
+    """Read a square table. Labels that are the ages at which bands begin become those bands."""
+    table = _square(_Sheet.read(path))
+    for name in ("index", "columns"):
+        labels = list(getattr(table, name))
+        if isinstance(labels[0], str) and labels[0] == "0":
+            setattr(table, name, as_bands(labels) or labels)
+    return table
+
+
+def read_commuting(path: StrPath) -> pd.DataFrame:
+    """Read a square table, or three columns of which one counts people."""
+    sheet = _Sheet.read(path)
+    top = int(sheet.headed)
+    rows = sheet.rows[top:]
+    plain_square = not top and len(rows) == 3 and all(map(data.is_number, rows[0]))
+    headings = sheet.rows[0]
+    if sheet.width != 3 or plain_square or sorted(headings[1:]) == sorted(sheet.column(0, 1)):
+        return _square(sheet)
+    if top and not headings[0]:
+        return _square(sheet)
+    table = pd.DataFrame(rows, columns=headings if top else None, dtype=object)
+    numeric = [i for i in range(3) if all(map(data.is_number, set(sheet.column(i, top))))]
+    counted = [i for i in numeric if top and _COMMUTERS.search(headings[i])]
+    people = (counted or numeric or [2])[-1] if len(numeric) != 2 else 2
+    table.isetitem(people, sheet.numbers(top, [people], counts=True)[:, 0])
+    return table
+
+
+def read_records(path: StrPath) -> pd.DataFrame:
+    """Read a table with headings, whose first column holds labels. Other words are left out."""
+    sheet = _Sheet.read(path)
+    numeric = [i for i in range(1, sheet.width) if data.is_number(sheet.rows[-1][i])]
+    if not sheet.headed or not numeric:
+        raise InputError(f"{path} needs a line of headings, then a name and numbers on each line")
+    headings = [sheet.rows[0][i] for i in numeric]
+    return pd.DataFrame(sheet.numbers(1, numeric), sheet.column(0, 1), headings)
+
+
+def _without_totals(path: StrPath, table: pd.DataFrame) -> pd.DataFrame:
+    """Drop rows that say they are totals, and doubt those that only look so."""
+    named = np.array([str(label).lower() in _TOTALS for label in table.index])
+    table = table if named.all() else table[~named]
+    sizes = table.to_numpy().sum(axis=1)
+    edges = np.append(0, np.cumsum(sizes))
+    if len(table) > 2 and (suspect := (2 * sizes == edges[-1]) & (sizes % 10 > 0)).any():
+        warn(f"in {path}, {table.index[suspect.argmax()]!r} is the sum of the others")
+    elif table.shape[1] > 1:
+        after = np.isin(edges[1:] + sizes, edges) & (sizes != np.append(sizes[1:], 0))
+        if (suspect := after & (sizes % 10 > 0) & (sizes > 1e5)).any():
+            warn(f"in {path}, {table.index[suspect.argmax()]!r} is the sum of those after it")
+    return table
+
+
+def read_sizes(path: StrPath, regions: Collection[str]) -> "pd.DataFrame | pd.Series[float]":
+    """Read a pyramid, the people of each region, or a table of both.
+
+    Of several columns of labels, that which holds the most of these ``regions`` is used.
+    """
+    sheet = _Sheet.read(path)
+    if sheet.width == 1 or (len(sheet.rows) == 1 and all(map(data.is_number, sheet.rows[0]))):
+        return pd.Series(sheet.numbers(int(sheet.headed), range(sheet.width), counts=True).ravel())
+    top = int(sheet.headed or (sheet.width > 2 and not data.is_number(sheet.rows[0][0])))
+    headings = sheet.rows[0] if top else [str(i - 1) for i in range(sheet.width)]
+    columns = [sheet.column(i, top) for i in range(sheet.width)]
+    counted = [i for i in range(1, sheet.width) if _PEOPLE.match(headings[i])]
+    one_count = sheet.width == 2 or (len(counted) == 1 and not age_bands(headings[1 : counted[0]]))
+    values = (counted or [1]) if one_count else list(range(1, sheet.width))
+    wanted = {name.lstrip("0") for name in regions}
+    label = max(
+        (i for i in range(sheet.width) if i not in values),
+        key=lambda i: len(wanted & {cell.lstrip("0") for cell in columns[i]}),
+    )
+    table = pd.DataFrame(
+        sheet.numbers(top, values, counts=True), columns[label], [headings[i] for i in values]
+    )
+    table = _without_totals(path, table)
+    names = [re.sub(r"^(\d+)[.,]0*$", r"\1", name) for name in table.index]
+    by_age = bool(_AGE.match(headings[label]) or age_bands(names))
+    if (twice := pd.Index(names).duplicated()).any():
+        raise InputError(
+            f"{path} has {names[twice.argmax()]!r} on several lines; give it a line for each "
+            "group, or one for each region with a column for each group"
+        )
+    if names == [str(i) for i in range(len(names))]:
+        table = table.reset_index(drop=True)  # Positions, or single years of age.
+    else:
+        table.index = pd.Index((names[0] == "0" and as_bands(names)) or names)
+    if one_count:
+        return table.iloc[:, 0]
+    if by_age:
+        return _without_totals(path, table.T)
+    table = _without_totals(path, table.T).T
+    names = list(table.columns)
+    if names == [str(i) for i in range(len(names))]:
+        return table.set_axis(range(len(names)), axis=1)
+    return table.set_axis((names[0] == "0" and as_bands(names)) or names, axis=1)

@@ -1,0 +1,39 @@
+"""What triggers, campaigns and tracers remember from one call of ``intervene`` to the next."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from epirisk.interventions import Daily, Intervention, amount_of
+from epirisk.populations import Calendar
+
+# Each array has a row for each run, and is replaced but never changed.
+Memory = dict[Hashable, NDArray[Any]]
+
+
+def take_memory(memory: Memory, runs: ArrayLike) -> Memory:
+    """Return the memory of some runs, to go with ``Runs.take``."""
+    return {key: rows[np.asarray(runs)] for key, rows in memory.items()}
+
+
+def memory_key(what: str, interventions: tuple[Intervention, ...], i: int) -> Hashable:
+    """Name something that intervention i remembers. It keeps that if the list around it changes."""
+    return what, interventions[i], interventions[:i].count(interventions[i])
+
+
+def anchored(
+    interventions: tuple[Intervention, ...], calendar: Calendar, memory: Memory, runs: int
+) -> tuple[Intervention, ...]:
+    """Give each series that has no first day the one on which it was first in place."""
+    result = list(interventions)
+    for i, one in enumerate(interventions):
+        series = amount_of(one)
+        if isinstance(series, Daily) and series.first is None and one.start is None and runs:
+            key = memory_key("first day", interventions, i)
+            result[i] = replace(
+                one, start=int(memory.setdefault(key, np.full(runs, calendar.first_day))[0])
+            )
+    return tuple(result)
