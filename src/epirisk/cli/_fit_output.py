@@ -7,7 +7,15 @@ from epirisk.cli._output import columns
 if TYPE_CHECKING:
     from epirisk.inference import Fitted
 
-FIT_FILES = ("fit.npz", "fit.csv", "fit_by_region.csv", "summary.json", "fit.png", "report.html")
+FIT_FILES = (
+    "fit.npz",
+    "fit.csv",
+    "fit_by_region.csv",
+    "nowcast.csv",
+    "summary.json",
+    "fit.png",
+    "report.html",
+)
 FORECAST_FILES = (
     *("forecast.csv", "forecast_by_region.csv", "forecast_hub.csv"),
     *("forecast.png", "forecast.html"),
@@ -42,6 +50,7 @@ def describe(fit: "Fitted", summary: dict[str, Any]) -> list[str]:
     problem = fit.problem
     latest, likelihood = summary["latest"], summary["log_likelihood"]
     missing = f"{summary['missing_days']:,} missing, " * bool(summary["missing_days"])
+    missing += f"{summary['pooled_days']:,} pooled, " * bool(summary["pooled_days"])
     states = (f"{name} {_estimate(latest, name, ',.0f')}" for name in problem.infected_states)
     lines = [
         f"{summary['model']} on {summary['people']:,} simulated people, by {summary['method']}, "
@@ -51,14 +60,14 @@ def describe(fit: "Fitted", summary: dict[str, Any]) -> list[str]:
         f"Cases       {summary['observed']:,.0f} reported, {summary['fitted']:,.0f} fitted",
         f"Fit error   {summary['error']:.1%}"
         + ("" if likelihood is None else f", log-likelihood {likelihood:,.1f}"),
-        f"Infections  {summary['infections']:,.0f}, and {summary['imported']:,.0f} imported",
+        f"Infections  {_estimate(summary, 'infections', ',.0f')}, "
+        f"and {summary['imported']:,.0f} imported",
         f"{latest['date']:<11} beta {_estimate(latest, 'beta', '.3g')}, "
         f"reproduction number {_estimate(latest, 'rt', '.2f')}",
         f"            unseen: {', '.join(states)}",
         *_regions(fit),
     ]
-    if problem.settings.filtering:
-        lines.append("Ranges are 90% bands.")
+    lines.append("Ranges are 90% bands." if fit.estimates.banded else "This method gives no bands.")
     if problem.settings.comparison == "paper":
         lines.append("As in the paper, fitted cases are the people in H, and nothing is scaled up.")
     return lines

@@ -1,7 +1,7 @@
 """One protocol for taking runs through days, and the engines behind it."""
 
 from epirisk.engines._agents import AgentEngine
-from epirisk.engines._campaigns import Campaign, other_susceptibles
+from epirisk.engines._campaigns import Campaign, campaign_states, other_susceptibles
 from epirisk.engines._choice import engine_for
 from epirisk.engines._counts import CountsEngine
 from epirisk.engines._effects import (

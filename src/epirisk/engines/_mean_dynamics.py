@@ -5,11 +5,9 @@ import numpy as np
 from epirisk._checks import Floats
 from epirisk.models import Model, mean_rates, natural_history, tables
 
-_MOST_INFECTIONS = 1e12  # In a step, so that a wild rate cannot overflow.
-
 
 class MeanDynamics:
-    """Linear dynamics: the caller says how many an infectious person infects.
+    """The caller says how many an infectious person infects.
 
     Attributes:
         moves: The [state, state] chance of going from one to the other in a step, by oneself.
@@ -23,19 +21,23 @@ class MeanDynamics:
         self.reports: Floats = leaving @ table.observed[count:]
         self._disease, self._steps = natural_history(model), steps_per_day
 
-    def project(self, counts: Floats, rate: Floats) -> tuple[Floats, Floats]:
+    def project(
+        self, counts: Floats, rate: Floats, susceptible: Floats | float = 1e30
+    ) -> tuple[Floats, Floats]:
         """Return the [run, day, series] observed flows and infections.
 
         ``counts`` is [run, series, state]. ``rate`` is [run, day, series]: the infections a day by
-        one person of infectivity 1.
+        one person of infectivity 1, until the [run, series] ``susceptible`` run low.
         """
         disease, shape = self._disease, counts.shape[:2]
         observed, infections = np.zeros_like(rate), np.zeros_like(rate)
         counts = counts.reshape(-1, counts.shape[-1])
+        first = left = np.maximum(np.broadcast_to(susceptible, shape).ravel(), 1e-9)
         for day in range(rate.shape[1]):
             for _ in range(self._steps):
                 new = counts @ disease.infectivity * rate[:, day].ravel() / self._steps
-                new = np.minimum(new, _MOST_INFECTIONS)
+                new = left * -np.expm1(-new / first)
+                left = left - new
                 seen = counts @ self.reports + new * disease.reported_at_once
                 observed[:, day] += seen.reshape(shape)
                 infections[:, day] += new.reshape(shape)

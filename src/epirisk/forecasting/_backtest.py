@@ -25,20 +25,35 @@ _ORIGINS_PER_TASK = 10
 def _up_to(problem: Problem, commuting: Floats | None, day: int) -> Problem:
     """Return the problem as it stood on a day. Gaps in ``commuting`` are filled from no later."""
     ratios = None if commuting is None else fill_commuting(commuting[: day + 1])[0]
-    return replace(problem, cases=problem.cases[: day + 1], commuting=ratios)
+    days = slice(day + 1)
+    return replace(
+        problem,
+        cases=problem.cases[days],
+        spans=problem.spans[days],
+        commuting=ratios,
+        completeness=problem.completeness.aged(problem.days - 1 - day),
+        imported_cases=None if problem.imported_cases is None else problem.imported_cases[days],
+    )
 
 
 def _rows(fit: Fitted, whole: Problem, horizons: list[int], sampling: Sampling) -> list[Any]:
-    past, origin = fit.problem.cases, fit.problem.days - 1
+    past, origin = fit.problem.reports.counts, fit.problem.days - 1
+    reports = whole.reports
     futures = forecast_futures(fit, max(horizons), sampling, None).cases
     regions = whole.structure.regions if whole.regional else ("all",)
     rows = []
     for horizon in horizons:
         for series, region in enumerate(regions):
             day = origin + horizon
-            if day >= whole.days or np.isnan(observed := whole.cases[day, series]):
+            # A count is scored if it is complete and all its days came after the origin.
+            if day >= whole.days - whole.completeness.days or np.isnan(
+                observed := reports.counts[day, series]
+            ):
                 continue
-            ours = np.quantile(futures[:, horizon - 1, series], _scores.LEVELS)
+            if (span := reports.spans[day, series]) > horizon:
+                continue
+            totals = futures[:, horizon - span : horizon, series].sum(axis=1)
+            ours = np.quantile(totals, _scores.LEVELS)
             baseline = _scores.last_week_repeats(past[:, series], horizon)
             low, median, high = np.interp([0.05, 0.5, 0.95], _scores.LEVELS, ours)
             rows.append(
@@ -91,8 +106,6 @@ def roll_forecasts(
     progress: Progress,
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """Return the scored forecasts, and the doubts about the fit up to the last origin."""
-    if whole.settings.period > 1:
-        raise InputError("a backtest needs daily counts, not weekly totals")
     dates = whole.timeline.index(0, whole.days)
     ratios = None if commuting is None else commuting_by_day(commuting, dates)
     last = whole.days - 2

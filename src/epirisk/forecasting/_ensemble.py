@@ -1,6 +1,6 @@
 """Sets many runs going from a fit's state on some day: the start of forecasts and scenarios."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,12 +13,10 @@ from epirisk._keys import Use
 from epirisk._workers import Progress, Result, run_all
 from epirisk.engines import Engine, Plan, Runs
 from epirisk.inference import (
-    Estimates,
     Fitted,
     Problem,
     engine_of,
     join_traces,
-    measure_names,
     normalised,
     read_commuting,
     replay,
@@ -26,7 +24,9 @@ from epirisk.inference import (
     step_correlation,
     stepped,
 )
+from epirisk.interventions import Intervention
 from epirisk.observation import WEEK
+from epirisk.simulation import Memory
 
 MAX_HORIZON = 3650
 MAX_SAMPLES = 1_000_000
@@ -65,8 +65,9 @@ class Sampling(NamedTuple):
             _resources.thread_count(threads),
         )
 
-    def assumptions(self, problem: Problem) -> tuple[str, ...]:
+    def assumptions(self, fitted: Fitted) -> tuple[str, ...]:
         """Say what is taken for granted on the days after the fit."""
+        problem = fitted.problem
         if self.volatility:
             beta = f"log beta takes a random walk with daily steps of {self.volatility:g}"
         else:
@@ -83,8 +84,16 @@ class Sampling(NamedTuple):
             )
         elif problem.commuting is not None:
             lines.append("Commuting then repeats its last week.")
-        if not problem.settings.filtering:
-            lines.append("Intervals from a point fit are too narrow; the filter gives better ones.")
+        if problem.interventions:
+            lines.append("The fit's own interventions go on until they end.")
+        if (problem.reports.spans[-WEEK:] > 1).any() or problem.completeness.days:
+            lines.append(
+                "Cases are those of each day, once they are all in, however they are pooled."
+            )
+        if not fitted.estimates.banded:
+            lines.append(
+                "Intervals from a fit without bands are too narrow; use the default method."
+            )
         return tuple(lines)
 
 
@@ -95,6 +104,8 @@ class Ensemble(NamedTuple):
     plan: Plan
     imports: Counts  # [day, run, series], as the fit made them.
     earlier: Counts  # [run, day, region, flow]: the days that lead up to the branch.
+    levels: Floats  # [run, series]: how many times more may be infected at the end of the fit.
+    memory: Memory  # Of the fit's interventions.
 
 
 def in_groups(
@@ -104,6 +115,10 @@ def in_groups(
     size = _RUNS_PER_REPORT * sampling.threads if progress else sampling.samples
     groups = np.split(np.arange(sampling.samples), range(size, sampling.samples, size))
     return run_all(simulate, groups, None, progress)
+
+
+def _steered(fitted: Fitted) -> bool:
+    return fitted.estimates.banded and not fitted.problem.settings.filtering
 
 
 def _future_commuting(problem: Problem, days: int, commuting: object) -> Floats | None:
@@ -134,8 +149,8 @@ def _future_beta(fitted: Fitted, last: Floats, days: int, sampling: Sampling) ->
     pull = np.nan_to_num(trend) * lost * sampling.damping
     path = np.empty((runs, days, series))
     for day in range(days):
-        # A point fit's last beta is an average over its last window, so it is already that stale.
-        stale = problem.days - settled if day == 0 and not problem.settings.filtering else 0
+        # A beta from trials is an average over its last window, so it is already that stale.
+        stale = problem.days - settled if day == 0 and not fitted.estimates.banded else 0
         draws = _keys.normals(
             _keys.derive(sampling.seed, Use.BRANCH, _STEPS, day, everyone), series
         )
@@ -144,25 +159,18 @@ def _future_beta(fitted: Fitted, last: Floats, days: int, sampling: Sampling) ->
     return path
 
 
-def _check_replay(problem: Problem, estimates: Estimates, day: int, counts: Counts) -> None:
-    """A point fit's table records its one run, so a replay that strays from it is caught."""
-    if day and not problem.settings.filtering:
-        first = measure_names(problem).index(problem.model.states[1])
-        recorded = estimates.means[day - 1, 1:, first : first + counts.shape[2] - 1]
-        if not np.allclose(recorded * problem.scale, counts[0, :, 1:], rtol=1e-9):
-            raise InputError("the saved fit does not replay to its own table; fit the data again")
-
-
 def branch_off(
-    fitted: Fitted, day: int, beyond: int, sampling: Sampling, memory: int = 0
+    fitted: Fitted, day: int, beyond: int, sampling: Sampling, further: Sequence[Intervention] = ()
 ) -> Ensemble:
     """Prepare runs from the start of ``day`` to ``beyond`` days after the data.
 
     Each follows the beta of one of the fit's final particles, drawn by weight, then the walk.
-    At least ``memory`` earlier days are kept, and as many as may yet be reported.
+    As many earlier days are kept as may yet be reported, or as ``further`` interventions look at.
     """
     problem, estimates = fitted.problem, fitted.estimates
-    memory = max(memory, len(problem.settings.delay) - 1)
+    memory = max(
+        [len(problem.settings.delay) - 1, *(one.when.window for one in further if one.when)]
+    )
     samples, seed = sampling.samples, sampling.seed
     days, model = problem.days - day + beyond, problem.model
     cells = samples * days * len(problem.structure.regions)
@@ -172,24 +180,31 @@ def branch_off(
         "use fewer samples",
     )
     plan = problem.plan_for(day, days, _future_commuting(problem, beyond, sampling.commuting))
-    engine, genealogy = engine_of(problem, sampling.threads), estimates.genealogy
+    engine, genealogy = engine_of(problem, sampling.threads, further), estimates.genealogy
 
     offset = _keys.uniforms(_keys.derive(seed, Use.BRANCH, _OFFSET))[0]
     chosen = resample(normalised(estimates.weights), samples, offset)
     lines = genealogy.ancestors(chosen, problem.days)
-    cloud, traces = replay(problem, engine, genealogy, lines[day], day, memory)
-    _check_replay(problem, estimates, day, cloud.counts)
+    if day < problem.days or not estimates.digested:
+        fitted.verify(engine)  # Otherwise the replay below checks every day itself.
+    line, traces = replay(problem, engine, genealogy, lines[day], day, memory)
+    cloud = line.cloud
     nothing = np.zeros((samples, 0, cloud.counts.shape[1], len(model.flows)), np.int64)
     earlier = join_traces(traces).flows if traces else nothing
 
     along = np.arange(day, problem.days)[:, None], lines[day + 1 :]
-    last = genealogy.beta[-1, chosen]
-    if not problem.settings.filtering and sampling.volatility > 0:
-        # One day's beta in a point fit is noisy, so the runs start from each of the last week's.
+    last, past = genealogy.beta[-1, chosen], genealogy.beta[along].swapaxes(0, 1)
+    # Where a run was steered, its own beta also made up for chance, which will not come again.
+    endings = np.exp(estimates.endings[np.arange(samples) % len(estimates.endings)])
+    if _steered(fitted):
+        smooth = fitted.by_series("beta")
+        last, past = smooth[-1] * endings[..., 0], np.broadcast_to(smooth[day:], past.shape)
+    elif not estimates.banded and sampling.volatility > 0:
+        # One day's beta from trials is noisy, so the runs start from each of the last week's.
         last = genealogy.beta[np.maximum(estimates.settled - 1 - np.arange(samples) % WEEK, 0), 0]
-    future = _future_beta(fitted, last, beyond, sampling)
-    beta = np.concatenate([genealogy.beta[along].swapaxes(0, 1), future], axis=1)
+    beta = np.concatenate([past, _future_beta(fitted, last, beyond, sampling)], axis=1)
     keys = _keys.derive(seed, Use.BRANCH, _RUNS, np.arange(samples))
+    plan = replace(plan, beta=beta)
     return Ensemble(
-        engine, cloud, keys, replace(plan, beta=beta), genealogy.imports[along], earlier
+        engine, cloud, keys, plan, genealogy.imports[along], earlier, endings[..., 1], line.memory
     )

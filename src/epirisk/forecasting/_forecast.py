@@ -11,8 +11,8 @@ from epirisk._checks import Counts, Floats
 from epirisk._errors import AbsentError, InputError
 from epirisk._workers import Progress
 from epirisk.forecasting._ensemble import MAX_HORIZON, Sampling, branch_off, in_groups
-from epirisk.inference import Fitted, noise_of, reporting_of
-from epirisk.models import tables
+from epirisk.inference import Fitted, reporting_of
+from epirisk.simulation import intervene, take_memory
 
 QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
 HUB_LEVELS = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
@@ -80,22 +80,28 @@ def forecast_futures(fitted: Fitted, days: int, sampling: Sampling, progress: Pr
     problem, days = fitted.problem, _checks.integer("days", days, 1, MAX_HORIZON)
     start, seed = branch_off(fitted, problem.days, days, sampling), sampling.seed
 
-    def advance(runs: Counts) -> Counts:
-        batch, plan = start.cloud.batch.take(runs), replace(start.plan, beta=start.plan.beta[runs])
-        return start.engine.advance(batch, start.keys[runs], plan, keep=False).flows
+    def advance(runs: Counts) -> tuple[Counts, Counts]:
+        done = intervene(
+            start.engine,
+            start.cloud.take(runs),
+            start.keys[runs],
+            replace(start.plan, beta=start.plan.beta[runs]),
+            problem.interventions,
+            problem.calendar(problem.days, days),
+            scale=problem.scale,
+            memory=take_memory(start.memory, runs),
+        )
+        return done.flows, done.counts.sum(axis=2) @ problem.disease.infected.astype(np.int64)
 
-    flows = np.concatenate(in_groups(advance, sampling, progress))
+    flows, left = map(np.concatenate, zip(*in_groups(advance, sampling, progress), strict=True))
     both = np.concatenate([start.earlier, flows], axis=1)
     compared = problem.compared(start.cloud.counts, both)
     first = problem.days - start.earlier.shape[1]
     average = problem.by_series(reporting_of(problem).daily(compared, first)[:, -days:])
-    noise, future = noise_of(problem, days), slice(problem.days, None)
-    mean = noise.mean(future, average)
-    shape = noise.size(future, mean)
-    cases = np.random.default_rng(seed).negative_binomial(shape, shape / (shape + mean))
+    # Chance in the simulated flows is in the samples already.
+    noise = replace(fitted.noise, per_flow=1).later(problem.reports, days)
+    span = problem.reports.usual_span
+    cases = noise.draw(average * start.levels[:, None], span, np.random.default_rng(seed))
 
-    infected = problem.disease.infected.astype(np.int64)
-    change = flows.sum(axis=2) @ (tables(problem.model).change @ infected)
-    left = (start.cloud.counts.sum(axis=1) @ infected)[:, None] + np.cumsum(change, axis=1)
     ended = np.logical_or.accumulate(left == 0, axis=1).mean(axis=0)
-    return Futures(fitted, cases, ended, sampling.assumptions(problem))
+    return Futures(fitted, cases, ended, sampling.assumptions(fitted))

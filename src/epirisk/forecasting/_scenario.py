@@ -10,13 +10,12 @@ from epirisk import _checks
 from epirisk._checks import Counts, Floats, Indices
 from epirisk._errors import InputError, warn
 from epirisk._workers import Progress
-from epirisk.engines import Batch, Runs
+from epirisk.engines import Batch, Runs, dated_days
 from epirisk.forecasting._ensemble import MAX_HORIZON, Sampling, branch_off, in_groups
-from epirisk.inference import BAND, Fitted, Problem, bring_in, reporting_of
-from epirisk.interventions import Commuting, Intervention, listed
+from epirisk.inference import BAND, Fitted, Problem, bring_in, check_days_of, reporting_of
+from epirisk.interventions import Commuting, Intervention, amount_of, largest, listed
 from epirisk.models import tables
-from epirisk.populations import Calendar
-from epirisk.simulation import dated_days, intervene
+from epirisk.simulation import intervene, take_memory, warn_of_unreached
 
 _DEFAULT_DAYS = 28
 
@@ -68,7 +67,8 @@ def averted(values: Floats) -> Interval:
     return summed(values[0] - values[1])
 
 
-def _caveat(problem: Problem, sampling: Sampling, first: int, days: int) -> str:
+def _caveat(fitted: Fitted, sampling: Sampling, first: int, days: int) -> str:
+    problem = fitted.problem
     parts = [
         "These are results under the model's assumptions.",
         "Nobody changes their behaviour in response.",
@@ -76,13 +76,13 @@ def _caveat(problem: Problem, sampling: Sampling, first: int, days: int) -> str:
     if first < problem.days:
         parts.append("Beta stays as fitted, except where an intervention changes it.")
     if first + days > problem.days:
-        parts += sampling.assumptions(problem)
+        parts += sampling.assumptions(fitted)
     return " ".join(parts)
 
 
 def _warn_of_cap(changes: tuple[Intervention, ...], ratios: Floats) -> None:
     for one in changes:
-        if isinstance(one, Commuting) and one.factor * ratios.min() > 1:
+        if isinstance(one, Commuting) and largest(amount_of(one) or 0) * ratios.min() > 1:
             warn(f"'{one}' only takes the commuting ratio to 1, at which everyone attends")
 
 
@@ -91,11 +91,8 @@ def _first_days(
 ) -> tuple[int, int]:
     """Return the day from which the runs part, and that on which the last intervention begins."""
     begins, latest = {}, problem.days + MAX_HORIZON - 1
+    check_days_of(changes, problem.timeline)
     for one in changes:
-        for day in (one.start, one.end):
-            if day is not None and isinstance(day, int) == bool(problem.timeline.first_date):
-                kind = "dates" if problem.timeline.first_date else "day numbers"
-                raise InputError(f"the fit has {kind}, so '{one}' must use {kind} too")
         if one.start is not None:
             begins[one] = problem.timeline.day_number(f"the start of '{one}'", one.start, 0, latest)
     if start is not None:
@@ -126,17 +123,16 @@ def compare_policies(
     most = problem.days - first + MAX_HORIZON
     end = problem.days if last_begun < problem.days else last_begun + _DEFAULT_DAYS
     days = _checks.integer("days", min(end - first, most) if days is None else days, 1, most)
-    calendar = Calendar(
-        days, problem.timeline.first_number + first, problem.timeline.date_of(first)
-    )
+    calendar = problem.calendar(first, days)
     for one in changes:
         if not dated_days(one, calendar).any():
             span = " to ".join(map(problem.timeline.day_name, (first, first + days - 1)))
             raise InputError(f"'{one}' applies on no day of the scenario, which runs from {span}")
     beyond = max(first + days - problem.days, 0)
-    memory = max((one.when.window for one in changes if one.when), default=0)
-    fork = branch_off(fitted, first, beyond, sampling, memory)
+    fork = branch_off(fitted, first, beyond, sampling, changes)
     _warn_of_cap(changes, fork.plan.commuting)
+
+    tried, acted = np.zeros(len(changes), bool), np.zeros(len(changes), np.int64)
 
     def arm(runs: Indices, applied: tuple[Intervention, ...]) -> Floats:
         """Return the [cases or infections, run, day] of some runs."""
@@ -147,20 +143,33 @@ def compare_policies(
             if day >= len(imports):
                 return cloud
             wanted, own = imports[day, some], keys[some]
-            return bring_in(problem, fork.engine, cloud, first + day, wanted, own)[0]
+            return bring_in(
+                problem,
+                fork.engine,
+                cloud,
+                first + day,
+                wanted,
+                fitted.estimates.genealogy.import_state,
+                own,
+            )
 
-        flows = intervene(
+        done = intervene(
             fork.engine,
             fork.cloud.take(runs),
             keys,
             replace(fork.plan, beta=fork.plan.beta[runs])[:days],
-            applied,
+            (*problem.interventions, *applied),
             calendar,
             scale=problem.scale,
             reporting=problem.settings.reporting,
             earlier_flows=earlier.sum(axis=2),
             before_day=repeat_imports if imports.any() else None,
-        ).flows
+            memory=take_memory(fork.memory, runs),
+        )
+        flows, known = done.flows, len(problem.interventions)
+        if applied:
+            np.logical_or(tried, done.tried[known:], out=tried)
+            np.add(acted, done.acted[..., known:].sum(axis=(0, 1)), out=acted)
         both = np.concatenate([earlier, flows], axis=1)
         observed = both[..., tables(problem.model).observed].sum(axis=-1)
         cases = reporting_of(problem).daily(observed, first - earlier.shape[1])[:, -days:]
@@ -172,5 +181,6 @@ def compare_policies(
         return np.stack([arm(runs, ()), changed], axis=1)
 
     cases, infections = np.concatenate(in_groups(pairs, sampling, progress), axis=2)
-    caveat = _caveat(problem, sampling, first, days)
+    warn_of_unreached(changes, tried, acted)
+    caveat = _caveat(fitted, sampling, first, days)
     return Comparison(fitted, changes, sampling.seed, first, cases, infections, caveat)

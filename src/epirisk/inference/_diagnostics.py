@@ -7,14 +7,17 @@ from numpy.typing import NDArray
 
 from epirisk._checks import Floats
 from epirisk.data import surely_cumulative
-from epirisk.inference._measures import week_sums
 from epirisk.inference._problem import Problem
 from epirisk.inference._root_finding import BISECTION_WIDTH
+from epirisk.inference._strains import absent_strains
+from epirisk.observation import WEEK, Noise, week_sums
 
-POOR_ERROR = 0.15
+POOR_ERROR, _BEYOND_CHANCE = 0.15, 1.5
 # Chance alone takes beta to a bound for a day or two when cases are few.
 _DAYS_AT_TOP, _DAYS_AT_ZERO = 3, 7
 _CASES_A_WEEK = 10
+_TOTALS_DIFFER = 0.05
+_SWING, _SWINGS = 2.0, 3  # A factor, and how many of them in a row.
 _MANY_IMPORTS = 0.1
 _FEW_PARTICLES, _FEW_SHARE = 5, 0.01
 
@@ -34,12 +37,15 @@ def about_cases(problem: Problem) -> list[str]:
 
 
 def about_error(problem: Problem, error: float) -> list[str]:
-    if not error > POOR_ERROR:
+    # What two Poisson series would miss each other by, in means over a week.
+    weeks = week_sums(np.nan_to_num(problem.reports.rates), 0)
+    chance = 0.8 * np.sqrt(weeks * (1 + problem.per_flow)).sum() / (weeks.sum() or 1)
+    if not error > max(POOR_ERROR, _BEYOND_CHANCE * chance):
         return []
-    advice = "Check the size of the population, the model's rates and the counts."
-    if np.nanmean(problem.target) < 10:
-        advice = "With so few simulated cases a day, chance alone explains much of this."
-    return [f"The fit is poor: it misses the 7-day mean of the cases by {error:.0%}. {advice}"]
+    return [
+        f"The fit is poor: it misses the 7-day mean of the cases by {error:.0%}. Check the size of "
+        "the population, the model's rates and the counts."
+    ]
 
 
 def about_bounds(problem: Problem, beta: Floats) -> list[str]:
@@ -65,12 +71,91 @@ def about_bounds(problem: Problem, beta: Floats) -> list[str]:
     return notes
 
 
+def about_totals(problem: Problem, fitted: Floats, noise: Noise, exhausted: bool) -> list[str]:
+    """``fitted`` is [day, series]."""
+    reports = problem.reports
+    expected = reports.totals(fitted) + 0 * reports.counts
+    ours, theirs = np.nansum(expected, axis=0), np.nansum(reports.counts, axis=0)
+    chance = theirs * (1 + problem.per_flow) + np.nansum(
+        noise.dispersion * reports.cleaned**2, axis=0
+    )
+    gaps = np.abs(ours - theirs) / np.maximum(_TOTALS_DIFFER * theirs, 3 * np.sqrt(chance + 1))
+    if gaps.max() <= 1:
+        return []
+    worst = int(gaps.argmax())
+    wild = np.nansum(reports.counts - reports.cleaned, axis=0)[worst]
+    if abs(ours[worst] + wild - theirs[worst]) < abs(ours[worst] - theirs[worst]) / 2:
+        advice = (
+            "Counts that carry little weight explain it; screening=False (--no-screening) "
+            "fits them too."
+        )
+    elif exhausted:
+        advice = (
+            "The susceptible run out; use a larger population, or a higher share as reporting=."
+        )
+    elif not problem.settings.imports:
+        advice = "If the outbreak died out, let it be kept alive with imports=True."
+    else:
+        advice = "Check the model's rates, the size of the population and the share reported."
+    where = f" in {problem.structure.regions[worst]}" * problem.regional
+    return [
+        f"The fit has {ours[worst]:,.0f} cases{where} where {theirs[worst]:,.0f} were reported. "
+        + advice
+    ]
+
+
+def _swings(logs: Floats) -> list[int]:
+    """Return the days on which values turn, after moving by ``_SWING`` since the last turn."""
+    turns, extreme, direction = [], 0, 0
+    for day, value in enumerate(logs):
+        move = value - logs[extreme]
+        if move * direction > 0:
+            extreme = day
+        elif abs(move) > np.log(_SWING):
+            turns.append(extreme)
+            extreme, direction = day, np.sign(move)
+    return [*turns[1:], extreme]
+
+
+def about_swings(problem: Problem, beta: Floats) -> list[str]:
+    """``beta`` is [day, series]. Counts cannot show swings quicker than the delay to a report."""
+    scales, days = problem.time_scales, np.ones_like(beta)
+    quick = 1.5 * max(scales.look_ahead("search"), scales.generation, WEEK)
+    means = week_sums(beta, 0) / week_sums(days, 0)
+    logs = np.log(means + 0.1 * means.mean(axis=0) + 1e-300)
+    busy = week_sums(np.nan_to_num(problem.target), 0) >= _CASES_A_WEEK
+    for series, values in enumerate(logs.T):
+        turns = np.array(_swings(values))
+        spell = _longest_spell((np.diff(turns) <= quick) & busy[turns[1:], series])
+        if len(spell) >= _SWINGS:
+            advice = "If reporting is that erratic, a larger dispersion=, such as 0.5, smooths it."
+            if problem.settings.by_trials:
+                advice = (
+                    'Use method="search" (--method search) with comparison="cases" '
+                    "(--comparison cases)."
+                )
+            return [
+                f"Beta swings up and down from {problem.timeline.day_name(turns[spell[0]])}, "
+                f"faster than the counts can show. {advice}"
+            ]
+    return []
+
+
+def about_strains(problem: Problem) -> list[str]:
+    return [
+        f"Nobody ever enters {state!r}, as its variant is neither seeded nor imported. If it was "
+        f"there, give initial=, or interventions=Importation(..., target={state!r})."
+        for state in absent_strains(problem.typical, problem.initial, problem.interventions)
+    ]
+
+
 def about_imports(imported: float, infections: float) -> list[str]:
     if imported <= _MANY_IMPORTS * (imported + infections):
         return []
     return [
         f"{imported / (imported + infections):.0%} of infections were imported to keep the "
-        "outbreak alive, so beta and the reproduction number understate transmission."
+        "outbreak alive, so beta and the reproduction number are less sure than they seem. If the "
+        "imported cases are known, give them as imports=."
     ]
 
 

@@ -8,58 +8,107 @@ from epirisk import _keys
 from epirisk._checks import Floats, Indices
 from epirisk._keys import Use
 from epirisk.engines import Engine
-from epirisk.inference import _measures, _random_walk, _resampling, _seeding
+from epirisk.inference import _measures, _random_walk, _resampling, _search, _seeding
 from epirisk.inference._estimates import BAND, AfterDay, Estimates
 from epirisk.inference._genealogy import Genealogy
 from epirisk.inference._guide import Advice, Guide
-from epirisk.inference._problem import Problem, noise_of
-from epirisk.inference._replay import (
-    bring_in,
-    join_traces,
-    live_day,
-    one_day,
-    particle_keys,
-    replay,
-)
+from epirisk.inference._implied import carriers_at_start, entry_state, implied, known_imports
+from epirisk.inference._measures import measure_names
+from epirisk.inference._problem import Problem, noise_ahead
+from epirisk.inference._replay import digest, join_traces, live_day, replay, warn_of_idle
 from epirisk.inference._seeding import reporting_of
 from epirisk.models import tables
 from epirisk.observation import WEEK
 
-# A day's estimate is read off this many days later. The guide sees further still, and waiting
-# longer would leave few distinct ancestors.
-LAG = 6
 _RESAMPLE_BELOW = 0.5  # Of the particles.
 _SEED_SPREAD = 0.6  # The standard deviation of the logarithm of the number of seeds.
 _STEPS, _OFFSET, _SEEDS = range(3)  # What a day's random numbers are for.
+
+
+_MOST_LAG = 10  # Days. Waiting longer for a day's estimate would leave few distinct ancestors.
+_CONSTANT_SLACK, _CONSTANT_MEMORY = 0.02, 0.9  # In log beta; and the share that lasts a day.
+
+
+def _constant_beta(problem: Problem, engine: Engine) -> tuple[Floats, Floats]:
+    """Return each series' log beta and its standard error, from the default fit.
+
+    Particles cannot learn a constant: the first days would choose it for all the rest.
+    """
+    settings = replace(
+        problem.settings,
+        method="search",
+        particles=1,
+        look_ahead=problem.time_scales.look_ahead("search"),
+    )
+    found = _search.run(replace(problem, settings=settings), engine, None, lambda *_: None)
+    areas, beta = (
+        slice(1, None) if problem.regional else slice(1),
+        measure_names(problem).index("beta"),
+    )
+    logs, ends = np.log(found.means[:, areas, beta]), np.log(found.bands[:, areas, beta] + 1e-300)
+    precision = (2 * 1.645 / (ends[..., 1] - ends[..., 0] + 1e-9)) ** 2
+    generation = round(problem.time_scales.generation)
+    if problem.initial is None and problem.days > 4 * generation:
+        precision[: 2 * generation] = 0  # Until then, the seeds have too many susceptible contacts.
+    mean = np.average(logs, 0, precision)
+    # Days within a generation or so of each other share their errors.
+    spans = precision.sum(axis=0) / (2 * generation)
+    scatter = np.average((logs - mean) ** 2, 0, precision) * 2 * generation / problem.days
+    return mean, np.sqrt(
+        np.maximum(1 / np.maximum(spans, precision.max(axis=0)), scatter) + _CONSTANT_SLACK**2
+    )
 
 
 class _Filter:
     """The particles between two days. Their mean weight estimates the likelihood so far."""
 
     def __init__(self, problem: Problem, engine: Engine, earlier: Estimates | None) -> None:
-        self.problem, self.engine = problem, engine
+        self.problem, self.engine, settings = problem, engine, problem.settings
         self.day = earlier.settled if earlier else 0
-        self.everyone: Indices = np.arange(problem.settings.particles)
-        self.noise = noise_of(problem)
-        self.reporting = reporting_of(problem)
+        self.everyone: Indices = np.arange(settings.particles)
+        self.noise, self.reporting = noise_ahead(problem), reporting_of(problem)
         self.guide = Guide(problem, engine.mean, self.reporting, self.noise)
-        self.memory = LAG + WEEK + len(problem.settings.delay)
+        self.lag = int(np.clip(settings.look_ahead // 2 - 1, 1, _MOST_LAG))
+        self.memory = self.lag + WEEK + len(settings.delay) + int(problem.reports.spans.max())
+        self.known_imports = _seeding.whole_people(known_imports(problem) * problem.scale, 0)
+        reports = problem.reports
+        self.flows = reports.by_day(reports.cleaned / reports.complete) / problem.per_flow
 
+        carriers, self.first_beta = self._opening()
         spread = _SEED_SPREAD * _keys.normals(self._keys(0, _SEEDS), problem.cases.shape[1])
-        seeds = _seeding.seeds(problem, np.exp(spread))
+        seeds = _seeding.whole_people(carriers * np.exp(spread)[..., None])
         past = earlier.genealogy if earlier else None
-        self.genealogy = Genealogy.continuing(past, self.day, seeds, problem.days)
-        settled = max(0, problem.days - problem.settings.look_ahead)
-        self.estimates = Estimates.blank(problem, self.genealogy, settled)
+        self.genealogy = Genealogy.continuing(
+            past, self.day, seeds, problem.days, entry_state(problem)
+        )
+        counted = int(np.flatnonzero(~np.isnan(reports.counts).all(axis=1))[-1]) + 1
+        settled = max(
+            0, min(counted, problem.days - problem.completeness.days) - settings.look_ahead
+        )
+        self.estimates = Estimates.blank(
+            problem, self.genealogy, max(settled, self.day), self.noise, True
+        )
         self.log_weights = np.zeros(len(self.everyone))
+        self.constant = (
+            _constant_beta(problem, engine) if _random_walk.is_constant(problem) else None
+        )
         if earlier:
             self.log_weights = earlier.settled_weights
             for name in ("means", "bands", "log_likelihood", "ess"):
                 getattr(self.estimates, name)[: self.day] = getattr(earlier, name)[: self.day]
-        self.cloud, traces = replay(
+        self.line, traces = replay(
             problem, engine, self.genealogy, self.everyone, self.day, self.memory
         )
         self.recent = join_traces(traces) if traces else None
+
+    def _opening(self) -> tuple[Floats, Floats]:
+        """Return the [series, state] seeds and the [series] first beta that the counts imply."""
+        problem, given = self.problem, self.problem.settings.initial_beta
+        if problem.initial is not None and given:
+            return _seeding.steady_carriers(problem), np.full(problem.cases.shape[1], given)
+        paths = implied(problem, min(problem.time_scales.seed_days, problem.days))
+        beta = np.exp([path.log_r[0] for path in paths.series]) * problem.critical_beta
+        return carriers_at_start(problem, paths), np.full_like(beta, given) if given else beta
 
     def _keys(self, day: int, use: int) -> _keys.Keys:
         return _keys.derive(self.problem.seed, Use.BRANCH, 0, day, use, self.everyone)
@@ -68,11 +117,11 @@ class _Filter:
     def beta(self) -> Floats:
         if self.day:
             return np.asarray(self.genealogy.beta[self.day - 1])
-        return np.full(self.genealogy.beta.shape[1:], self.problem.first_beta)
+        return np.full(self.genealogy.beta.shape[1:], self.first_beta)
 
     def advice(self) -> Advice:
         share = _resampling.normalised(self.log_weights)
-        return self.guide.advise(self.day, self.cloud.counts, self.beta, self.recent, share)
+        return self.guide.advise(self.day, self.line.cloud.counts, self.beta, self.recent, share)
 
     def record(self, share: Floats, days: range) -> None:
         """Write the estimates of some recent days, as the particles with these shares see them."""
@@ -112,33 +161,58 @@ class _Filter:
             self.problem, self.beta[parents], step * _random_walk.step_size(self.problem, self.day)
         )
 
+    def _held(self, parents: Indices, mean: Floats, error: Floats) -> Floats:
+        """Keep a constant beta spread as its estimate is, with fresh values among copies."""
+        draws = _keys.normals(self._keys(self.day, _STEPS), len(mean)) * error
+        if self.day:
+            draws = _CONSTANT_MEMORY * (np.log(self.beta[parents]) - mean) + draws * np.sqrt(
+                1 - _CONSTANT_MEMORY**2
+            )
+        else:
+            # Laplace's factor turns the likelihood at the estimate into that under the prior.
+            distance = (mean - np.log(self.first_beta)) / _random_walk.FIRST_SPREAD
+            self.log_weights = (
+                self.log_weights
+                + (np.log(error / _random_walk.FIRST_SPREAD) - distance**2 / 2).sum()
+            )
+        return _random_walk.stepped(self.problem, np.exp(mean), draws)
+
     def step(self) -> None:
-        problem, genealogy, day = self.problem, self.genealogy, self.day
+        problem, genealogy, day, reports = (
+            self.problem,
+            self.genealogy,
+            self.day,
+            self.problem.reports,
+        )
         advice = self.advice()
         share = _resampling.normalised(self.log_weights + advice.promise)
         self.estimates.ess[day] = _resampling.effective_size(share)
-        self.record(share, range(max(0, day - LAG - 1), day - LAG))
+        self.record(share, range(max(0, day - self.lag - 1), day - self.lag))
         parents = genealogy.parents[day] = self._select(advice.promise, share)
-        beta = genealogy.beta[day] = self._propose(advice, parents)
+        held = self.constant
+        genealogy.beta[day] = self._held(parents, *held) if held else self._propose(advice, parents)
 
-        cloud, keys = self.cloud.take(parents), particle_keys(problem, day, self.everyone)
         # Imports follow past counts only, or the likelihood would be marking its own work.
-        known = day - day % problem.settings.period
-        genealogy.imports[day] = _seeding.imports(
-            problem, cloud.counts, problem.target[max(0, known - WEEK) : known]
+        line, recent = (
+            self.line.take(parents),
+            slice(max(0, day - WEEK - int(reports.spans[:day].max(initial=1)) + 1), day),
         )
-        cloud, imported = bring_in(problem, self.engine, cloud, day, genealogy.imports[day], keys)
-        self.cloud, flows = live_day(problem, self.engine, cloud, day, beta, keys)
-        traces = [one_day(beta, imported, flows, self.cloud.counts)]
-        if self.recent is not None:
-            traces.insert(0, self.recent.part(parents, slice(1 - self.memory, None)))
-        self.recent, self.day = join_traces(traces), day + 1
+        past = np.where(reports.ends[recent] < day, self.flows[recent], np.nan)
+        lacking = _seeding.lacking(
+            problem, line.cloud.counts, _seeding.infected_behind(problem, past)
+        )
+        genealogy.imports[day] = self.known_imports[day] + lacking
+        self.line, trace = live_day(problem, self.engine, genealogy, line, day, self.everyone)
+        genealogy.digests[day] = digest(self.line.cloud.counts)
+        earlier = (
+            [] if self.recent is None else [self.recent.part(parents, slice(1 - self.memory, None))]
+        )
+        self.recent, self.day = join_traces([*earlier, trace]), day + 1
 
         observed = problem.by_series(self.recent.flows[..., tables(problem.model).observed].sum(-1))
-        average = self.reporting.expected(observed, self.day - observed.shape[1])[:, -1]
-        self.log_weights = self.log_weights + self.noise.log_density(
-            day, problem.cases[day], average
-        )
+        first = self.day - observed.shape[1]
+        average = reports.totals(self.reporting.daily(observed, first), first)[:, -1]
+        self.log_weights = self.log_weights + self.noise.log_density(reports, day, average)
         self.estimates.log_likelihood[day] = _resampling.log_mean(self.log_weights)
         if self.day == self.estimates.settled:
             self.estimates.settled_weights[:] = self.log_weights
@@ -160,6 +234,25 @@ def run(
         particles.step()
         after_day(particles.day, particles.so_far)
     share = _resampling.normalised(particles.log_weights)
-    particles.record(share, range(max(0, problem.days - LAG - 1), problem.days))
-    particles.estimates.weights[:] = particles.log_weights
-    return particles.estimates
+    particles.record(share, range(max(0, problem.days - particles.lag - 1), problem.days))
+    estimates, totals = particles.estimates, particles.line.infections / problem.scale
+    warn_of_idle(problem, particles.line)
+    estimates.weights[:] = particles.log_weights
+    estimates.infections_band[:] = _resampling.summarise(totals[:, None], share, BAND.values())[1][
+        0
+    ]
+    if particles.constant:
+        mean, error = particles.constant
+        beta, shares = (
+            measure_names(problem).index("beta"),
+            problem.series_sizes / problem.series_sizes.sum(),
+        )
+        values = np.minimum(
+            np.exp(mean + np.outer([0, -1.645, 1.645], error)), problem.settings.max_beta
+        )
+        estimates.means[:, 0, beta], estimates.bands[:, 0, beta] = (
+            values[0] @ shares,
+            values[1:] @ shares,
+        )
+        estimates.means[:, 1:, beta], estimates.bands[:, 1:, beta] = values[0], values[1:].T
+    return estimates

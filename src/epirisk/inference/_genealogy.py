@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epirisk._checks import Counts, Floats, Indices
+from epirisk._keys import Keys
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,16 +16,19 @@ class Genealogy:
     parents: Indices  # [day, particle]: the particle of the day before, or the row of seeds.
     beta: Floats  # [day, particle, series]
     imports: Counts  # [day, particle, series]
+    digests: Keys  # [day, particle], of the counts at the end of the day; 0 if they are not known.
+    import_state: int
 
     @classmethod
     def continuing(
-        cls, earlier: "Genealogy | None", days: int, seeds: Counts, total: int
+        cls, earlier: "Genealogy | None", days: int, seeds: Counts, total: int, import_state: int
     ) -> "Genealogy":
         """Return one of ``total`` days that begins with ``days`` days of an earlier one."""
         shape = (total, *seeds.shape[:2])
-        new = cls(seeds, np.zeros(shape[:2], np.int64), np.zeros(shape), np.zeros(shape, np.int64))
+        parents, digests = np.zeros(shape[:2], np.int64), np.zeros(shape[:2], np.uint64)
+        new = cls(seeds, parents, np.zeros(shape), np.zeros(shape, np.int64), digests, import_state)
         if earlier is not None:
-            for name in ("parents", "beta", "imports"):
+            for name in ("parents", "beta", "imports", "digests"):
                 getattr(new, name)[:days] = getattr(earlier, name)[:days]
         return new
 

@@ -19,7 +19,9 @@ import numpy as np
 from epirisk._checks import Counts, Floats
 from epirisk.engines import MeanDynamics
 from epirisk.inference import _random_walk
+from epirisk.inference._implied import susceptibility
 from epirisk.inference._problem import Problem
+from epirisk.inference._renewal import open_share
 from epirisk.inference._replay import Trace
 from epirisk.models import tables
 from epirisk.observation import WEEK, Noise, Reporting
@@ -28,7 +30,6 @@ _NUDGE = 0.01  # Of log beta, for finite differences.
 _DOUBT = 0.1  # How far the guide's own log contact rate may be off.
 _CAUTION = 1.5  # Inflates the noise: a guide that is too sure does more harm than a vague one.
 _OFFSET = 0.5  # Added to counts before taking logarithms.
-_SUSCEPTIBLE = 0.7  # The share of a case's contacts, until there is a week to measure it on.
 _NARROWING = 0.7  # Of what the formula takes off the step's variance, so weights stay bounded.
 
 
@@ -54,16 +55,29 @@ class Guide:
     reporting: Reporting
     noise: Noise
 
-    def _contacts(self, recent: Trace | None, share: Floats) -> Floats:
-        """Return [series] susceptible contacts of an infectious person, from the last week."""
+    def _contacts(self, day: int, recent: Trace | None, share: Floats) -> Floats:
+        """Return the [series] contacts that are open to infection, from the last week."""
         problem, count = self.problem, len(self.problem.model.infections)
-        prior = np.full(problem.cases.shape[1], _SUSCEPTIBLE * problem.structure.mean_contacts)
+        prior = np.full(problem.cases.shape[1], problem.structure.mean_contacts)
         if recent is None:
             return prior
         week = slice(-WEEK, None)
+        factors = problem.beta_factors[:day][-recent.beta.shape[1] :][week]
         infections = problem.by_series(recent.flows[:, week, :, :count].sum(axis=-1))
-        pressure = problem.by_series(recent.counts[:, week] @ problem.disease.infectivity)
-        pressure = share @ (pressure * recent.beta[:, week]).sum(axis=1)
+        mornings = recent.counts[:, week] - recent.flows[:, week] @ tables(problem.model).change
+        steps, at_risk = problem.settings.steps_per_day, susceptibility(problem.typical)
+        present = mornings + (recent.counts[:, week] - mornings) * (steps - 1) / (2 * steps)
+        left = problem.by_series(mornings @ at_risk)
+        reach = (
+            recent.beta[:, week]
+            * factors
+            * left
+            / problem.series_sizes
+            * open_share(left, infections)
+        )
+        pressure = share @ (problem.by_series(present @ problem.disease.infectivity) * reach).sum(
+            axis=1
+        )
         return np.asarray((share @ infections.sum(axis=1) + 1) / (pressure + 1 / prior))
 
     def _outlook(
@@ -77,13 +91,19 @@ class Guide:
             return np.concatenate([values, np.broadcast_to(mean, (days + 1, *mean.shape))])
 
         people = np.moveaxis(problem.by_series(np.moveaxis(counts, 1, -1)), -1, 1)
-        rate = np.repeat(extended(beta)[:, None], days, axis=1) * self._contacts(recent, share)
+        rate = np.repeat(extended(beta)[:, None], days, axis=1) * self._contacts(
+            window.start, recent, share
+        )
+        rate *= self.problem.beta_factors[window]
         rate[-days:] *= np.exp(_NUDGE * np.eye(days))[:, :, None]
-        flows, infections = self.dynamics.project(extended(people), rate)
+        left = extended(people) @ susceptibility(problem.typical)
+        rate *= (left / problem.series_sizes)[:, None]
+        flows, infections = self.dynamics.project(extended(people), rate, left)
         if recent is not None:
             earlier = recent.flows[..., tables(problem.model).observed].sum(axis=-1)
             flows = np.concatenate([extended(problem.by_series(earlier)), flows], axis=1)
-        average = self.reporting.expected(flows, window.stop - flows.shape[1])[:, -days:]
+        first = window.stop - flows.shape[1]
+        average = problem.reports.totals(self.reporting.daily(flows, first), first)[:, -days:]
         means = self.noise.mean(window, average)
         logs = np.log(means + _OFFSET)
         effect = (logs[-days:] - logs[particles]).T / _NUDGE
@@ -96,7 +116,7 @@ class Guide:
         for one, effect in enumerate(outlook.effect):
             # Poisson infections act like an error of 1/√n in that day's log beta.
             chance = effect / np.sqrt(outlook.infections[:, one] + 1)
-            sampling = 1 / (outlook.centre[:, one] * self.problem.scale + _OFFSET)
+            sampling = 1 / (outlook.centre[:, one] / self.problem.per_flow + _OFFSET)
             level = _DOUBT * effect.sum(axis=1)
             total[one, :, one] += _CAUTION * (
                 chance @ chance.T + np.diag(variance[:, one] + sampling)
@@ -110,7 +130,7 @@ class Guide:
         """Judge particles at the start of a day by their [particle, region, state] counts."""
         problem, (particles, series) = self.problem, beta.shape
         window = slice(day, min(day + problem.settings.look_ahead, problem.days))
-        cases, correlation = problem.cases[window], _random_walk.step_correlation(series)
+        cases, correlation = problem.reports.counts[window], _random_walk.step_correlation(series)
         seen = ~np.isnan(cases.T).ravel()  # Vectors of counts run series by series.
         if not seen.any():
             return Advice(np.zeros(particles), np.zeros_like(beta), correlation)
@@ -121,7 +141,8 @@ class Guide:
         of_steps = outlook.effect @ np.tri(len(cases)) * np.array(sizes)
         # The delta method gives a log count's variance; its mean is low by half of that.
         centre = outlook.centre
-        variance = (centre + centre**2 / self.noise.size(window, centre)) / (centre + _OFFSET) ** 2
+        size = self.noise.size(window, centre, problem.reports.slack[window])
+        variance = (centre + centre**2 / size) / (centre + _OFFSET) ** 2
         surprise = np.log(cases + _OFFSET) + variance / 2 - outlook.logs
         surprise = surprise.transpose(0, 2, 1).reshape(particles, -1)[:, seen]  # y − m
 

@@ -7,17 +7,9 @@ from epirisk.inference._problem import Problem
 from epirisk.inference._replay import Trace
 from epirisk.inference._seeding import reporting_of
 from epirisk.models import tables
-from epirisk.observation import period_totals, spread
+from epirisk.observation import week_sums
 
 HALF_WEEK = 3
-
-
-def week_sums(values: Floats, axis: int) -> Floats:
-    """Return centred 7-day sums; shorter at the ends."""
-    days = np.arange(values.shape[axis])
-    totals = np.insert(np.cumsum(values, axis=axis), 0, 0, axis=axis)
-    upper, lower = np.minimum(days + HALF_WEEK + 1, len(days)), np.maximum(days - HALF_WEEK, 0)
-    return np.asarray(totals.take(upper, axis) - totals.take(lower, axis))
 
 
 def with_total(values: Floats | Counts, axis: int) -> Floats:
@@ -62,15 +54,14 @@ def measure(problem: Problem, trace: Trace, first: int) -> Floats:
     return np.stack(columns, axis=-1)
 
 
-def daily_misses(problem: Problem, fitted: Floats) -> Floats:
+def daily_misses(problem: Problem, fitted: Floats, counts: Floats) -> Floats:
     """Return each day's share of the fit error, from [day, series] values.
 
     The error is Σ|7-day mean of fitted - that of observed| / Σ(7-day mean of observed). The means
     are centred and cover the same days: those with a count.
     """
-    observed, period = problem.cases_by_day, problem.settings.period
-    if period > 1:
-        fitted = spread(period_totals(fitted[None], period)[0] + 0 * problem.cases, period)
+    reports = problem.reports
+    observed, fitted = reports.by_day(counts), reports.by_day(reports.totals(fitted))
     seen = ~np.isnan(observed)
     weight = seen / np.maximum(week_sums(seen.astype(float), 0), 1)
     missed = np.abs(week_sums(np.where(seen, fitted - observed, 0), 0)) * weight

@@ -1,6 +1,6 @@
 """Runs the method that a problem names."""
 
-from epirisk.inference import _filter, _point_fit
+from epirisk.inference import _filter, _search, _trial_fit
 from epirisk.inference._estimates import AfterDay, Estimates
 from epirisk.inference._problem import Problem, engine_of
 
@@ -9,5 +9,14 @@ def solve(
     problem: Problem, earlier: Estimates | None, threads: int, after_day: AfterDay | None = None
 ) -> Estimates:
     """Fit the days after those that ``earlier`` has settled."""
-    run = _filter.run if problem.settings.filtering else _point_fit.run
-    return run(problem, engine_of(problem, threads), earlier, after_day or (lambda *_: None))
+    method = (
+        _trial_fit
+        if problem.settings.by_trials
+        else _filter
+        if problem.settings.filtering
+        else _search
+    )
+    estimates: Estimates = method.run(
+        problem, engine_of(problem, threads), earlier, after_day or (lambda *_: None)
+    )
+    return estimates

@@ -1,6 +1,7 @@
 """Everything that a fit is given, checked and in the engine's terms."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,16 +9,63 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epirisk import _resources
-from epirisk._checks import Counts, Floats
+from epirisk._checks import Counts, Floats, Mask
 from epirisk._errors import InputError
-from epirisk.engines import Engine, Placement, Plan, engine_for, make_plan, steps_for
-from epirisk.inference._settings import Settings
+from epirisk.engines import (
+    Effect,
+    Engine,
+    Placement,
+    Plan,
+    Setting,
+    dated_days,
+    engine_for,
+    make_plan,
+    steps_for,
+    typical_model,
+)
+from epirisk.inference._settings import NOT_IN_THE_PAPER, Settings
+from epirisk.inference._strains import seeded_strain
+from epirisk.inference._time_scales import TimeScales
+from epirisk.interventions import Intervention, Tracing
 from epirisk.models import Model, NaturalHistory, natural_history, tables
-from epirisk.observation import WEEK, Noise, Timeline, spread, weekly_tilts
-from epirisk.populations import AnyPopulation, Structure, structure_of
+from epirisk.observation import WEEK, Completeness, Noise, Reports, Timeline, screen
+from epirisk.populations import AnyPopulation, Calendar, Structure, structure_of
 
 MAX_DAYS = 20_000
-COLUMNS = ("observed", "fitted", "beta", "rt", "infections", "imported", "provisional")
+COLUMNS = ("observed", "fitted", "beta", "rt", "infections", "imported", "provisional", "pooled")
+
+
+def check_days_of(interventions: Iterable[Intervention], timeline: Timeline) -> None:
+    for one in interventions:
+        for day in (one.start, one.end):
+            if day is not None and isinstance(day, int) == bool(timeline.first_date):
+                kind = "dates" if timeline.first_date else "day numbers"
+                raise InputError(f"the fit has {kind}, so '{one}' must use {kind} too")
+
+
+def with_settings(
+    plan: Plan,
+    interventions: Iterable[Intervention],
+    calendar: Calendar,
+    model: Model,
+    structure: Structure,
+) -> Plan:
+    for one in interventions:
+        if one.when is not None:
+            raise InputError(
+                f"a fit takes interventions by their known dates, not '{one}' with its trigger"
+            )
+        if isinstance(one, Setting):
+            plan = Effect(one, calendar, model, structure).applied(plan)
+    return plan
+
+
+def check_observed(model: Model) -> None:
+    if not natural_history(model).reported > 0:
+        raise InputError(
+            "no infection ever reaches an observed flow; name the flows that are reported "
+            f"as cases with observed=, from {', '.join(model.flows)}"
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +77,16 @@ class Problem:
     settings: Settings
     seed: int
     cases: Floats  # [day, series], as reported; NaN where missing.
+    spans: Counts  # [day, series]: the days that each count covers.
     timeline: Timeline
     commuting: Floats | None  # [day]
     initial: tuple[Placement, ...] | None  # None to seed from the first counts.
     name: str = ""  # What the user calls the cases.
+    completeness: Completeness = Completeness()  # noqa: RUF009 (it is immutable)
+    imported_cases: Floats | None = (
+        None  # [day, series]: those of the cases that came from outside.
+    )
+    interventions: tuple[Intervention, ...] = ()
 
     def __post_init__(self) -> None:
         settings, model = self.settings, self.model
@@ -43,12 +97,13 @@ class Problem:
         ]:
             raise InputError(f"the state {clash[0]!r} has the name of a column of the fit's table")
         steps = steps_for(self.structure.day_parts, settings.steps_per_day)
-        self.plan.held_at(np.full((1, 1), settings.max_beta)).check(model, self.structure, steps)
-        if not self.disease.reported > 0:
-            raise InputError(
-                "no infection ever reaches an observed flow; name the flows that are reported "
-                f"as cases with observed=, from {', '.join(model.flows)}"
-            )
+        plan = self.changed_plan
+        replace(plan, beta=plan.beta * settings.max_beta).check(model, self.structure, steps)
+        check_observed(self.strain)
+        if settings.by_trials and (self.interventions or self.imported_cases is not None):
+            raise InputError(f"a fit with interventions or known imports {NOT_IN_THE_PAPER}")
+        if np.isnan(self.reports.counts).all():
+            raise InputError("by the completeness given, nothing has been reported yet")
         if self.regional and settings.method == "bisection":
             raise InputError('"bisection" finds one beta; for one a region use another method')
         if not self.structure.mean_contacts > 0:
@@ -56,7 +111,7 @@ class Problem:
         if (self.target > self.series_sizes).any():
             day, series = np.argwhere(self.target > self.series_sizes)[0]
             raise InputError(
-                f"the {self.cases_by_day[day, series]:,.10g} cases on "
+                f"the {self.reports.rates[day, series]:,.10g} cases on "
                 f"{self.timeline.day_name(day)} need more people than the population has"
             )
         regions, series = len(self.structure.regions), self.cases.shape[1]
@@ -80,9 +135,27 @@ class Problem:
     def regional(self) -> bool:
         return bool(self.cases.shape[1] > 1)
 
-    @property
+    @cached_property
+    def typical(self) -> Model:
+        """The model as the average case goes through it."""
+        return typical_model(self.model, self.structure)
+
+    @cached_property
+    def strain(self) -> Model:
+        """That model with only the variant which is seeded."""
+        return seeded_strain(self.typical, self.initial, self.interventions)
+
+    @cached_property
     def disease(self) -> NaturalHistory:
-        return natural_history(self.model)
+        """The course of an infection with that variant, among the states of all."""
+        own, every = natural_history(self.strain), natural_history(self.typical)
+        return replace(
+            own, infectivity=every.infectivity, carrying=every.carrying, infected=every.infected
+        )
+
+    @cached_property
+    def time_scales(self) -> TimeScales:
+        return TimeScales.of(self.strain, self.settings.steps_per_day, self.settings.delay)
 
     @property
     def infected_states(self) -> list[str]:
@@ -108,26 +181,57 @@ class Problem:
         return float(min(1 / (days * self.structure.mean_contacts), self.settings.max_beta / 2))
 
     @property
-    def first_beta(self) -> float:
-        """A guess at the first day's beta."""
-        return self.settings.initial_beta or 1.5 * self.critical_beta
+    def per_flow(self) -> float:
+        """The reports for each simulated flow."""
+        return self.settings.reporting / self.scale
 
     @cached_property
-    def cases_by_day(self) -> Floats:
-        return spread(self.cases, self.settings.period)
+    def screened(self) -> tuple[Reports, Sequence[str]]:
+        """The counts as every method sees them, and notes on how they differ from those given."""
+        screening = self.settings.screening and self.settings.comparison != "paper"
+        return screen(self.cases, self.spans, self.completeness, screening, self.timeline.day_name)
+
+    @property
+    def reports(self) -> Reports:
+        return self.screened[0]
 
     @cached_property
     def target(self) -> Floats:
         """[day, series]: what the simulation should show, in simulated people."""
-        daily = self.cases_by_day
-        if self.settings.period > 1 and not self.settings.filtering:
-            daily = daily * weekly_tilts(self.cases)
-        return daily * (self.scale / self.settings.reporting)
+        return self.reports.rates * (self.scale / self.settings.reporting)
 
     @cached_property
     def plan(self) -> Plan:
-        """The days of the fit, with beta still to be set."""
+        """The days of the fit without interventions, at a beta of 1."""
         return self.plan_for(0, self.days, None)
+
+    @cached_property
+    def changed_plan(self) -> Plan:
+        return with_settings(
+            self.plan, self.interventions, self.calendar(0, self.days), self.model, self.structure
+        )
+
+    @cached_property
+    def acts_on_people(self) -> Mask:
+        """The days on which an intervention does more than change the plan."""
+        days, calendar = np.zeros(self.days, bool), self.calendar(0, self.days)
+        for one in self.interventions:
+            if not isinstance(one, Setting):
+                # Isolation outlasts the tracing that ordered it.
+                days |= dated_days(one, calendar) | isinstance(one, Tracing)
+        return days
+
+    def calendar(self, first: int, days: int) -> Calendar:
+        """Return days from day number ``first``, as interventions name them."""
+        return Calendar(days, self.timeline.first_number + first, self.timeline.date_of(first))
+
+    @cached_property
+    def beta_factors(self) -> Floats:
+        """[day, series]: what interventions multiply beta by, on average over residents."""
+        return (
+            self.by_series(self.changed_plan.beta[0] * self.structure.region_sizes)
+            / self.series_sizes
+        )
 
     def plan_for(self, first: int, days: int, later_commuting: Floats | None) -> Plan:
         """Return a plan from day number ``first``, which may run on beyond the data."""
@@ -139,7 +243,7 @@ class Problem:
             self.model,
             self.structure,
             days,
-            0,
+            1,
             commuting=commuting,
             first_day=first + 1,
             first_date=self.timeline.date_of(first),
@@ -167,10 +271,11 @@ class Problem:
         return np.asarray((before @ held)[:, None] + np.cumsum(flows @ (table.change @ held), 1))
 
 
-def noise_of(problem: Problem, extra_days: int = 0) -> Noise:
+def noise_ahead(problem: Problem) -> Noise:
     settings = problem.settings
-    return Noise.of(problem.cases, settings.weekday, settings.dispersion, problem.scale, extra_days)
+    return Noise.ahead(problem.reports, settings.weekday, settings.dispersion, problem.per_flow)
 
 
-def engine_of(problem: Problem, threads: int) -> Engine:
-    return engine_for(problem.model, problem.structure, problem.settings.steps_per_day, threads)
+def engine_of(problem: Problem, threads: int, further: Iterable[Intervention] = ()) -> Engine:
+    steps, interventions = problem.settings.steps_per_day, (*problem.interventions, *further)
+    return engine_for(problem.model, problem.structure, steps, threads, interventions)

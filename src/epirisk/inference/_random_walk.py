@@ -6,6 +6,7 @@ from epirisk._checks import Floats
 from epirisk.inference._problem import Problem
 
 FIRST_SPREAD = 0.7  # The standard deviation of the first day's log beta.
+_STILL = 0.02  # In log beta.
 REGION_CORRELATION = 0.5  # Between the steps of two regions of one city.
 
 
@@ -14,7 +15,15 @@ def step_correlation(series: int) -> Floats:
 
 
 def step_size(problem: Problem, day: int) -> float:
-    return problem.settings.volatility if day else FIRST_SPREAD
+    """The seeds are not placed as real cases were, so a very slow walk is quicker at first."""
+    scales = problem.time_scales
+    settling = scales.volatility / 2 / (1 + day / scales.generation)
+    return max(problem.settings.volatility, settling) if day else FIRST_SPREAD
+
+
+def is_constant(problem: Problem) -> bool:
+    """Say whether beta moves too little, over the whole fit, to keep particles apart."""
+    return bool(problem.settings.volatility * np.sqrt(problem.days) < _STILL)
 
 
 def stepped(problem: Problem, beta: Floats, step: Floats) -> Floats:

@@ -1,16 +1,25 @@
 """Takes runs through a fit's days, for the first time or again from its genealogy."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from epirisk import _keys
 from epirisk._checks import Counts, Floats, Indices
+from epirisk._errors import InputError
 from epirisk._keys import Keys, Use
 from epirisk.engines import Engine, Runs, place
 from epirisk.inference._genealogy import Genealogy
 from epirisk.inference._problem import Problem
 from epirisk.models import tables
+from epirisk.simulation import Memory, intervene, take_memory, warn_of_unreached
+
+ONLY: Indices = np.zeros(1, np.int64)  # The particles of a single run.
+NO_REPLAY = (
+    "the saved fit does not replay: the replay differs from what was saved, so the file was "
+    "altered or is from another engine; fit the data again"
+)
 
 
 def particle_keys(problem: Problem, day: int, particles: Indices) -> Keys:
@@ -26,7 +35,7 @@ def _region(problem: Problem, series: int) -> int | None:
     return series if problem.regional else None
 
 
-def begin(problem: Problem, engine: Engine, seeds: Counts, keys: Keys) -> Runs:
+def _begin(problem: Problem, engine: Engine, seeds: Counts, keys: Keys) -> Runs:
     """Start a run for each key, with the user's initial people or with ``seeds``."""
     (batch, counts), _ = place(engine, list(problem.initial or ()), keys)
     for series, state in np.argwhere(seeds.any(axis=0)).tolist():
@@ -38,25 +47,21 @@ def begin(problem: Problem, engine: Engine, seeds: Counts, keys: Keys) -> Runs:
 
 
 def bring_in(
-    problem: Problem, engine: Engine, cloud: Runs, day: int, imports: Counts, keys: Keys
-) -> tuple[Runs, Counts]:
-    """Infect [run, series] people at random. Also returns the [run, region] number infected."""
+    problem: Problem, engine: Engine, cloud: Runs, day: int, imports: Counts, state: int, keys: Keys
+) -> Runs:
+    """Put [run, series] people in a state at random."""
     batch, counts = cloud
-    state = int((problem.disease.entry * problem.disease.infected).argmax())
     for series in np.flatnonzero(imports.any(axis=0)).tolist():
-        order = _keys.derive(keys, Use.IMPORT, day, series)
-        region = _region(problem, series)
+        order, region = _keys.derive(keys, Use.IMPORT, day, series), _region(problem, series)
         batch, change, _ = engine.transfer(batch, order, imports[:, series], state, region)
         counts = counts + change
-    return Runs(batch, counts), cloud.counts[:, :, 0] - counts[:, :, 0]
+    return Runs(batch, counts)
 
 
-def live_day(
-    problem: Problem, engine: Engine, cloud: Runs, day: int, beta: Floats, keys: Keys
-) -> tuple[Runs, Counts]:
-    """Run one day at [run, series] beta. Also returns its [run, region, flow] counts."""
-    batch, flows, _ = engine.advance(cloud.batch, keys, problem.plan[day : day + 1].held_at(beta))
-    return Runs(batch, cloud.counts + flows[:, 0] @ tables(problem.model).change), flows[:, 0]
+def digest(counts: Counts) -> Keys:
+    """Return a number, never 0, for each run's [region, state] counts."""
+    flat = counts.reshape(len(counts), -1).astype(np.uint64)
+    return np.asarray(_keys.draw(flat, np.arange(flat.shape[1])).sum(axis=1) | np.uint64(1))
 
 
 class Trace(NamedTuple):
@@ -72,33 +77,112 @@ class Trace(NamedTuple):
         return Trace(self.beta[at], self.imported[at], self.flows[at], self.counts[at])
 
 
+class Line(NamedTuple):
+    """Some particles of a genealogy between two days."""
+
+    cloud: Runs
+    infections: Counts  # [particle]: by contact, so far.
+    memory: Memory  # Of the fit's interventions.
+    reach: Counts  # [intervention]: 1 once it has set out to act on someone, and 2 once it has.
+
+    def take(self, particles: Indices) -> "Line":
+        return Line(
+            self.cloud.take(particles),
+            self.infections[particles],
+            take_memory(self.memory, particles),
+            self.reach,
+        )
+
+
+def start_line(problem: Problem, engine: Engine, genealogy: Genealogy, particles: Indices) -> Line:
+    keys = particle_keys(problem, -1, particles)
+    cloud = _begin(problem, engine, genealogy.seeds[particles], keys)
+    return Line(
+        cloud,
+        np.zeros(len(particles), np.int64),
+        {},
+        np.zeros(len(problem.interventions), np.int64),
+    )
+
+
+def morning(
+    problem: Problem, engine: Engine, genealogy: Genealogy, line: Line, day: int, particles: Indices
+) -> Runs:
+    """Return the particles once the day's imports are in."""
+    keys, imports = particle_keys(problem, day, particles), genealogy.imports[day, particles]
+    return bring_in(problem, engine, line.cloud, day, imports, genealogy.import_state, keys)
+
+
+def live_day(
+    problem: Problem,
+    engine: Engine,
+    genealogy: Genealogy,
+    line: Line,
+    day: int,
+    particles: Indices,
+    cloud: Runs | None = None,
+) -> tuple[Line, Trace]:
+    """Run a day as the genealogy chose it; from its ``morning``, if the caller has that already.
+
+    A state that differs from one whose digest was recorded is refused.
+    """
+    cloud = cloud or morning(problem, engine, genealogy, line, day, particles)
+    beta, keys = genealogy.beta[day, particles], particle_keys(problem, day, particles)
+    memory, reach, counts = dict(line.memory), line.reach, cloud.counts
+    if problem.acts_on_people[day]:
+        plan, calendar = problem.plan[day : day + 1].held_at(beta), problem.calendar(day, 1)
+        done = intervene(
+            engine,
+            cloud,
+            keys,
+            plan,
+            problem.interventions,
+            calendar,
+            scale=problem.scale,
+            memory=memory,
+            keep=True,
+        )
+        assert done.batch is not None
+        batch, flows = done.batch, done.flows
+        counts = counts if done.moved is None else counts + done.moved[:, 0]
+        reach = np.maximum(reach, done.tried * (1 + done.acted.any(axis=(0, 1))))
+    else:
+        plan = problem.changed_plan[day : day + 1]
+        plan = replace(plan, beta=plan.beta * beta[:, None])
+        batch, flows, _ = engine.advance(cloud.batch, keys, plan)
+    imported = np.maximum(
+        (counts - line.cloud.counts) @ problem.disease.infected.astype(np.int64), 0
+    )
+    counts = counts + flows[:, 0] @ tables(problem.model).change
+    recorded, found = genealogy.digests[day, particles], digest(counts)
+    if ((recorded != found) & (recorded > 0)).any():
+        raise InputError(NO_REPLAY)
+    infections = flows[..., : len(problem.model.infections)].sum(axis=(1, 2, 3))
+    trace = Trace(beta[:, None], imported[:, None], flows, counts[:, None])
+    return Line(Runs(batch, counts), line.infections + infections, memory, reach), trace
+
+
+def warn_of_idle(problem: Problem, line: Line) -> None:
+    warn_of_unreached(problem.interventions, line.reach > 0, line.reach // 2)
+
+
 def replay(
     problem: Problem, engine: Engine, genealogy: Genealogy, particles: Indices, day: int, kept: int
-) -> tuple[Runs, list[Trace]]:
+) -> tuple[Line, list[Trace]]:
     """Rebuild particles as they were after ``day`` days, with a trace of each of the last ``kept``.
 
     A shared ancestor is simulated once.
     """
     lines = genealogy.ancestors(particles, day)
-    alive = np.unique(lines[0])
-    cloud = begin(problem, engine, genealogy.seeds[alive], particle_keys(problem, -1, alive))
-    traces = []
+    alive, traces = np.unique(lines[0]), []
+    line = start_line(problem, engine, genealogy, alive)
     for today in range(day):
         parents, alive = alive, np.unique(lines[today + 1])
-        cloud = cloud.take(np.searchsorted(parents, genealogy.parents[today, alive]))
-        keys, beta = particle_keys(problem, today, alive), genealogy.beta[today, alive]
-        cloud, imported = bring_in(
-            problem, engine, cloud, today, genealogy.imports[today, alive], keys
-        )
-        cloud, flows = live_day(problem, engine, cloud, today, beta, keys)
+        line = line.take(np.searchsorted(parents, genealogy.parents[today, alive]))
+        line, trace = live_day(problem, engine, genealogy, line, today, alive)
         if today >= day - kept:
-            rows = np.searchsorted(alive, lines[today + 1])
-            traces.append(one_day(beta[rows], imported[rows], flows[rows], cloud.counts[rows]))
-    return cloud.take(np.searchsorted(alive, particles)), traces
-
-
-def one_day(beta: Floats, imported: Counts, flows: Counts, counts: Counts) -> Trace:
-    return Trace(beta[:, None], imported[:, None], flows[:, None], counts[:, None])
+            traces.append(trace.part(np.searchsorted(alive, lines[today + 1]), slice(None)))
+    return line.take(np.searchsorted(alive, particles)), traces
 
 
 def join_traces(traces: list[Trace]) -> Trace:

@@ -6,13 +6,12 @@ from epirisk._checks import Counts, Floats
 from epirisk.inference._problem import Problem
 from epirisk.observation import WEEK, Reporting
 
-SEED_DAYS = 2 * WEEK  # The days of counts that the seeds depend on.
 # Imports only keep a few people infected. Beyond that, explaining the cases is beta's job.
 _FLOOR_SHARE, _FLOOR_PEOPLE = 0.25, 10
 _LONGEST_STAY = 30
 
 
-def _level(window: Floats) -> Floats:
+def mean_count(window: Floats) -> Floats:
     """Return each series' mean count; 0 where it has none."""
     seen = ~np.isnan(window)
     return np.asarray(np.where(seen, window, 0).sum(axis=0) / np.maximum(seen.sum(axis=0), 1))
@@ -29,36 +28,43 @@ def _steady(problem: Problem, level: Floats) -> Floats:
 
 def first_level(problem: Problem) -> Floats:
     """Return the [series] daily count at the start: the first week's, less its growth."""
-    first, second = problem.target[:WEEK], problem.target[WEEK:SEED_DAYS]
-    level = _level(first)
+    first, second = problem.target[:WEEK], problem.target[WEEK : 2 * WEEK]
+    level = mean_count(first)
     if len(second) < WEEK:
         return level
     # Only the same weekdays are compared, and a few added cases keep chance from passing as growth.
-    ratio = (_level(second + 0 * first) + 2) / (_level(first + 0 * second) + 2)
+    ratio = (mean_count(second + 0 * first) + 2) / (mean_count(first + 0 * second) + 2)
     return np.asarray(level / np.sqrt(np.clip(ratio, 1 / 4, 4)))
 
 
-def seeds(problem: Problem, factors: Floats) -> Counts:
-    """Return [particle, series, state] people: what the first counts need, times the factors."""
-    steady = _steady(problem, first_level(problem)) * factors[..., None] * (problem.initial is None)
-    # Rounding the running total up keeps the sum, and never rounds an outbreak away.
-    return np.diff(np.ceil(np.cumsum(steady, axis=-1) - 1e-9), prepend=0).astype(np.int64)
+def steady_carriers(problem: Problem) -> Floats:
+    """Return the [series, state] people who would give the first counts, had those been steady."""
+    return _steady(problem, first_level(problem)) * (problem.initial is None)
 
 
-def imports(problem: Problem, counts: Counts, window: Floats) -> Counts:
-    """Return the [run, series] infections to import, given [run, region, state] counts."""
+def whole_people(people: Floats, axis: int = -1) -> Counts:
+    """Round the running total up, which keeps the sum and never rounds an outbreak away."""
+    totals = np.ceil(np.cumsum(people, axis=axis) - 1e-9)
+    return np.diff(totals, axis=axis, prepend=0).astype(np.int64)
+
+
+def lacking(problem: Problem, counts: Counts, expected: Floats) -> Counts:
+    """Return the [run, series] infections to import, given [run, region, state] counts.
+
+    ``expected`` is the [series] number of people who should be infected.
+    """
     infected = problem.by_series(counts @ problem.disease.infected.astype(np.int64))
-    if not problem.settings.imports or infected.min() >= _FLOOR_PEOPLE:
-        return np.zeros_like(infected)
-    floor = _FLOOR_SHARE * (_steady(problem, _level(window)) @ problem.disease.infected)
-    wanted = np.ceil(np.minimum(floor, _FLOOR_PEOPLE)).astype(np.int64)
-    return np.asarray(np.maximum(wanted - infected, 0))
+    wanted = np.ceil(np.minimum(_FLOOR_SHARE * expected, _FLOOR_PEOPLE)).astype(np.int64)
+    return np.asarray(np.maximum(wanted - infected, 0) * problem.settings.imports)
+
+
+def infected_behind(problem: Problem, window: Floats) -> Floats:
+    """Return the [series] people who are infected while such [day, series] flows go on."""
+    return np.asarray(_steady(problem, mean_count(window)) @ problem.disease.infected)
 
 
 def reporting_of(problem: Problem) -> Reporting:
     """An outbreak that was seeded as if it had been steady was being reported already."""
     settings, sizes = problem.settings, problem.structure.region_sizes
     level = first_level(problem) * (problem.initial is None)
-    return Reporting(
-        settings.reporting / problem.scale, settings.delay, settings.period, level, sizes
-    )
+    return Reporting(problem.per_flow, settings.delay, level, sizes)

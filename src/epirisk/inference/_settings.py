@@ -13,11 +13,10 @@ METHODS = ("search", "bisection", "filter")
 MAX_LOOK_AHEAD = 60
 MAX_DELAY = 60
 MAX_PARTICLES = 1_000_000
-# Of log beta, a day. Chosen on Tokyo's 2020 counts: see docs/forecasts.md.
-VOLATILITY = 0.06
+NOT_IN_THE_PAPER = "goes with neither the paper's bisection nor its comparison"
 
 
-def _delay(weights: Any) -> tuple[float, ...]:
+def checked_delay(weights: Any) -> tuple[float, ...]:
     if hasattr(weights, "items"):
         days = [
             _checks.integer("each day of delay", day, 0, MAX_DELAY) for day, _ in weights.items()
@@ -47,11 +46,11 @@ class Settings:
     delay: tuple[float, ...]
     imports: bool
     steps_per_day: int
-    period: int  # The days that each count covers.
     particles: int
     volatility: float
     dispersion: float | None
     weekday: bool
+    screening: bool
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -60,12 +59,12 @@ class Settings:
             look_ahead=_checks.integer("look_ahead", self.look_ahead, 1, MAX_LOOK_AHEAD),
             max_beta=_checks.number("max_beta", self.max_beta, 0, above=True),
             reporting=_checks.number("reporting", self.reporting, 1e-6, 1),
-            delay=_delay(self.delay),
+            delay=checked_delay(self.delay),
             imports=_checks.flag("imports", self.imports),
             steps_per_day=_checks.integer(
                 "steps_per_day", self.steps_per_day, 1, MAX_STEPS_PER_DAY
             ),
-            period=_checks.choice("period", self.period, (1, 7)),
+            screening=_checks.flag("screening", self.screening),
             particles=_checks.integer("particles", self.particles, 1, MAX_PARTICLES),
             volatility=_checks.number("volatility", self.volatility, 0, 1),
             weekday=_checks.flag("weekday", self.weekday),
@@ -77,10 +76,16 @@ class Settings:
             vars(self)["initial_beta"] = beta
         if self.filtering and self.comparison == "paper":
             raise InputError('the paper\'s comparison goes with "search" or "bisection"')
-        if not self.filtering and (self.particles > 1 or len(self.delay) > 1):
-            option = "particles" if self.particles > 1 else "delay"
-            raise InputError(f'{option} applies only to the method "filter"')
+        if not self.filtering and self.particles > 1:
+            raise InputError('particles applies only to the method "filter"')
+        if self.by_trials and len(self.delay) > 1:
+            raise InputError(f"delay {NOT_IN_THE_PAPER}")
 
     @property
     def filtering(self) -> bool:
         return self.method == "filter"
+
+    @property
+    def by_trials(self) -> bool:
+        """Whether each day's beta is chosen from trial runs, as in the paper."""
+        return self.method == "bisection" or self.comparison == "paper"

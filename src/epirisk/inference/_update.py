@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 
 from epirisk import _checks
-from epirisk._checks import Floats
+from epirisk._checks import Counts, Floats, Mask
 from epirisk._errors import InputError
 from epirisk.data import as_series, has_dates
-from epirisk.inference import _point_fit, _seeding
+from epirisk.inference import _random_walk, _trial_fit
 from epirisk.inference._commuting import read_commuting
 from epirisk.inference._estimates import Estimates
-from epirisk.inference._problem import MAX_DAYS, Problem
-from epirisk.observation import first_date, read_cases
+from epirisk.inference._implied import known_imports
+from epirisk.inference._problem import MAX_DAYS, Problem, noise_ahead
+from epirisk.observation import first_date, imported_cases, read_cases
 
 
 def _refuse_repeats(problem: Problem, new: pd.DataFrame) -> None:
@@ -27,13 +28,16 @@ def _refuse_repeats(problem: Problem, new: pd.DataFrame) -> None:
         )
 
 
-def _cases(problem: Problem, cases: object) -> pd.DataFrame:
-    """Return the old and the new counts together, on consecutive days."""
-    new, period, _, numbered = read_cases(cases, problem.structure.regions)
+def _cases(problem: Problem, cases: object) -> tuple[pd.DataFrame, Counts]:
+    """Return the old and the new counts together, on consecutive days, and their spans."""
+    new, spans, _, numbered, _ = read_cases(cases, problem.structure.regions)
     dated = first_date(new.index) is not None
-    if period != problem.settings.period or new.shape[1] != problem.cases.shape[1]:
+    if new.shape[1] != problem.cases.shape[1]:
+        raise InputError("the new cases must be like the fit's: whole or by region")
+    if not dated and (spans == 1).all() and (problem.spans[~np.isnan(problem.cases)] > 1).all():
         raise InputError(
-            "the new cases must be like the fit's: daily or weekly, whole or by region"
+            "the fit's counts are totals over several days, but the new ones are plain values; "
+            "give them with their dates, as read_series does"
         )
     if dated and problem.timeline.first_date is None:
         raise InputError("the fit has no dates, so give the new days as plain values")
@@ -56,9 +60,24 @@ def _cases(problem: Problem, cases: object) -> pd.DataFrame:
     span = table.index[-1] - table.index[0]
     days = _checks.integer("the number of days", getattr(span, "days", span) + 1, 1, MAX_DAYS)
     table = table.reindex(problem.timeline.index(0, days))
-    if (np.diff(np.flatnonzero(table.notna().any(axis=1))) < period).any():
-        raise InputError("the new weeks overlap the fit's weeks")
-    return table
+    lengths = (
+        pd.DataFrame(spans, new.index)
+        .where(new.notna())
+        .combine_first(pd.DataFrame(problem.spans, old.index))
+    )
+    spans = lengths.reindex(table.index).fillna(1).to_numpy(np.int64)
+    for counts, own in zip(table.to_numpy().T, spans.T, strict=True):
+        ends = np.flatnonzero(~np.isnan(counts))
+        if (np.diff(ends, prepend=-1) < own[ends]).any():
+            raise InputError("the new counts overlap the intervals of the fit's, such as its weeks")
+    stale = old.iloc[problem.days - min(problem.completeness.days, problem.days) :].notna()
+    if days > problem.days and (stale & new.reindex(stale.index).isna()).any(axis=None):
+        raise InputError(
+            "the fit's counts were incomplete from "
+            f"{problem.timeline.day_name(problem.days - len(stale))}, "
+            "so the new cases must give those days again, with their dates or numbers"
+        )
+    return table, spans
 
 
 def _commuting(problem: Problem, days: int, given: object) -> tuple[Floats | None, list[str]]:
@@ -81,22 +100,47 @@ def _commuting(problem: Problem, days: int, given: object) -> tuple[Floats | Non
     return np.concatenate([old, later]), notes
 
 
-def extended(problem: Problem, cases: object, commuting: object) -> tuple[Problem, list[str]]:
+def extended(
+    problem: Problem, cases: object, commuting: object, imports: object
+) -> tuple[Problem, list[str]]:
     """Return the problem with more days, or with revised ones, and notes on what was filled in."""
-    table = _cases(problem, cases)
+    table, spans = _cases(problem, cases)
     ratios, notes = _commuting(problem, len(table), commuting)
-    return replace(problem, cases=table.to_numpy(float), commuting=ratios), notes
+    imported = problem.imported_cases
+    if imports is not None:
+        imported = imported_cases(imports, problem.structure.regions, table, spans)
+    elif imported is not None and len(table) > problem.days:
+        raise InputError("the fit has imported cases; give imports for all the days, old and new")
+    counts = table.to_numpy(float)
+    return replace(
+        problem, cases=counts, spans=spans, commuting=ratios, imported_cases=imported
+    ), notes
+
+
+def _same_days(old: Floats, new: Floats) -> Mask:
+    same = np.isclose(old, new[: len(old)], rtol=0, atol=0, equal_nan=True)
+    return np.asarray(same.reshape(len(old), -1).all(axis=1))
 
 
 def still_valid(old: Problem, estimates: Estimates, new: Problem) -> Estimates | None:
     """Return the estimates, settled only as far as a fit of all the new data would agree."""
-    same = np.isclose(old.target, new.target[: old.days], rtol=0, atol=0, equal_nan=True)
-    same = same.all(axis=1) & (old.plan.commuting == new.plan.commuting[: old.days])
-    changed = old.days if same.all() else int(same.argmin())
-    if changed < _seeding.SEED_DAYS:
+    settings = old.settings
+    if not (settings.by_trials or settings.filtering) or not estimates.digested:
         return None
-    if same.all():
-        return estimates
-    if old.settings.filtering:
-        return None  # The particles of that day are gone.
-    return replace(estimates, settled=int((_point_fit.window_ends(old) <= changed).sum()))
+    pairs = [(old.plan.commuting, new.plan.commuting), (known_imports(old), known_imports(new))]
+    if settings.filtering:
+        seen = [vars(one.reports) | vars(noise_ahead(one)) for one in (old, new)]
+        names = "counts", "spans", "complete", "slack", "cleaned", "weekday", "dispersion"
+        pairs += [(seen[0][name], seen[1][name]) for name in names]
+    else:
+        pairs.append((old.target, new.target))
+    same = np.all([_same_days(*pair) for pair in pairs], axis=0)
+    changed, first = old.days if same.all() else int(same.argmin()), old.time_scales.seed_days
+    if changed < first or not _same_days(old.target[:first], new.target).all():
+        return None
+    if settings.filtering:
+        # The particles of earlier days are gone, and a constant beta rests on every day.
+        looked_at = estimates.settled + settings.look_ahead - 1
+        return estimates if looked_at <= changed and not _random_walk.is_constant(old) else None
+    ends = _trial_fit.window_ends(old, old.target)
+    return replace(estimates, settled=int((ends <= changed).sum()))

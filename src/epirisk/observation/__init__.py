@@ -1,6 +1,14 @@
 """How infections become reports: shares, delays, weekdays and noise."""
 
-from epirisk.observation._cases import first_date, read_cases
-from epirisk.observation._noise import Noise
-from epirisk.observation._reporting import Reporting, period_totals, spread, weekly_tilts
-from epirisk.observation._timeline import WEEK, Timeline
+from epirisk.observation._cases import first_date, imported_cases, read_cases
+from epirisk.observation._completeness import (
+    Completeness,
+    final_counts,
+    is_releases,
+    read_completeness,
+)
+from epirisk.observation._noise import Noise, running_sum
+from epirisk.observation._reporting import Reporting
+from epirisk.observation._reports import LONGEST_SPAN, Reports
+from epirisk.observation._screening import screen
+from epirisk.observation._timeline import WEEK, Timeline, week_sums

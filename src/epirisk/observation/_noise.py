@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from epirisk._checks import Floats
+from epirisk._checks import Counts, Floats
+from epirisk.observation._reports import LONG, Reports
 from epirisk.observation._timeline import WEEK
 
 # Cases a day that are reported whatever the simulation does, so that no count is impossible.
@@ -16,90 +17,189 @@ _PRIOR_DISPERSION, _PRIOR_DISPERSION_WEIGHT = 0.03, 2.0
 _LEAST_DISPERSION, _MOST_DISPERSION = 0.002, 1.0
 
 
-def _running_sum(values: Floats, half_life: float) -> Floats:
-    decayed = pd.DataFrame(np.nan_to_num(values)).ewm(halflife=half_life).sum()
-    return np.asarray(decayed.to_numpy())
+def running_sum(values: Floats, half_life: float, both_sides: bool = False) -> Floats:
+    """Sum along a first axis, each value's weight halving every ``half_life`` places from here."""
+
+    def so_far(some: Floats) -> Floats:
+        sums, reach = some.copy(), 1
+        while reach < len(sums):  # Each round doubles how far back the sums go.
+            sums[reach:] += 0.5 ** (reach / half_life) * sums[:-reach]
+            reach *= 2
+        return sums
+
+    values = np.nan_to_num(values)
+    return so_far(values) + so_far(values[::-1])[::-1] - values if both_sides else so_far(values)
 
 
-def _weekday_effects(counts: Floats, trend: Floats) -> Floats:
+def _by_weekday(values: Floats, both_sides: bool) -> Floats:
+    """Return running sums over the same weekday; without both sides, up to the week before."""
+    days, series = values.shape
+    weeks = np.append(values, np.zeros((-days % WEEK + WEEK, series)), 0).reshape(-1, WEEK * series)
+    sums = running_sum(weeks, _WEEKS_REMEMBERED, both_sides).reshape(-1, series)
+    return sums if both_sides else np.append(np.zeros((WEEK, series)), sums, 0)
+
+
+def _weekday_effects(
+    reports: Reports, trend: Floats, precision: Floats, both_sides: bool
+) -> Floats:
     """Return each day's effect, (a + Σ w count) / (a + Σ w trend), scaled to average 1 a week.
 
-    The sums run over the same weekday in earlier weeks, and a is the prior's precision. The weight
-    w = 1 / (1 + φ trend) is that of a negative binomial count, and halves every few weeks.
+    The sums run over the same weekday, a is the prior's precision, and the weight w, a negative
+    binomial count's 1 / (1 + φ trend), halves every few weeks.
     """
-    precision = np.where(np.isnan(counts), np.nan, 1 / (1 + _WEEKDAY_DISPERSION * trend))
-    ratios = np.ones((len(counts) + 2 * WEEK, counts.shape[1]))
-    for weekday in range(WEEK):
-        same = slice(weekday, None, WEEK)
-        seen, expected = (
-            _running_sum((values * precision)[same], _WEEKS_REMEMBERED) + _PRIOR_WEEKDAY_PRECISION
-            for values in (counts, trend)
-        )
-        ratios[weekday + WEEK :: WEEK][: len(seen)] = seen / expected
+    seen, expected = (
+        _by_weekday(values * precision, both_sides) + _PRIOR_WEEKDAY_PRECISION
+        for values in (reports.cleaned, trend)
+    )
     # The ratio of day t + 3 rests on the trend of day t - 4, which is known by day t - 1.
-    week = pd.DataFrame(ratios).rolling(WEEK, center=True, min_periods=1).mean().to_numpy()
-    return np.asarray(ratios / week)[: len(counts)]
+    ratios = seen / expected
+    first = ratios[WEEK // 2 + 1 : WEEK]  # Stands for the days before the first.
+    around = np.concatenate([first, ratios])
+    week = sum(around[day : day + len(trend)] for day in range(WEEK)) / WEEK
+    return np.asarray(ratios[: len(trend)] / week)
 
 
-def _dispersions(counts: Floats, expected: Floats) -> Floats:
-    """Return each day's φ: a weighted mean of ((count − μ)² − μ) / μ² over earlier days.
+def _dispersion_terms(
+    reports: Reports, mean: Floats, leverage: Floats | float, guess: Floats | float
+) -> tuple[Floats, Floats]:
+    """Return each count's estimate of φ, ((count − μ)² / (1 − h) − μ) / μ², and its weight.
 
-    That term estimates φ with a variance of about 2 (φ + 1/μ)², whose inverse is its weight.
+    h is the part that the count has in its own μ. The estimate's variance is about 2 (φ + 1/μ)².
     """
-    mean = np.maximum(expected, 0.1)
-    # A count is part of its own 7-day trend, which shrinks its residual.
-    excess = ((counts - mean) ** 2 * WEEK / (WEEK - 1) - mean) / mean**2
-    weight = (_PRIOR_DISPERSION / (_PRIOR_DISPERSION + 1 / mean)) ** 2
-    weight = np.where(np.isnan(counts), np.nan, weight)
-    total, weights = (_running_sum(x, WEEK * _WEEKS_REMEMBERED) for x in (excess * weight, weight))
-    prior = _PRIOR_DISPERSION_WEIGHT
-    estimate = pd.DataFrame((total + prior * _PRIOR_DISPERSION) / (weights + prior))
-    known = estimate.shift(WEEK // 2 + 1, fill_value=_PRIOR_DISPERSION).to_numpy()
-    return np.asarray(np.clip(known, _LEAST_DISPERSION, _MOST_DISPERSION))
+    mean, freedom = np.maximum(mean, 0.1), np.maximum(1 - np.asarray(leverage), 1e-3)
+    excess = ((reports.cleaned - mean) ** 2 / freedom - mean) / mean**2
+    weight = np.minimum(freedom, 1) * (guess / (guess + 1 / mean + reports.slack)) ** 2
+    return np.minimum(excess, 100), np.where(np.isnan(excess), np.nan, weight)
+
+
+def _mean_dispersion(
+    reports: Reports, weighted: Floats, weight: Floats, both_sides: bool
+) -> Floats:
+    """Return the running mean of the terms and the prior, which is lower for longer counts."""
+    root = np.sqrt(reports.spans_so_far)
+    memory = WEEK * _WEEKS_REMEMBERED * (np.median(root) ** 2 if both_sides else 1)
+    total, weights = (running_sum(values, memory, both_sides) for values in (weighted, weight))
+    prior = _PRIOR_DISPERSION_WEIGHT / root
+    return np.asarray((total + prior * _PRIOR_DISPERSION / root) / (weights + prior))
 
 
 @dataclass(frozen=True)
 class Noise:
-    """Negative binomial counts. A day's parameters depend only on the counts before it."""
+    """Negative binomial counts, whose variance is μ + φμ²."""
 
     weekday: Floats  # [day, series]
-    dispersion: Floats  # [day, series]
-    scale: float
+    dispersion: Floats  # [day, series]: φ
+    per_flow: float = 1.0  # The reports that a simulated flow stands for, if more than 1.
 
     @classmethod
-    def of(
-        cls, counts: Floats, weekdays: bool, known: float | None, scale: float, extra_days: int = 0
+    def ahead(
+        cls, reports: Reports, weekdays: bool, known: float | None, per_flow: float
     ) -> "Noise":
-        """Estimate the noise on the days of the data, and carry it on for some more."""
-        trend = pd.DataFrame(counts).rolling(WEEK, center=True, min_periods=4).mean().to_numpy()
-        weekday = _weekday_effects(counts, trend) if weekdays else np.ones_like(counts)
-        if known is None:
-            dispersion = _dispersions(counts, trend * weekday)
-        else:
-            dispersion = np.full_like(counts, known)
-        later = np.arange(extra_days)
-        return cls(
-            np.concatenate([weekday, weekday[later % WEEK - WEEK]]),
-            np.concatenate([dispersion, dispersion[np.full_like(later, -1)]]),
-            min(scale, 1.0),
+        """Estimate each day's noise from the counts before it alone, as a likelihood needs."""
+        short = reports.of_count(reports.spans) < LONG
+        rates = pd.DataFrame(
+            np.where(short, reports.by_day(reports.cleaned / reports.complete), np.nan)
         )
+        mean = rates.rolling(WEEK, center=True, min_periods=4).mean().to_numpy()
+        trend = (
+            np.where(short, mean * reports.spans * reports.complete, np.nan) + 0 * reports.counts
+        )
+        weekday = np.ones_like(trend)
+        if weekdays:
+            effects = _weekday_effects(reports, trend, 1 / (1 + _WEEKDAY_DISPERSION * trend), False)
+            weekday = np.where(reports.spans < LONG, effects, 1)
+        if known is not None:
+            return cls(weekday, np.full_like(trend, known), max(per_flow, 1))
+
+        # Each term is moved to the first day on which all that it rests on is past.
+        terms = _dispersion_terms(reports, trend * weekday, reports.spans / WEEK, _PRIOR_DISPERSION)
+        weighted, weight = (
+            pd.DataFrame(one).shift(WEEK // 2 + 1).fillna(0).to_numpy(copy=True)
+            for one in (terms[0] * terms[1], terms[1])
+        )
+        between, following = _between_neighbours(reports)
+        terms = _dispersion_terms(reports, between, -0.5, _PRIOR_DISPERSION)
+        days, series = np.nonzero(~np.isnan(terms[1]) & (following + 1 < len(trend)))
+        later = following[days, series].astype(int) + 1, series
+        np.add.at(weighted, later, (terms[0] * terms[1])[days, series])
+        np.add.at(weight, later, terms[1][days, series])
+        dispersion = _mean_dispersion(reports, weighted, weight, False)
+        return cls(weekday, dispersion.clip(_LEAST_DISPERSION, _MOST_DISPERSION), max(per_flow, 1))
+
+    @classmethod
+    def prior(cls, reports: Reports, known: float | None) -> "Noise":
+        ones = np.ones_like(reports.counts)
+        dispersion = _mean_dispersion(reports, 0 * ones, 0 * ones, True)
+        return cls(ones, dispersion if known is None else known * ones)
+
+    def refined(
+        self, reports: Reports, trend: Floats, leverage: Floats, weekdays: bool, known: float | None
+    ) -> "Noise":
+        """Estimate the noise again, from a fitted trend and the counts on both sides of a day."""
+        weekday, short = self.weekday, (reports.spans < LONG) & ~np.isnan(reports.counts)
+        if weekdays and short.any():
+            precision = np.where(short, 1 / (1 + (self.dispersion + reports.slack) * trend), np.nan)
+            effects = _weekday_effects(reports, trend, precision, True)
+            weights = _by_weekday(trend * precision, True)[: len(trend)] + _PRIOR_WEEKDAY_PRECISION
+            own = np.nan_to_num(trend * precision / weights)  # Each count's part in its effect.
+            # Effects no larger than chance would give are dropped, as James and Stein shrink.
+            signal = np.nansum((effects - 1) ** 2 * trend * precision, axis=0)
+            kept = np.maximum(1 - 1.5 * own.sum(axis=0) / np.maximum(signal, 1e-9), 0)
+            weekday = np.where(reports.spans < LONG, 1 + kept * (effects - 1), 1)
+            leverage = leverage + (1 - leverage) * kept * own
+        if known is not None:
+            return Noise(weekday, self.dispersion)
+        excess, weight = _dispersion_terms(
+            reports, trend * weekday, leverage, self.dispersion + 0.01
+        )
+        dispersion = _mean_dispersion(reports, excess * weight, weight, True)
+        return Noise(weekday, dispersion.clip(_LEAST_DISPERSION / 10, _MOST_DISPERSION))
+
+    def later(self, reports: Reports, days: int) -> "Noise":
+        """Carry the noise on to more days, which are reported one by one."""
+        weekday = np.nan_to_num(reports.of_count(self.weekday), nan=1)
+        weekday = np.where(np.isnan(reports.by_day(reports.counts)), self.weekday, weekday)
+        ahead = np.arange(days)
+        return Noise(weekday[ahead % WEEK - WEEK], self.dispersion[0 * ahead - 1], self.per_flow)
 
     def mean(self, days: int | slice, average: Floats) -> Floats:
-        return np.asarray(self.weekday[days] * average + BACKGROUND / self.scale)
+        return np.asarray(self.weekday[days] * average + BACKGROUND * self.per_flow)
 
-    def size(self, days: int | slice, mean: Floats) -> Floats:
+    def size(self, days: int | slice, mean: Floats, slack: Floats) -> Floats:
         """Return r, where the variance is mean + mean² / r.
 
-        In a scaled city each simulated case stands for many, which adds to the variance.
+        Where each simulated flow stands for many reports, that adds to the variance.
         """
-        return np.asarray(1 / np.maximum(self.dispersion[days] + (1 / self.scale - 1) / mean, 1e-8))
+        dispersion = self.dispersion[days] + slack + (self.per_flow - 1) / mean
+        return np.asarray(1 / np.maximum(dispersion, 1e-8))
 
-    def log_density(self, day: int, counts: Floats, average: Floats) -> Floats:
+    def log_density(self, reports: Reports, day: int, average: Floats) -> Floats:
         """Return each particle's log probability of the day's counts, from [particle, series]."""
         from scipy.special import gammaln
 
-        mean = self.mean(day, average)
-        size = self.size(day, mean)
+        counts, mean = reports.counts[day], self.mean(day, average)
+        size = self.size(day, mean, reports.slack[day])
         terms = gammaln(counts + size) - gammaln(size) - gammaln(counts + 1)
         terms += counts * np.log(mean / (mean + size)) - size * np.log1p(mean / size)
         return np.asarray(terms[:, ~np.isnan(counts)].sum(axis=1))
+
+    def draw(self, average: Floats, span: int, rng: np.random.Generator) -> Counts:
+        """Return counts for [sample, day, series] averages. Days of one span share their luck."""
+        mean = self.mean(slice(None), average)
+        size = 1 / np.maximum(self.dispersion[::span], 1e-8)
+        luck = rng.gamma(size, 1 / size, (len(mean), *size.shape)).repeat(span, axis=1)
+        return np.asarray(rng.poisson(np.minimum(mean * luck[:, : mean.shape[1]], 1e18)))
+
+
+def _between_neighbours(reports: Reports) -> tuple[Floats, Floats]:
+    """Return what each long count's two neighbours suggest for it, and the day of the second."""
+    between, following = np.full((2, *reports.counts.shape), np.nan)
+    exposure = reports.spans * reports.complete
+    for series, counts in enumerate(reports.cleaned.T):
+        days = np.flatnonzero(~np.isnan(counts))
+        middles = days - reports.spans[days, series] / 2
+        logs = np.log((counts[days] + 0.5) / exposure[days, series])
+        along = (middles[1:-1] - middles[:-2]) / (middles[2:] - middles[:-2])
+        between[days[1:-1], series] = np.exp(logs[:-2] + along * (logs[2:] - logs[:-2]))
+        following[days[1:-1], series] = days[2:]
+    return np.where(reports.spans < LONG, np.nan, between * exposure), following

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from epirisk import _checks
+from epirisk._checks import Floats
 from epirisk._errors import InputError
 from epirisk.data import one_date
 
@@ -42,3 +44,11 @@ class Timeline:
     def day_name(self, day: int) -> str:
         label = self.index(int(day), 1)[0]
         return f"day {label}" if self.first_date is None else f"{label:%Y-%m-%d}"
+
+
+def week_sums(values: Floats, axis: int) -> Floats:
+    """Return centred 7-day sums; shorter at the ends."""
+    days = np.arange(values.shape[axis])
+    totals = np.insert(np.cumsum(values, axis=axis), 0, 0, axis=axis)
+    upper, lower = np.minimum(days + WEEK // 2 + 1, len(days)), np.maximum(days - WEEK // 2, 0)
+    return np.asarray(totals.take(upper, axis) - totals.take(lower, axis))

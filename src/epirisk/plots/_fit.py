@@ -37,7 +37,7 @@ def _beta(axes: Axes, table: pd.DataFrame, by_region: pd.DataFrame | None) -> No
             _time_axes.estimate(axes, own, "beta", colour, " " * region.startswith("_") + region)
         shown = by_region
     elif "beta_q05" in table:
-        _time_axes.estimate(axes, table, "beta", _style.RED, "Mean and 90% band")
+        _time_axes.estimate(axes, table, "beta", _style.RED, "With its 90% band")
     else:
         axes.plot(table["beta"], color=_style.RED, alpha=0.35, linewidth=0.8, label="Daily")
         smooth = table["beta"].rolling(7, center=True, min_periods=1).mean()

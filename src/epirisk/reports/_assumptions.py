@@ -1,17 +1,20 @@
 """What a fit takes for granted, in plain words."""
 
-from epirisk.inference import Problem
+from itertools import chain
+
+from epirisk.inference import Fitted, Problem
 from epirisk.models import mean_rates
-from epirisk.populations import City
+from epirisk.populations import City, Mixture
 
 
 def _disease(problem: Problem) -> list[str]:
     model = problem.model
-    means = zip(model.transitions, mean_rates(model), strict=True)
+    means = zip(model.transitions, mean_rates(problem.typical), strict=True)
     rates = ", ".join(f"{flow.name} {rate:g}" for flow, rate in means)
+    average = " (on average over the groups)" * (problem.typical is not model)
     infectors = sorted({s for flow in model.infections for s, weight in flow.by.items() if weight})
     return [
-        f"The disease is {model.name}, with fixed rates a day: {rates or 'none'}.",
+        f"The disease is {model.name}, with fixed rates a day{average}: {rates or 'none'}.",
         f"People in {', '.join(infectors)} infect their contacts.",
         *(f"The stay in {state} follows the user's own distribution." for state in model.stays),
     ]
@@ -19,6 +22,9 @@ def _disease(problem: Problem) -> list[str]:
 
 def _population(problem: Problem) -> list[str]:
     city = problem.structure
+    if isinstance(city, Mixture):
+        counts = f"{len(city.groups):,} groups and {len(city.regions):,} regions"
+        return [f"The {city.size:,} people mix at random, as counts in {counts}."]
     if not isinstance(city, City):
         return [f"Contacts are those of the given network of {city.size:,} people."]
     options = city.options
@@ -52,12 +58,18 @@ def _counts(problem: Problem) -> list[str]:
     ]
 
 
-def _method(problem: Problem) -> list[str]:
+def _method(problem: Problem, banded: bool) -> list[str]:
     settings = problem.settings
-    if not settings.filtering:
+    if not banded:
         return [
             f"Each day's beta matches the next {settings.look_ahead} days of counts in one "
             "simulated run, so the estimates have no intervals."
+        ]
+    if not settings.filtering:
+        return [
+            "Log beta takes a random walk, whose steps are estimated. Counts are negative binomial"
+            f"{', with weekday effects' * settings.weekday}. One simulated run follows the "
+            "infections that they imply. The bands leave out any error in these assumptions."
         ]
     return [
         f"Log beta takes a random walk with daily steps of {settings.volatility:g}. Counts are "
@@ -66,5 +78,16 @@ def _method(problem: Problem) -> list[str]:
     ]
 
 
-def assumptions(problem: Problem) -> list[str]:
-    return [line for part in (_disease, _population, _counts, _method) for line in part(problem)]
+def _known(problem: Problem) -> list[str]:
+    lines = [f"In place: {one}." for one in problem.interventions]
+    if days := problem.completeness.days:
+        shares = ", ".join(f"{share:.0%}" for share in problem.completeness.shares[:days][:7])
+        lines.append(f"From the last day back, {shares}{', ...' * (days > 7)} of the cases are in.")
+    if problem.imported_cases is not None:
+        lines.append(f"Of the cases, {problem.imported_cases.sum():,.0f} were infected elsewhere.")
+    return lines
+
+
+def assumptions(fitted: Fitted) -> list[str]:
+    parts = (part(fitted.problem) for part in (_disease, _population, _counts, _known))
+    return [*chain(*parts), *_method(fitted.problem, fitted.estimates.banded)]

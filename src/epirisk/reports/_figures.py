@@ -35,7 +35,7 @@ def fit_figure(
         "title": title or f"{model.name} on {people}, {span}",
         "cases": "Cases against those isolated" if paper else "Cases",
         "unit": "People" + " a day" * (not paper),
-        "observed": "Weekly total / 7" if problem.settings.period > 1 else "Reported",
+        "observed": "Reported" + ", by day" * bool((problem.spans > 1).any()),
         "fitted": f"Fitted (error {fitted.error:.1%})",
         "infected": "Unseen infections" if _infected_are_unseen(problem) else "People infected",
     }

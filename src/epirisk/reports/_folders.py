@@ -14,10 +14,12 @@ from epirisk.storage import ARCHIVE, archive
 
 def fit_files(fitted: Fitted, drawing: "plots.Figure | None" = None) -> dict[str, bytes]:
     picture = plots.png(drawing or fit_figure(fitted))
+    late = {"nowcast.csv": csv_bytes(fitted.nowcast())} if fitted.problem.completeness.days else {}
     return {
         ARCHIVE: archive(fitted),
         "fit.csv": csv_bytes(fitted.table()),
         "fit_by_region.csv": csv_bytes(fitted.table_by_region()),
+        **late,
         "summary.json": json.dumps(fit_summary(fitted), indent=2, allow_nan=False).encode() + b"\n",
         "fit.png": picture,
         "report.html": report_page(fitted, picture),

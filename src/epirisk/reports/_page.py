@@ -66,9 +66,10 @@ def report_page(
         headings=[_TITLES.get(column, column) for column in columns],
         estimates=_rows(table.iloc[days], labels, columns),
         regions=len(regions) > 1 and _rows(fitted.latest_by_region(), list(regions), columns),
+        banded=fitted.estimates.banded,
         ahead=ahead,
         ending=futures and ending(futures),
         scenario=comparison and scenario_lines(comparison),
-        assumptions=[*assumptions(problem), *(futures.assumptions if futures else ())],
+        assumptions=[*assumptions(fitted), *(futures.assumptions if futures else ())],
     )
     return page.encode()

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from epirisk.forecasting import Comparison, Futures, averted, summed
-from epirisk.inference import Fitted
+from epirisk.inference import BAND, Fitted
+from epirisk.observation import Reports
 from epirisk.storage import FORMAT_VERSION
 
 _SCENARIO_LINES = (
@@ -20,7 +21,7 @@ _SCENARIO_LINES = (
 
 def fit_summary(fitted: Fitted) -> dict[str, Any]:
     problem, table, day_name = fitted.problem, fitted.table(), fitted.problem.timeline.day_name
-    latest = table.iloc[fitted.latest].drop(["observed", "provisional"]).astype(float)
+    latest = table.iloc[fitted.latest].drop(["observed", "provisional", "pooled"]).astype(float)
     return {
         "format_version": FORMAT_VERSION,
         "cases": problem.name or None,
@@ -34,17 +35,29 @@ def fit_summary(fitted: Fitted) -> dict[str, Any]:
         "days": problem.days,
         "missing_days": int(table["observed"].isna().sum()),
         "provisional_days": int(table["provisional"].sum()),
+        "pooled_days": int(table["pooled"].sum()),
         "observed": float(np.nansum(problem.cases)),
-        "fitted": float(table["fitted"].sum()),
+        "fitted": float(
+            np.nansum(
+                problem.reports.totals(fitted.by_series("fitted")) + 0 * problem.reports.counts
+            )
+        ),
         "error": fitted.error,
         "infections": float(table["infections"].sum()),
+        **{
+            f"infections{end}": None if np.isnan(value) else value
+            for end, value in zip(BAND, fitted.estimates.infections_band.tolist(), strict=True)
+        },
         "imported": fitted.imported,
         "log_likelihood": fitted.log_likelihood,
         "latest": {
             "date": day_name(fitted.latest),
             **{name: None if np.isnan(value) else value for name, value in latest.items()},
         },
-        "settings": asdict(problem.settings),
+        "settings": asdict(problem.settings)
+        | {"period": Reports.plain(problem.cases, problem.spans).usual_span},
+        "completeness": list(problem.completeness.shares),
+        "interventions": list(map(str, problem.interventions)),
         "warnings": list(fitted.warnings),
     }
 

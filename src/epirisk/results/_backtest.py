@@ -63,10 +63,10 @@ def backtest(
     """Forecast from each origin using no later data, and score the forecasts.
 
     Args:
-        cases: Daily counts, as in :func:`fit`.
+        cases: As in :func:`fit`.
         population: As in :func:`fit`.
         origins: The last date, or day number, that each forecast may see.
-        horizons: The days ahead whose counts are forecast.
+        horizons: The days ahead on which the counts that are forecast end.
         samples: The simulated futures of each forecast.
         damping: As in :meth:`Fit.forecast`.
         executor: Any ``concurrent.futures`` executor. Results equal the local ones exactly.

@@ -1,7 +1,7 @@
 """A fit, and the forecasts and scenarios that follow from it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from epirisk import _checks, _resources, _workers, plots
-from epirisk._errors import InputError, warn
+from epirisk._errors import AbsentError, InputError, warn
 from epirisk._files import StrPath, check_folder, replacing, write_files
 from epirisk._workers import Progress
 from epirisk.forecasting import (
@@ -21,7 +21,7 @@ from epirisk.forecasting import (
     compare_policies,
     forecast_futures,
 )
-from epirisk.inference import Fitted, extended, solve, still_valid
+from epirisk.inference import Fitted, engine_of, extended, solve, still_valid
 from epirisk.interventions import Intervention
 from epirisk.models import Model
 from epirisk.populations import AnyPopulation
@@ -63,10 +63,10 @@ class Fit:
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """By date: observed, fitted, beta, rt, the states, infections, imported, provisional.
+        """By date: observed, fitted, beta, rt, the states, infections, imported and two flags.
 
-        The filter gives means, and the 90% band of each in columns such as ``beta_q05`` and
-        ``beta_q95``.
+        The flags are ``provisional`` and ``pooled``. Except with the paper's method, the 90% band
+        of each estimate is in columns such as ``beta_q05`` and ``beta_q95``.
         """
         return self._record.table()
 
@@ -75,6 +75,13 @@ class Fit:
         """``table`` by region of residence, indexed by (date, region)."""
         return self._record.table_by_region()
 
+    @cached_property
+    def nowcast(self) -> pd.DataFrame:
+        """Incomplete counts by date: ``reported``, its ``share``, and the final q05 to q95."""
+        if not self._record.problem.completeness.shares:
+            raise AbsentError("a nowcast needs a fit that was given completeness=")
+        return self._record.nowcast()
+
     @property
     def error(self) -> float:
         """Σ|7-day centred mean of fitted − that of observed| / Σ(7-day mean of observed)."""
@@ -82,7 +89,7 @@ class Fit:
 
     @property
     def imported(self) -> float:
-        """The infections imported to keep the outbreak alive."""
+        """The infections imported: those known, and those that kept the outbreak alive."""
         return self._record.imported
 
     @property
@@ -107,22 +114,27 @@ class Fit:
         new_cases: object,
         *,
         commuting: object = None,
+        imports: object = None,
         threads: int | None = None,
         progress: Progress = None,
     ) -> "Fit":
-        """Return the fit continued with more days: exactly a fit of all the data, but quicker.
+        """Return the fit continued with more days: exactly a fit of all the data.
 
         Args:
             new_cases: Counts in the same form as the fit's. Plain values follow its last day. A
                 Series with dates or day numbers may also repeat or revise earlier days.
             commuting: The ratio on the new days, unless the fit's is constant and stays so. With
                 dates, it too may revise earlier days.
+            imports: The imported cases of all the days, if the fit was given some.
             threads: By default every core.
             progress: As in :func:`fit`.
         """
         count = _resources.thread_count(threads)
         old, report = self._record, _workers.reporter(progress)
-        problem, notes = extended(old.problem, new_cases, commuting)
+        problem, notes = extended(old.problem, new_cases, commuting, imports)
+        old.verify(engine_of(old.problem, count))
+        if not old.estimates.digested:  # The first format knew no screening.
+            problem = replace(problem, settings=replace(problem.settings, screening=True))
         earlier = still_valid(old.problem, old.estimates, problem)
         estimates = solve(problem, earlier, count, lambda done, _: report(done, problem.days))
         return Fit(warned(Fitted(problem, estimates, (*old.notes, *notes))))

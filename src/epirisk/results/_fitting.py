@@ -3,13 +3,15 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal
 
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from epirisk import _checks, _resources, _workers
 from epirisk._errors import InputError
 from epirisk._files import StrPath, as_path
 from epirisk._workers import Progress
-from epirisk.inference import VOLATILITY, Estimates, Fitted, pose, solve
+from epirisk.inference import Estimates, Fitted, pose, solve
+from epirisk.interventions import Intervention
 from epirisk.models import Model
 from epirisk.populations import AnyPopulation
 from epirisk.results._fit import Fit, warned
@@ -27,12 +29,15 @@ def fit(
     reporting: float = 1.0,
     comparison: Literal["cases", "paper"] = "cases",
     initial: Mapping[str, object] | None = None,
-    imports: bool = True,
+    imports: object = True,
+    interventions: Intervention | Iterable[Intervention] = (),
+    completeness: ArrayLike | pd.DataFrame | None = None,
+    screening: bool = True,
     look_ahead: int | None = None,
     initial_beta: float | None = None,
     max_beta: float | None = None,
     particles: int | None = None,
-    volatility: float = VOLATILITY,
+    volatility: float | None = None,
     dispersion: float | None = None,
     weekday: bool = True,
     delay: ArrayLike | Mapping[int, float] | None = None,
@@ -45,13 +50,14 @@ def fit(
     """Infer each day's beta, and the unseen infections, from case counts.
 
     Args:
-        cases: Daily counts or weekly totals, NaN where missing. For a beta in each region, a
-            table or mapping with a series under each region's name.
+        cases: Counts by day or over intervals, NaN where missing, or a table of their releases. For
+            a beta in each region, a table or mapping with a series under each region's name.
         population: Who meets whom. A scaled city's results are given in real people.
         model: The disease; by default ``models.seirah()``.
         commuting: In a city, the share of commuters who go to work, 0 to 1: a number or a series.
-        method: ``"search"`` or the paper's ``"bisection"`` for one curve, or ``"filter"`` for a
-            particle filter that gives bands and a likelihood.
+        method: ``"search"`` steers one run along the infections that the counts imply, and gives
+            bands. ``"filter"`` is a particle filter over whole runs, which adds a likelihood.
+            ``"bisection"`` is the paper's method.
         observed: The flows that are reported as cases, in place of the model's own.
         reporting: The share of those that is reported, above 0 and at most 1.
         comparison: ``"cases"`` compares the counts with each day's observed flows. ``"paper"``
@@ -59,18 +65,25 @@ def fit(
         initial: Who starts where, as in :func:`simulate` but in real people. By default, as many
             as the first counts imply, or with the paper's comparison 3 simulated people newly
             infected in each region.
-        imports: Whether to import infections when the outbreak would otherwise die out.
-        look_ahead: m, the days of cases that inform each day's beta, 1 to 60; by default 7, or 14
-            for the filter.
-        initial_beta: A guess at the first day's beta, and the median of the filter's prior.
+        imports: Whether to import infections when the outbreak would otherwise die out; or a series
+            of those among the cases that are known to have been infected elsewhere.
+        interventions: Those known to have been in place, by date: vaccination, closures, imports.
+            Beta is then what it would have been without them.
+        completeness: The share of a day's cases that is in after 0, 1, 2, ... days, the last day
+            being 0 days old. Or what to estimate that from: a table of releases, with the columns
+            ``date``, ``as_of`` and ``value``, or a line list with two columns of dates.
+        screening: Whether to pool unreported days with the count that made up for them, and to
+            give little weight to wild counts and to last counts that look incomplete.
+        look_ahead: m, the days of later cases that a day's beta needs, 1 to 60; by default about
+            the mean delay from infection to report, or twice that for the filter.
+        initial_beta: A guess at the first day's beta, and the median of its prior.
         max_beta: The upper bound of beta; by default 1, or less if a step allows less.
         particles: For the filter; by default 1,000 up to a million people, and 200 above.
         volatility: The standard deviation of a day's step in log beta, 0 to 1, in the filter and
-            in forecasts.
-        dispersion: φ, where a count with mean μ has variance μ + φμ², in the filter and in
-            forecasts. By default it is estimated each day from the earlier counts.
-        weekday: Whether the filter and forecasts allow for weekday effects in reporting.
-        delay: For the filter, the shares of cases reported 0, 1, 2, ... days after their flow,
+            in forecasts; by default 0.16 / √(generation time). ``"search"`` estimates its own.
+        dispersion: φ, where a count with mean μ has variance μ + φμ²; by default it is estimated.
+        weekday: Whether to allow for weekday effects in reporting.
+        delay: The shares of cases that are dated 0, 1, 2, ... days after their flow,
             in order or by day, as in ``{2: 0.5, 3: 0.5}``.
         steps_per_day: As in :func:`simulate`.
         checkpoint: A file in which to keep the work so far. If the fit is killed, the same call

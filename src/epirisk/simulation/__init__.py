@@ -1,9 +1,8 @@
 """Stochastic runs under interventions: many at once, step by step, or over a grid."""
 
-from epirisk.engines import dated_days
 from epirisk.simulation._intervening import intervene, warn_of_unreached
 from epirisk.simulation._lattice_run import LatticeRun
-from epirisk.simulation._memory import Memory, take_memory
+from epirisk.simulation._memory import Memory, anchored, take_memory
 from epirisk.simulation._run import Run
 from epirisk.simulation._simulate import simulate
 from epirisk.simulation._stepping import Simulation

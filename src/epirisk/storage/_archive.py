@@ -7,7 +7,7 @@ import json
 import tokenize
 import zipfile
 import zlib
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -18,12 +18,22 @@ from epirisk import _checks, _resources
 from epirisk._errors import InputError
 from epirisk.data import one_date
 from epirisk.engines import Placement
-from epirisk.inference import Estimates, Fitted, Genealogy, Problem, Settings
-from epirisk.models import model_from_json, model_to_json
-from epirisk.observation import Timeline
+from epirisk.inference import (
+    BAND,
+    DRAWS,
+    Estimates,
+    Fitted,
+    Genealogy,
+    Problem,
+    Settings,
+    noise_ahead,
+)
+from epirisk.models import model_from_json, model_to_json, natural_history
+from epirisk.observation import LONGEST_SPAN, Completeness, Noise, Timeline
 from epirisk.populations import Arrays, population_from_json, population_to_json, structure_of
+from epirisk.storage._saved_interventions import interventions_from_json, interventions_to_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 ARCHIVE = "fit.npz"
 _FIT = "epirisk fit"
 
@@ -37,16 +47,18 @@ def saved_inputs(problem: Problem) -> tuple[dict[str, Any], Arrays]:
         "seed": problem.seed,
         "first_date": problem.timeline.first_date and f"{problem.timeline.first_date:%Y-%m-%d}",
         "first_number": problem.timeline.first_number,
+        "completeness": problem.completeness._asdict(),
+        "interventions": interventions_to_json(problem.interventions),
         "initial": problem.initial
         and [
             one._asdict() | {"people": None if one.people is None else one.people.tolist()}
             for one in problem.initial
         ],
     }
-    arrays["cases"] = problem.cases
-    if problem.commuting is not None:
-        arrays["commuting"] = problem.commuting
-    return record, arrays
+    given = {
+        name: getattr(problem, name) for name in ("cases", "spans", "commuting", "imported_cases")
+    }
+    return record, arrays | {name: array for name, array in given.items() if array is not None}
 
 
 def _results(estimates: Estimates) -> Arrays:
@@ -63,6 +75,7 @@ def archive(fitted: Fitted, kind: str = _FIT) -> bytes:
         "format": kind,
         "version": FORMAT_VERSION,
         "settled": estimates.settled,
+        "import_state": estimates.genealogy.import_state,
         "notes": fitted.notes,
         "name": problem.name,
     }
@@ -102,7 +115,9 @@ def _placement(record: dict[str, Any], problem: Problem) -> Placement:
     if people is not None and people.shape != (size,):
         raise InputError(f"people has shape {people.shape}, not {(size,)}")
     state = int(within("state", record["state"], len(problem.model.states)))
-    return Placement(state, size, people, None if region is None else int(region))
+    groups = within("groups", record.get("groups"), len(problem.structure.groups))
+    named = None if groups is None else tuple(map(int, groups))
+    return Placement(state, size, people, None if region is None else int(region), named)
 
 
 def _problem(record: dict[str, Any], arrays: Arrays) -> Problem:
@@ -112,6 +127,15 @@ def _problem(record: dict[str, Any], arrays: Arrays) -> Problem:
     _checks.choice(
         "the number of series", cases.shape[1], {1, len(structure_of(population).regions)}
     )
+    spans, imported = (
+        arrays["spans"].astype(np.int64, casting="equiv"),
+        arrays.get("imported_cases"),
+    )
+    _checks.floats("spans", spans, 1, LONGEST_SPAN)
+    if spans.shape != cases.shape or (
+        imported is not None and _checks.floats("imported_cases", imported, 0).shape != cases.shape
+    ):
+        raise InputError("its arrays of cases differ in shape")
     date = record["first_date"]
     number = _checks.integer("first_number", record.get("first_number", 0), -(2**31), 2**31)
     problem = Problem(
@@ -120,9 +144,13 @@ def _problem(record: dict[str, Any], arrays: Arrays) -> Problem:
         settings=Settings(**record["settings"]),
         seed=_checks.integer("seed", record["seed"], 0, 2**64 - 1),
         cases=cases,
+        spans=spans,
         timeline=Timeline(None if date is None else one_date("first_date", date), number),
         commuting=arrays.get("commuting"),
         initial=None,
+        completeness=Completeness.checked(**record["completeness"]),
+        imported_cases=imported,
+        interventions=interventions_from_json(record["interventions"]),
         name=str(record.get("name", "")),
     )
     if record["initial"] is None:
@@ -130,23 +158,47 @@ def _problem(record: dict[str, Any], arrays: Arrays) -> Problem:
     return replace(problem, initial=tuple(_placement(one, problem) for one in record["initial"]))
 
 
-def _estimates(problem: Problem, settled: object, arrays: Arrays) -> Estimates:
+def _estimates(problem: Problem, record: dict[str, Any], arrays: Arrays) -> Estimates:
     particles = problem.settings.particles
-    seeds = np.zeros((particles, problem.cases.shape[1], len(problem.model.states)), np.int64)
-    genealogy = Genealogy.continuing(None, 0, seeds, problem.days)
-    estimates = Estimates.blank(
-        problem, genealogy, _checks.integer("settled", settled, 0, problem.days)
+    state = _checks.integer(
+        "import_state", record["import_state"], 0, len(problem.model.states) - 1
     )
+    settled = _checks.integer("settled", record["settled"], 0, problem.days)
+    seeds = np.zeros((particles, problem.cases.shape[1], len(problem.model.states)), np.int64)
+    genealogy = Genealogy.continuing(None, 0, seeds, problem.days, state)
+    noise = Noise(*np.ones((2, *problem.cases.shape)))
+    estimates = Estimates.blank(problem, genealogy, settled, noise, bool(arrays["bands"].size))
     for name, blank in _results(estimates).items():
         if arrays[name].shape != blank.shape:
             raise InputError(f"{name} has shape {arrays[name].shape}, not {blank.shape}")
         np.copyto(blank, arrays[name], casting="equiv")
     limits = {"parents": particles - 1, "beta": problem.settings.max_beta}
-    for field in fields(genealogy):
-        _checks.floats(field.name, arrays[field.name], 0, limits.get(field.name, 2.0**62))
+    for name in ("seeds", "parents", "beta", "imports", "weekday", "dispersion"):
+        _checks.floats(name, arrays[name], 0, limits.get(name, 2.0**62))
     for name in ("weights", "settled_weights"):
         _checks.floats(name, arrays[name])
+    _checks.floats("endings", arrays["endings"], -10, 10)
     return estimates
+
+
+def _upgrade_inputs(record: dict[str, Any], arrays: Arrays) -> None:
+    """In format 1, every count covered one period, and all were taken as they came."""
+    period = _checks.choice("period", record["settings"].pop("period"), (1, 7))
+    arrays["spans"] = np.where(np.isnan(arrays["cases"]), 1, period).astype(np.int64)
+    record["settings"]["screening"] = False
+    record |= {"completeness": Completeness()._asdict(), "interventions": []}
+
+
+def _upgrade_results(problem: Problem, record: dict[str, Any], arrays: Arrays) -> None:
+    disease, noise = natural_history(problem.model), noise_ahead(problem)
+    record["import_state"] = int((disease.entry * disease.infected).argmax())
+    arrays |= {
+        "digests": np.zeros(arrays["parents"].shape, np.uint64),
+        "infections_band": np.full(len(BAND), np.nan),
+        "weekday": noise.weekday,
+        "dispersion": noise.dispersion,
+        "endings": np.zeros((DRAWS, problem.cases.shape[1], 2)),
+    }
 
 
 def read_archive(path: Path, kind: str = _FIT) -> Fitted:
@@ -161,9 +213,13 @@ def read_archive(path: Path, kind: str = _FIT) -> Fitted:
                 f"it has format version {record['version']}, and this release reads up to "
                 f"{FORMAT_VERSION}; upgrade epirisk"
             )
+        if first := record["version"] == 1:
+            _upgrade_inputs(record, arrays)
         problem = _problem(record, arrays)
+        if first:
+            _upgrade_results(problem, record, arrays)
         notes = tuple(map(str, record["notes"]))
-        return Fitted(problem, _estimates(problem, record["settled"], arrays), notes)
+        return Fitted(problem, _estimates(problem, record, arrays), notes, loaded=True)
     except (InputError, FileNotFoundError, PermissionError) as error:
         raise InputError(f"cannot open {path}: {getattr(error, 'strerror', error)}") from None
     except _DAMAGE as error:

@@ -35,6 +35,8 @@ class Checkpoint:
             return problem, None
         kept = read_archive(self.path, _KIND)
         saved, estimates = kept.problem, kept.estimates
+        if not estimates.digested:  # The first format's methods were others, so start afresh.
+            return problem, None
         problem = replace(problem, seed=saved.seed) if any_seed else problem
         (ours, our_arrays), (theirs, their_arrays) = saved_inputs(problem), saved_inputs(saved)
         differing = [
@@ -51,4 +53,4 @@ class Checkpoint:
                 f"the checkpoint {self.path} is of another fit (it differs in "
                 f"{', '.join(differing)}); delete it, or repeat that fit's arguments"
             )
-        return problem, estimates
+        return problem, estimates if estimates.settled else None

@@ -1,34 +1,34 @@
-"""The point fit: one run of the whole population, steered day by day."""
+"""The paper's way to fit: one run, with each day's beta chosen from trial runs."""
 
 import numpy as np
 
-from epirisk._checks import Counts
+from epirisk._checks import Counts, Floats
 from epirisk.engines import Engine
 from epirisk.inference import _measures, _root_finding, _seeding
 from epirisk.inference._estimates import AfterDay, Estimates
 from epirisk.inference._genealogy import Genealogy
-from epirisk.inference._problem import Problem
+from epirisk.inference._implied import entry_state
+from epirisk.inference._problem import Problem, noise_ahead
 from epirisk.inference._replay import (
-    bring_in,
+    ONLY,
+    digest,
     join_traces,
     live_day,
-    one_day,
+    morning,
     particle_keys,
     replay,
 )
 from epirisk.inference._trials import Trials
 
-_ONLY = np.zeros(1, np.int64)
 
-
-def window_ends(problem: Problem) -> Counts:
+def window_ends(problem: Problem, flows: Floats) -> Counts:
     """Return the day after each day's look-ahead. Beyond the data, the day is provisional.
 
     The first days of a window say little about beta, so it is stretched across a gap until its
     later days hold some counts.
     """
     ahead, days = problem.settings.look_ahead, np.arange(problem.days)
-    seen = np.flatnonzero(~np.isnan(problem.target).all(axis=1))
+    seen = np.flatnonzero(~np.isnan(flows).all(axis=1))
     last_needed = np.searchsorted(seen, days + ahead // 2) + (ahead - ahead // 2 - 1) // 2
     ends = np.append(seen, problem.days)[np.minimum(last_needed, len(seen))] + 1
     return np.asarray(np.maximum(ends, days + ahead))
@@ -39,27 +39,30 @@ def run(
 ) -> Estimates:
     """Fit the days that follow those settled in earlier estimates."""
     settings, series = problem.settings, problem.cases.shape[1]
-    settled = earlier.settled if earlier else 0
-    seeds = _seeding.seeds(problem, np.ones((1, series)))
-    genealogy = Genealogy.continuing(
-        earlier.genealogy if earlier else None, settled, seeds, problem.days
+    settled, past = (earlier.settled, earlier.genealogy) if earlier else (0, None)
+    seeds = _seeding.whole_people(_seeding.steady_carriers(problem)[None])
+    genealogy = Genealogy.continuing(past, settled, seeds, problem.days, entry_state(problem))
+    line, traces = replay(problem, engine, genealogy, ONLY, settled, settled)
+    ends, noise = window_ends(problem, problem.target), noise_ahead(problem)
+    typical, trials = (
+        problem.critical_beta,
+        Trials(problem, engine, particle_keys(problem, 0, ONLY)),
     )
-    cloud, traces = replay(problem, engine, genealogy, _ONLY, settled, settled)
-    keys, ends = particle_keys(problem, 0, _ONLY), window_ends(problem)
-    typical, trials = problem.critical_beta, Trials(problem, engine, keys)
 
     def so_far() -> Estimates:
-        estimates = Estimates.blank(
-            problem, genealogy, min(len(traces), int((ends <= problem.days).sum()))
-        )
+        done = min(len(traces), int((ends <= problem.days).sum()))
+        estimates = Estimates.blank(problem, genealogy, done, noise, False)
         estimates.means[: len(traces)] = _measures.measure(problem, join_traces(traces), 0)[0]
         return estimates
 
     for day in range(settled, problem.days):
-        window = problem.target[day : day + settings.look_ahead]
-        genealogy.imports[day] = _seeding.imports(problem, cloud.counts, window)
-        cloud, imported = bring_in(problem, engine, cloud, day, genealogy.imports[day], keys)
-        previous = genealogy.beta[day - 1, 0] if day else np.full(series, problem.first_beta)
+        expected = _seeding.infected_behind(
+            problem, problem.target[day : day + settings.look_ahead]
+        )
+        genealogy.imports[day] = _seeding.lacking(problem, line.cloud.counts, expected)
+        cloud = morning(problem, engine, genealogy, line, day, ONLY)
+        first = np.full(series, settings.initial_beta or 1.5 * typical)
+        previous = genealogy.beta[day - 1, 0] if day else first
         if not (cloud.counts @ problem.disease.infected).any():
             beta = np.zeros(series)
         elif ends[day] > problem.days and day > 0:
@@ -70,13 +73,13 @@ def run(
                 as_program = settings.comparison == "paper"
                 beta = np.array([_root_finding.bisection(trials, settings.max_beta, as_program)])
             else:
-                before = genealogy.beta[max(day - 2, 0), 0]
-                spare = engine.threads > 1
+                before, spare = genealogy.beta[max(day - 2, 0), 0], engine.threads > 1
                 beta = _root_finding.search(
                     trials, previous, before, typical, settings.max_beta, spare
                 )
         genealogy.beta[day, 0] = beta
-        cloud, flows = live_day(problem, engine, cloud, day, genealogy.beta[day], keys)
-        traces.append(one_day(genealogy.beta[day], imported, flows, cloud.counts))
+        line, trace = live_day(problem, engine, genealogy, line, day, ONLY, cloud)
+        genealogy.digests[day] = digest(line.cloud.counts)
+        traces.append(trace)
         after_day(day + 1, so_far)
     return so_far()

@@ -1,0 +1,111 @@
+"""Counts, the days that each covers, and how far each can be trusted."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from epirisk._checks import Counts, Floats, Mask
+
+LONGEST_SPAN = 100  # Days that one count may cover.
+_DOUBTED = 0.2  # Slack.
+LONG = 4  # A count of this many days or more shows no weekday effect.
+
+
+@dataclass(frozen=True, eq=False)
+class Reports:
+    """What every method compares with. Each array is [day, series].
+
+    A count stands on the last day that it covers, and the other days are NaN.
+    """
+
+    counts: Floats
+    spans: Counts  # The days that each covers; 1 where there is no count.
+    complete: Floats  # The share of each that is in so far.
+    slack: Floats  # Dispersion of its own, for a count that is wild or incomplete.
+    cleaned: Floats  # The counts, with a wild one replaced by the like of its neighbours.
+    pooled: Mask  # The days whose own count was replaced by a total over several, or by none.
+
+    @classmethod
+    def plain(cls, counts: Floats, spans: Counts) -> "Reports":
+        ones = np.ones_like(counts)
+        return cls(counts, spans, ones, 0 * ones, counts, np.zeros(counts.shape, bool))
+
+    def part(self, days: slice, series: slice = slice(None)) -> "Reports":
+        return Reports(*(getattr(self, name)[days, series] for name in self.__dataclass_fields__))
+
+    @property
+    def doubted(self) -> Mask:
+        """The counts that carry little weight."""
+        return self.slack > _DOUBTED
+
+    @property
+    def usual_span(self) -> int:
+        """The days covered by the typical count of late."""
+        return int(np.median(self.spans[~np.isnan(self.counts)][-8 * self.counts.shape[1] :]))
+
+    @cached_property
+    def spans_so_far(self) -> Floats:
+        """The median span of the counts up to each day."""
+        spans = pd.DataFrame(np.where(np.isnan(self.counts), np.nan, self.spans))
+        return spans.expanding().median().bfill().fillna(1).to_numpy()
+
+    def totals(self, daily: Floats, first: int = 0) -> Floats:
+        """Return what [..., day, series] reports, from day ``first`` on, come to in each count."""
+        days = slice(first, first + daily.shape[-2])
+        spans, sums = self.spans[days], daily
+        if (spans > 1).any():
+            running = np.insert(np.cumsum(daily, axis=-2), 0, 0, axis=-2)
+            starts = np.maximum(np.arange(1, len(spans) + 1)[:, None] - spans, 0)
+            before = running[..., starts, np.arange(spans.shape[1])]
+            sums = np.where(spans > 1, np.maximum(running[..., 1:, :] - before, 0), daily)
+        return sums * self.complete[days]
+
+    @cached_property
+    def ends(self) -> Floats:
+        """The day of the count that covers each day; NaN where none does."""
+        days = np.arange(len(self.counts))[:, None]
+        ends = pd.DataFrame(np.where(np.isnan(self.counts), np.nan, days)).bfill().to_numpy()
+        spans = np.take_along_axis(self.spans, np.nan_to_num(ends).astype(int), 0)
+        return np.where(ends - days < spans, ends, np.nan)
+
+    def of_count(self, values: Floats | Counts) -> Floats:
+        """Give each day the value that stands with the count which covers it, or NaN."""
+        taken = np.take_along_axis(values, np.nan_to_num(self.ends).astype(int), 0)
+        return np.where(np.isnan(self.ends), np.nan, taken)
+
+    def by_day(self, totals: Floats) -> Floats:
+        """Share out values that stand with the counts evenly over their days."""
+        return self.of_count(totals / self.spans)
+
+    @cached_property
+    def rates(self) -> Floats:
+        """Each day's cleaned and completed share of its count, along the trend of those around."""
+        whole = self.cleaned / self.complete
+        if (self.spans == 1).all():
+            return whole
+        trend, days = np.ones_like(whole), np.arange(len(whole))
+        for series, (counts, spans) in enumerate(zip(whole.T, self.spans.T, strict=True)):
+            if (seen := ~np.isnan(counts)).any():
+                middles, logs = days - (spans - 1) / 2, np.log((counts + 1) / spans)
+                trend[:, series] = np.exp(np.interp(days, middles[seen], logs[seen]))
+        return np.asarray(trend * self.of_count(self.cleaned / self.totals(trend)))
+
+    def combined(self) -> "Reports":
+        """Return the sum of the series, with a count wherever most of the cases have one."""
+        filled = pd.DataFrame(self.rates).interpolate(limit_direction="both").fillna(0).to_numpy()
+        shares = filled.sum(axis=0) / (filled.sum() or 1)
+        covered = ~np.isnan(self.rates) @ shares > 0.5
+        ends = covered & (~np.isnan(self.counts) @ shares > 0.5)
+        spans, run = np.ones((len(ends), 1), np.int64), 0
+        for day, (inside, last) in enumerate(zip(covered, ends, strict=True)):
+            run = (run + 1) * inside
+            if last or run == LONGEST_SPAN:
+                spans[day], ends[day], run = run, True, 0
+        blank = Reports.plain(np.where(ends, 0.0, np.nan)[:, None], spans)
+        complete, slack = (values @ shares[:, None] for values in (self.complete, self.slack))
+        counts = blank.totals(filled.sum(axis=1, keepdims=True)) * complete + blank.counts
+        # Wild counts were cleaned out of the sum. Only a doubt that most series share remains.
+        slack *= ((self.slack > 0) @ shares > 0.5)[:, None]
+        return Reports(counts, spans, complete, slack, counts, blank.pooled)
