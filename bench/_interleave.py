@@ -1,18 +1,18 @@
-"""Fair timing for the benchmarks of the equations and the automaton."""
+"""Fair timing for the benchmarks of the equations, the automaton and the counts."""
 
 import os
 import time
 from contextlib import contextmanager
 
 
-def best_times(calls, rounds):
+def best_times(calls, rounds, clock=time.perf_counter):
     """Return each call's shortest time. They take turns, so that all meet the same load."""
     best = dict.fromkeys(calls, float("inf"))
     for _ in range(rounds):
         for name, call in calls.items():
-            start = time.perf_counter()
+            start = clock()
             call()
-            best[name] = min(best[name], time.perf_counter() - start)
+            best[name] = min(best[name], clock() - start)
     return best
 
 

@@ -23,7 +23,7 @@ MODELS = {
 
 
 def errors(model, r0):
-    """Return the steps, and the largest relative error of any state's peak, daily cases' and size."""
+    """Return the steps, and the errors of the states' peaks, the cases' peak and the size."""
     start = {"r0": r0, "days": 1200 if r0 < 2 else 400, "initial": {model.states[1]: 10**6}}
     run = er.simulate(model, PEOPLE, rng=0, threads=1, **start)
     start["initial"] = start["initial"] | {"S": PEOPLE.size - 10**6}

@@ -5,19 +5,22 @@ import pytest
 
 import epirisk as er
 from epirisk import _keys
-from epirisk.engines import engine_for, make_plan
+from epirisk.engines import engine_for, make_plan, typical_model
 from epirisk.models import tables
 from epirisk.populations import Calendar, structure_of
-from support import towns
+from support import mixings, towns
 from support.stats import assert_mean
 
 MODEL = er.models.seir(sigma=0.5, gamma=0.2)
 KEYS = _keys.draw(0, range(200))
 
 
-@pytest.fixture(params=list(towns.ALL))
+POPULATIONS = towns.ALL | mixings.ALL | {"network with ages": mixings.AGED_NETWORK}
+
+
+@pytest.fixture(params=list(POPULATIONS))
 def engine(request):
-    return engine_for(MODEL, structure_of(towns.ALL[request.param]), 6, 2)
+    return engine_for(MODEL, structure_of(POPULATIONS[request.param]), 6, 2)
 
 
 def seeded(engine):
@@ -58,3 +61,24 @@ def test_the_mean_dynamics_are_the_engines_mean(engine):
     flows = engine.advance(batch, KEYS, make_plan(MODEL, engine.structure, 4, 0)).flows
     expected, _ = engine.mean.project(counts[:1].sum(axis=1)[:, None], np.zeros((1, 4, 1)))
     assert_mean(flows[..., 1].sum(axis=(1, 2)), expected.sum())
+
+
+def test_groups_are_extra_detail_that_changes_nothing(engine):
+    batch, structure = seeded(engine)[0], engine.structure
+    np.testing.assert_array_equal(structure.cell_sizes.sum(axis=1), structure.region_sizes)
+    plan, groups = make_plan(MODEL, structure, 5, 0.2), len(structure.groups)
+    by_group = np.zeros((len(KEYS), 5, groups, len(MODEL.flows)), np.int64)
+    flows = engine.advance(batch, KEYS, plan, by_group=by_group).flows
+    np.testing.assert_array_equal(flows, engine.advance(batch, KEYS, plan).flows)
+    np.testing.assert_array_equal(flows.sum(axis=2), by_group.sum(axis=2))
+    assert typical_model(MODEL, structure) is MODEL
+
+
+def test_a_transfer_finishes_one_tier_before_the_next(engine):
+    sizes = engine.structure.cell_sizes.sum(axis=0)
+    tiers = tuple((group,) for group in reversed(range(len(sizes))))
+    by_group = np.zeros((1, len(sizes), len(MODEL.states)), np.int64)
+    most = sizes[1:].sum() + 1
+    engine.transfer(engine.start(1).batch, KEYS[:1], most, 3, tiers=tiers, by_group=by_group)
+    assert by_group[0, :, 3].tolist() == [1, *sizes[1:]]
+    assert not by_group.sum(axis=2).any()

@@ -1,8 +1,7 @@
-"""The options of ``epirisk simulate``: a group for the model, and one for each engine."""
+"""The options of ``epirisk simulate``: a group for each engine."""
 
 import re
-from dataclasses import dataclass, fields
-from inspect import signature
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,10 +10,7 @@ import typer
 import epirisk as er
 from epirisk._errors import InputError
 from epirisk.cli._cluster import Scheduler
-from epirisk.cli._fit_options import RateSet
-from epirisk.cli._options import flag_of, given, numbers, option
-
-_MODELS = ("sir", "sis", "seir", "siqr", "seirah")
+from epirisk.cli._options import given, option
 
 
 def set_in(*groups: Any) -> list[str]:
@@ -23,40 +19,10 @@ def set_in(*groups: Any) -> list[str]:
 
 
 @dataclass(frozen=True)
-class ModelOptions:
-    name: Annotated[str, typer.Argument(metavar="MODEL", help=f"One of {', '.join(_MODELS)}.")]
-    rate: Annotated[
-        list[str] | None, option("FLOW=RATE", "Any transition, as in 'A->H=0.1'. Repeatable.")
-    ] = None
-    # The rest are the arguments of the catalogue's functions.
-    gamma: Annotated[float | None, option("RATE", "Recoveries a day.")] = None
-    sigma: Annotated[float | None, option("RATE", "seir: onsets a day.")] = None
-    detection: Annotated[float | None, option("RATE", "siqr: quarantines a day.")] = None
-    immediate_detection: Annotated[
-        float | None, option("SHARE", "siqr: quarantined as soon as they are infected.")
-    ] = None
-    rate_set: RateSet = None
-
-    def build(self) -> "er.Model":
-        from epirisk import _checks, models
-
-        make = getattr(models, _checks.choice("MODEL", self.name.lower(), _MODELS))
-        known = signature(make).parameters
-        chosen = given(**{field.name: getattr(self, field.name) for field in fields(self)[2:]})
-        if unused := sorted(chosen.keys() - known.keys()):
-            raise InputError(f"{self.name} has no use for {flag_of(unused[0])}")
-        required = {key for key, one in known.items() if one.default is one.empty}
-        if missing := sorted(required - chosen.keys()):
-            raise InputError(f"{self.name} needs {' and '.join(map(flag_of, missing))}")
-        model: er.Model = make(**chosen)
-        return model.with_rates(numbers("--rate", self.rate))
-
-
-@dataclass(frozen=True)
 class EquationOptions:
     equations: Annotated[
         bool | None,
-        typer.Option("--equations", help="Solve the differential equations of --population."),
+        typer.Option("--equations", help="Solve the equations of --population or a mixing."),
     ] = None
     dt: Annotated[float | None, option("DAYS", "Their step; by default 0.25.")] = None
     method: Annotated[str | None, option("euler|heun|rk4", "Their method; by default rk4.")] = None

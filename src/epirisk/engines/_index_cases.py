@@ -5,6 +5,8 @@ x is the pair's weight and w that of the case's state. This is averaged over a f
 sample of pairs, courses of infection and moments at which they begin.
 """
 
+from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,11 +19,12 @@ from epirisk.engines._next_generation import infectious_days
 from epirisk.models import Model, course_rates, natural_history, step_hazards, tables
 from epirisk.populations import Meetings, dominant
 
-_SAMPLES = 1 << 17
-_MOST_CELLS = 1 << 21  # Of pairs times slots.
+_SAMPLES = 1 << 16
+_MOST_CELLS = 1 << 20  # Of pairs times slots.
 _FEWEST_PAIRS, _MOST_MOVES = 256, 2000
 _ALMOST_SURE = 1 - 1e-12  # Keeps a logarithm finite.
-_STEP = 0x9E3779B9 / 2**32  # The golden ratio's fraction, which spreads points evenly.
+# Multiples of these, modulo 1, spread evenly over a square: powers of 1/x, where x³ = x + 1.
+_EVEN_STEPS = np.array([0.7548776662466927, 0.5698402909980532])
 
 
 class Contacts(NamedTuple):
@@ -42,6 +45,17 @@ class _Spell(NamedTuple):
     weights: Floats
 
 
+class _Ends(NamedTuple):
+    """Where spells of one weight begin and end, in the period over which contacts repeat."""
+
+    samples: Indices
+    pairs: Indices
+    periods: Indices  # That end during the spell.
+    cells: Indices  # [first or end, spell]: a position in a table of [pair, slot].
+    steps_left: Indices  # [first or end, spell]: in that slot.
+
+
+@lru_cache(maxsize=12)
 def _stratified(stream: int) -> Floats:
     """Return one number from each of the samples' equal parts of (0, 1), in an order of its own."""
     return (np.argsort(_keys.draw(stream, np.arange(_SAMPLES))) + 0.5) / _SAMPLES
@@ -52,8 +66,22 @@ def _pick(cumulative: Floats, luck: Floats) -> Indices:
     return np.asarray((cumulative < luck[:, None] * cumulative[..., -1:]).sum(axis=-1))
 
 
-def _spells(model: Model, rates: Floats, groups: Indices, steps: int, now: Indices) -> _Spell:
-    """Follow a case of each of these groups from the step ``now``, as the engines would."""
+def _located_in(
+    masses: Floats, lengths: Indices, rows: Indices, luck: Floats
+) -> tuple[Indices, Floats]:
+    """Draw an entry by its mass from each of some rows, and say how far through it the draw fell.
+
+    ``masses`` holds the rows one after another, and ``lengths`` their numbers of entries.
+    """
+    shares = masses / np.repeat(np.add.reduceat(masses, np.cumsum(lengths) - lengths), lengths)
+    ends = np.cumsum(shares)
+    entry = np.minimum(np.searchsorted(ends, rows + luck), len(ends) - 1)
+    return entry, (1 - (ends[entry] - rows - luck) / shares[entry]).clip(0, 1 - 1e-9)
+
+
+def _spells(model: Model, rates: Floats, groups: Indices, steps: int) -> _Spell:
+    """Follow a case of each of these groups from step 0, as the engines would."""
+    now = np.zeros(_SAMPLES, np.int64)
     table, count, disease = tables(model), len(model.infections), natural_history(model)
     first_ways = table.source[:count] == 0
     days = infectious_days(model, rates).mean(axis=0) * first_ways
@@ -117,29 +145,71 @@ class IndexCases:
         drawn = order[np.searchsorted(strength, (np.arange(spots) + 0.5) / spots * strength[-1])]
         pairs, place = np.unique(drawn, return_inverse=True)
         self._pair = np.repeat(place, _SAMPLES // spots)  # [sample]
-        self._worth = strength[-1] / mean_weights[pairs][self._pair] / _SAMPLES
         self._weights = meetings.weights[pairs]
         self._weights.data *= np.repeat(contacts.traits[pairs], np.diff(self._weights.indptr))
-        begun = (np.arange(_SAMPLES) * _STEP % 1 * slots * self._width).astype(np.int64)
-        self._spell = _spells(model, rates, contacts.groups[pairs][self._pair], steps, begun)
+        spell = _spells(model, rates, contacts.groups[pairs][self._pair], steps)
+        spell, course = self._overlapping(spell)
+        self._levels = {
+            weight: self._located(_Spell(*(column[spell.weights == weight] for column in spell)))
+            for weight in np.unique(spell.weights).tolist()
+        }
+        # A sample was drawn in proportion to its exposure, Σ x(t) w(t), so it counts inversely.
+        exposure = self._summed(np.multiply)
+        self._worth = strength[-1] / _SAMPLES * course / np.where(exposure > 0, exposure, np.inf)
+
+    def _overlapping(self, spell: _Spell) -> tuple[_Spell, Floats]:
+        """Shift each course so that one of its steps, drawn by w, falls on one drawn by x.
+
+        Were courses begun at any time, most would miss a pair who seldom meet. Also returns each
+        sample's Σ w(t).
+        """
+        spell = _Spell(*(column[np.argsort(spell.samples, kind="stable")] for column in spell))
+        masses = spell.weights * (spell.end - spell.first)
+        course = np.asarray(np.bincount(spell.samples, masses, _SAMPLES), float)
+        samples = np.flatnonzero(course)
+        if not len(samples):
+            raise InputError("no case ever becomes infectious, so R0 is 0")
+        in_course, in_period = np.multiply.outer(_EVEN_STEPS, samples + 1) % 1
+        chosen, way = _located_in(
+            masses, np.bincount(spell.samples)[samples], np.arange(len(samples)), in_course
+        )
+        own = spell.first[chosen] + (way * (spell.end - spell.first)[chosen]).astype(np.int64)
+        by_slot = self._weights @ self._slots
+        by_slot.eliminate_zeros()
+        by_slot.sort_indices()
+        entry, way = _located_in(
+            by_slot.data, np.diff(by_slot.indptr), self._pair[samples], in_period
+        )
+        shift = np.zeros(_SAMPLES, np.int64)
+        shift[samples] = ((by_slot.indices[entry] + way) * self._width).astype(np.int64) - own
+        first, end = spell.first + shift[spell.samples], spell.end + shift[spell.samples]
+        return spell._replace(first=first, end=end), course
+
+    def _located(self, spell: _Spell) -> _Ends:
+        slots, pair = self._slots.shape[1], self._pair[spell.samples]
+        turns, within = np.divmod([spell.first, spell.end], slots * self._width)
+        slot, spent = np.divmod(within, self._width)
+        return _Ends(
+            spell.samples, pair, turns[1] - turns[0], pair * slots + slot, self._width - spent
+        )
+
+    def _summed(self, term: Callable[[Floats, float], Floats]) -> Floats:
+        """Return each sample's sum of ``term(x, w)`` over its steps and its pair's occasions."""
+        total = np.zeros(_SAMPLES)
+        for weight, ends in self._levels.items():
+            terms = self._weights.copy()
+            terms.data = term(terms.data, weight)
+            per_step = (terms @ self._slots).toarray()  # [pair, slot]
+            by_slot = np.cumsum(per_step, axis=1) * self._width  # Up to the end of each.
+            first, last = by_slot.take(ends.cells) - ends.steps_left * per_step.take(ends.cells)
+            during = ends.periods * by_slot[:, -1].take(ends.pairs) + (last - first)
+            total += np.bincount(ends.samples, during, _SAMPLES)
+        return total
 
     def offspring(self, beta: float) -> float:
         """Return the mean number infected. A probability above 1 counts as 1."""
-        spell, escape = self._spell, np.zeros(_SAMPLES)
-        for weight in np.unique(spell.weights).tolist():
-            logs = self._weights.copy()
-            logs.data = np.log1p(-np.minimum(beta * weight / self._steps * logs.data, _ALMOST_SURE))
-            per_step = (logs @ self._slots).toarray()  # [pair, slot]
-            by_slot = np.cumsum(per_step, axis=1) * self._width
-            own = spell.weights == weight
-            samples = spell.samples[own]
-            pair = self._pair[samples]
-            # The log of escaping from the start of time up to each end of the spell.
-            turns, within = np.divmod(
-                [spell.first[own], spell.end[own]], per_step.shape[1] * self._width
-            )
-            slot, spent = np.divmod(within, self._width)
-            so_far = by_slot[pair, slot] - (self._width - spent) * per_step[pair, slot]
-            during = (turns[1] - turns[0]) * by_slot[pair, -1] + (so_far[1] - so_far[0])
-            escape += np.bincount(samples, during, _SAMPLES)
-        return float(-np.expm1(escape) @ self._worth)
+
+        def log_escape(pairs: Floats, state: float) -> Floats:
+            return np.log1p(-np.minimum(beta / self._steps * state * pairs, _ALMOST_SURE))
+
+        return float(-(np.expm1(self._summed(log_escape)) * self._worth).sum())

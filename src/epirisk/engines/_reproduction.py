@@ -24,7 +24,7 @@ from epirisk.populations import (
 )
 
 _KNOTS = 16  # More values of R0 than this are interpolated.
-_SATURATING = 1e30  # A β at which every contact infects.
+_SLIGHT, _SATURATING = 1e-9, 1e30  # Values of β at which hardly any contact infects, and all do.
 
 
 def _rounded(beta: Floats, digits: int) -> Floats:
@@ -83,10 +83,11 @@ def _solved(offspring: Callable[[float], float], r0: float) -> float:
     if not r0:
         return 0.0
     # Saturation only ever takes away, so the slope at 0 bounds β from below.
-    low = high = r0 * 1e-9 / offspring(1e-9)
+    low = high = r0 * _SLIGHT / offspring(_SLIGHT) * 0.99
     while offspring(high) < r0:
-        low, high = high, 4 * high
-    return float(brentq(lambda beta: offspring(beta) - r0, low / 2, high, xtol=1e-300, rtol=1e-6))
+        low, high = high, 2 * high
+    low = low if low < high else 0
+    return float(brentq(lambda beta: offspring(beta) - r0, low, high, xtol=1e-300, rtol=1e-5))
 
 
 def _among_individuals(

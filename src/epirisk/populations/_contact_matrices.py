@@ -45,8 +45,8 @@ def _doubt(what: str, matrix: Floats, people: Counts) -> None:
         hint = "It looks transposed: a row must hold the contacts of one person in its group. "
         warn(
             f"{what} is far from reciprocal: {off:.0%} of its contacts are reported by one side "
-            f"only. {hint * transposed}Pass balance=True to average the two sides, or "
-            "balance=False to keep it as it is"
+            f"only. {hint * transposed}Average the two sides with balance=True (--balance), or "
+            "keep it as it is with balance=False (--no-balance)"
         )
 
 

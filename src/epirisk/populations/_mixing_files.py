@@ -131,6 +131,8 @@ def _read_numbers(
         whole = [one for one in map(read, ".,") if (one % 1 == 0).all()]
         if len(whole) == 1:
             return whole[0]
+        if whole and any(map(str.isdecimal, cells)):  # Beside 999, 3.000 is not 3 to three places.
+            return np.maximum(*whole)
     try:
         return read(None)
     except InputError as error:

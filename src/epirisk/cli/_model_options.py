@@ -1,0 +1,66 @@
+"""The options that choose a disease."""
+
+from dataclasses import dataclass, fields
+from inspect import signature
+from typing import Annotated
+
+import epirisk as er
+from epirisk._errors import InputError
+from epirisk.cli._options import flag_of, given, numbers, option
+
+MODELS = ("sir", "sis", "seir", "siqr", "seirah", "influenza", "covid", "measles")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _CatalogueOptions:
+    """The arguments of the catalogue's functions."""
+
+    gamma: Annotated[float | None, option("RATE", "sir, sis, seir, siqr: recoveries a day.")] = None
+    sigma: Annotated[float | None, option("RATE", "seir: onsets a day.")] = None
+    detection: Annotated[float | None, option("RATE", "siqr: quarantines a day.")] = None
+    immediate_detection: Annotated[
+        float | None, option("SHARE", "siqr: quarantined as soon as they are infected.")
+    ] = None
+    rate_set: Annotated[
+        str | None,
+        option(
+            "paper|program",
+            "SEIRAH's rates: from its paper (the default), or its authors' program.",
+        ),
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions(_CatalogueOptions):
+    """Each field is an option of the command."""
+
+    model: Annotated[
+        str | None, option("NAME|FILE", f"One of {', '.join(MODELS)}, or a TOML model file.")
+    ] = None
+    rate: Annotated[
+        list[str] | None,
+        option("FLOW=RATE", "Change any transition, as in 'A->H=0.1'. Repeatable."),
+    ] = None
+
+    def build_model(self, otherwise: str = "seirah") -> "er.Model":
+        """Return the model that ``--model`` names, or else the other one."""
+        from pathlib import Path
+
+        from epirisk import _checks, models
+
+        name = otherwise if self.model is None else self.model
+        chosen = given(**{one.name: getattr(self, one.name) for one in fields(_CatalogueOptions)})
+        # A bare word that is no file is more likely a misspelt name.
+        if name.lower() not in MODELS and (not name.isalnum() or Path(name).is_file()):
+            if chosen:
+                raise InputError(f"a model file has no use for {flag_of(min(chosen))}; use --rate")
+            return er.Model.from_toml(name).with_rates(numbers("--rate", self.rate))
+        make = getattr(models, _checks.choice("the model", name.lower(), MODELS))
+        known = signature(make).parameters
+        if unused := sorted(chosen.keys() - known.keys()):
+            raise InputError(f"{name} has no use for {flag_of(unused[0])}")
+        required = {key for key, one in known.items() if one.default is one.empty}
+        if missing := sorted(required - chosen.keys()):
+            raise InputError(f"{name} needs {' and '.join(map(flag_of, missing))}")
+        model: er.Model = make(**chosen)
+        return model.with_rates(numbers("--rate", self.rate))

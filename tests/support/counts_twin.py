@@ -1,0 +1,102 @@
+"""The counts engine in plain Python: one cell at a time, with the library's own logarithms."""
+
+import math
+
+import numpy as np
+
+from epirisk.models import group_rates, step_hazards, tables
+from support.keyed import draw, high, low, unit
+
+INFECTED, LEAVING, WHICH_FLOW = (kind << 28 for kind in range(3))
+
+
+def log_pmf(k, n, p):
+    ways = math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
+    return ways + k * math.log(p) + (n - k) * math.log1p(-p)
+
+
+def binomial(n, p, bits):
+    if p > 0.5:
+        return n - binomial(n, 1 - p, bits)
+    if n * p == 0:
+        return 0
+    if n * p < 30:
+        rest, k = ((bits >> 12) + 0.5) / 2**52, -1
+        while rest > 0:
+            k += 1
+            rest -= math.exp(log_pmf(k, n, p))
+        return k
+    deviation = math.sqrt(n * p * (1 - p))
+    b = 1.15 + 2.53 * deviation
+    a = -0.0873 + 0.0248 * b + 0.01 * p
+    while True:
+        u, v = unit(high(bits)) - 0.5, unit(low(bits))
+        us = 0.5 - abs(u)
+        k = math.floor((2 * a / us + b) * u + n * p + 0.5)
+        # Without the kernel's shortcut, which must make no difference.
+        height = v * (2.83 + 5.1 / b) * deviation / (a / us**2 + b)
+        if 0 <= k <= n and math.log(height) <= log_pmf(k, n, p) - log_pmf(int((n + 1) * p), n, p):
+            return k
+        bits = draw(bits, 0)
+
+
+def forces(model, people, contacts, shares):
+    """[region, group, infection], from [region, group, state] people."""
+    table = tables(model)
+    infectious, present = (
+        np.einsum("sd,sjx,kx->djk", shares, people, weights)
+        for weights in (table.weights, table.among.astype(float))
+    )
+    prevalence = np.divide(infectious, present, out=np.zeros_like(present), where=present > 0)
+    return np.einsum("rd,ij,djk->rik", shares, contacts, prevalence)
+
+
+def step_cell(model, cohorts, hazards, stays, bits_for):
+    """Change a cell's people by [state][steps spent], and return its flows."""
+    table, infections = tables(model), len(model.infections)
+    flows, row = np.zeros(len(model.flows), int), 0
+    for state, own in enumerate(cohorts):
+        for use, among in (INFECTED, range(infections)), (LEAVING, range(infections, len(flows))):
+            ways = [flow for flow in among if table.source[flow] == state]
+            total, gone = sum(hazards[flow] for flow in ways), 0
+            for spent, people in enumerate(own):
+                chance = -math.expm1(-total) if use == INFECTED else min(total, 1)
+                if use == LEAVING and stays[state] and total:
+                    chance = stays[state][spent]
+                leaving = binomial(people, chance, bits_for(use + row + spent))
+                own[spent], gone = people - leaving, gone + leaving
+            while gone:
+                total, flow = sum(hazards[flow] for flow in ways), ways.pop()
+                flows[flow] = binomial(gone, hazards[flow] / total, bits_for(WHICH_FLOW + flow))
+                gone -= int(flows[flow])
+        row += len(own)
+    for own in cohorts:
+        if len(own) > 1:
+            own[:] = [0, *own[:-2], own[-2] + own[-1]]
+    for flow, people in enumerate(flows.tolist()):
+        cohorts[table.target[flow]][0] += people
+    return flows
+
+
+def simulate(model, mixture, start, plan, steps, key):
+    """Return [day, region, group, flow] flows, from [region, group, state] people."""
+    regions, groups, _ = start.shape
+    stays, rates = step_hazards(model, steps), group_rates(model, mixture.groups)
+    cells = {
+        cell: [[int(n)] + [0] * (len(stay) - 1) for n, stay in zip(start[cell], stays, strict=True)]
+        for cell in np.ndindex(regions, groups)
+    }
+    flows = np.zeros((plan.days, regions, groups, len(model.flows)), int)
+    for day, part in np.ndindex(plan.days, steps):
+        away = plan.commuting[day] / 2 * mixture.commuters.toarray() / mixture.region_sizes[:, None]
+        contacts = np.tensordot(plan.layer_weights[day], mixture.contacts, 1)
+        people = np.reshape([[sum(own) for own in cell] for cell in cells.values()], start.shape)
+        force = forces(model, people, contacts, away + np.diag(1 - away.sum(axis=1)))
+        beta, step_key = np.broadcast_to(plan.beta[0, day], regions), draw(key, day * steps + part)
+        for (region, group), cohorts in cells.items():
+            hazards = np.r_[beta[region] * force[region, group], rates[:, group]] / steps
+            place = (group * regions + region) << 32
+            flows[day, region, group] += step_cell(
+                model, cohorts, hazards, stays, lambda use, k=step_key, at=place: draw(k, at + use)
+            )
+    return flows
