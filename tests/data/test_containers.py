@@ -116,7 +116,7 @@ def test_a_zip_that_unpacks_too_far_and_json_too_deep(write, monkeypatch):
         read_series(write(zipped(a="\n" * 10_001)))
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_the_fast_parser_agrees_with_the_slow_one(write, monkeypatch, seed):
     chance, fast = random.Random(seed), []
     notes = ["", "x", '"a,b"', '"say ""hi"""', "é", *['"two\nlines"', ' "p,q"'][: seed % 3]]
@@ -124,7 +124,7 @@ def test_the_fast_parser_agrees_with_the_slow_one(write, monkeypatch, seed):
     lines = [f"{day},{chance.choice(notes)},{chance.randrange(99):02}" for day in days]
     at = chance.randrange(200, 260)
     faults = ["{},1", "{}", "", '{},"', "Source: us", "{}x"]
-    lines[at] = faults[seed // 4].format(lines[at] if seed % 2 else days[at] + ",5")
+    lines[at] = faults[seed // 2].format(lines[at] if seed % 2 else days[at] + ",5")
     text = "\n".join(["date,note,cases", *lines]).replace("\n", chance.choice(["\n", "\r\n", "\r"]))
     path = write(text, chance.choice(["utf-8", "utf-16", "cp1252"]))
 

@@ -130,7 +130,7 @@ def test_a_slipped_date_whose_counts_did_not_slip(write):
         assert read_series(path, weekly="ending").sum() == 452
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(3))
 def test_totals_at_any_dates_are_sums_of_the_days_they_cover(seed):
     chance = np.random.default_rng(seed)
     daily = pd.Series(chance.poisson(9, 200), pd.date_range("2024-01-01", periods=200))

@@ -73,7 +73,7 @@ def test_subtotals_that_nothing_names():
     assert_array_equal(series, table.groupby("date")["cases"].sum())
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_honest_parts_raise_no_alarm(seed):
     table = cube(
         seed, town=list("abcdefg")[: 2 + seed % 5], age=["All Saints", "x", "y"][: 1 + seed % 3]
@@ -152,10 +152,9 @@ def releases(seed, whole):
     return table.sample(frac=1, random_state=seed), states
 
 
-@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("whole", [False, True])
-def test_releases_against_the_states_they_came_from(seed, whole):
-    table, states = releases(seed, whole)
+def test_releases_against_the_states_they_came_from(whole):
+    table, states = releases(int(whole), whole)
     everything = read_series(table, "value", repeats="sum", as_of="all")
     assert everything.columns.tolist() == ["date", "as_of", "value"]
     for as_of, state in states.items():

@@ -56,8 +56,8 @@ def doubt(name: object, page: str, texts: Iterable[str]) -> str | None:
             other = raw.decode(rival, "replace")
             if other != text and (page in latin or "\ufffd" not in other):
                 return (
-                    f"{name} was read as {page}, which gives text such as {shown(text)}; confirm "
-                    f"that with {option('encoding', page)}, or name another: {rival} gives "
-                    + shown(other)
+                    f"{name} was read as {page}, which gives text such as {shown(text)}; name the "
+                    f"encoding to confirm that, with {option('encoding', page)}, or to correct it: "
+                    f"{rival} gives {shown(other)}"
                 )
     return None

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -84,6 +85,7 @@ def spelling(cell: Cell) -> Spelling | None:
     return _one_spelling(key(cell).lstrip("'"))
 
 
+@lru_cache(1 << 13)  # Finding the layout and reading the dates ask about the same cells.
 def _one_spelling(text: str) -> Spelling | None:
     if not 5 <= len(text) <= 60:
         return None
