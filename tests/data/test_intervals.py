@@ -90,6 +90,7 @@ def test_a_week_53_that_the_system_lacks(write):
         rows(["2024-01-01", "2024-02-01", "2024-04-01"]),
         rows(["2024-01", "2024-02", "2024-04"]),
         rows(["Jan 2024", "February 2024", "Apr-2024"], header="when"),
+        rows(["Jan-24", "Feb-24", "Apr-24"], header="month"),
         rows(["202401", "202402", "202404"], header="month"),
         rows(["2024,1", "2024,Feb", "2024,04"], header="year,month"),
         rows(
@@ -150,6 +151,11 @@ def test_totals_at_any_dates_are_sums_of_the_days_they_cover(seed):
         assert series.sum() == running.iloc[-1] - running.iloc[0] or running.iloc[0] == 0
         for last, days, value in spans(series) + spans(series.iloc[40:]):
             assert daily[:last].iloc[-days:].sum() == value
+
+
+def test_daily_counts_that_turn_weekly(write):
+    path = write(rows([f"2024-01-{day:02}" for day in (1, 2, 3, 4, 11, 18)]))
+    assert [days for _, days, _ in spans(followed(read_series, path)[0])] == [1, 1, 1, 1, 7, 7]
 
 
 def test_irregular_totals_say_what_is_assumed(write):

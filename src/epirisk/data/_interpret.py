@@ -108,9 +108,14 @@ def check_daily(reported: Reported, meaning: Meaning) -> None:
             f"{reported.place(known[0])}: from {_dates.iso(known[0])}, {reported.name!r} has one "
             f"value {often}; {_spacing.advice(often, known)}"
         )
-    if _spacing.usual_gap(known) == 1:
-        _warn_of_weekly_tail(reported, days, values)
-    elif len(known) > 2 and not (meaning.cumulative or meaning.absent):
+    if _spacing.usual_gap(known) == 1 and _has_weekly_tail(days, values):
+        day = known[-1]
+        warn(
+            f"{reported.place(day)}: in the weeks up to {_dates.iso(day)}, {reported.name!r} has "
+            "counts on one day a week; read that part on its own with start and end, and "
+            + _spacing.advice("a week", days)
+        )
+    elif len(known) > 1 and not (meaning.cumulative or meaning.absent):
         _spacing.warn_if_sparse(f"{reported.source}: {reported.name!r}", days)
 
 
@@ -235,13 +240,7 @@ def _check_not_cumulative(reported: Reported, counts: bool | None) -> None:
     warn(message)
 
 
-def _warn_of_weekly_tail(reported: Reported, days: Floats, values: Floats) -> None:
-    """Say so if a daily series ends in weekly totals, as many did when reporting wound down."""
-    day = days[~np.isnan(values)].max(initial=-np.inf)
-    tail = days > day - 8 * WEEK
-    if _spacing.spacing(days[tail], values[tail]) == "a week":
-        warn(
-            f"{reported.place(day)}: in the weeks up to {_dates.iso(day)}, {reported.name!r} has "
-            "counts on one day a week; read that part on its own with start and end, and "
-            + _spacing.advice("a week", days)
-        )
+def _has_weekly_tail(days: Floats, values: Floats) -> bool:
+    """Say whether a daily series ends in weekly totals, as many did when reporting wound down."""
+    tail = days > days[~np.isnan(values)].max(initial=-np.inf) - 8 * WEEK
+    return _spacing.spacing(days[tail], values[tail]) == "a week"

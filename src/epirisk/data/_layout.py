@@ -123,7 +123,7 @@ def _period_reader(name: str, cells: Sequence[Cell], weeks: bool) -> DateReader:
         return lambda cell: cell
     if not _headings.says_months(name) and max(map(_periods.bare_number, cells), default=0) > 12:
         return _periods.as_week
-    return _periods.as_month
+    return _periods.as_named_month if _headings.says_months(name) else _periods.as_month
 
 
 def cells_at(row: Row, columns: Sequence[int]) -> list[Cell]:

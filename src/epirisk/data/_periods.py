@@ -96,6 +96,12 @@ def as_month(cell: Cell) -> Cell:
     return cell
 
 
+def as_named_month(cell: Cell) -> Cell:
+    """Likewise under a heading about months, where a spreadsheet's Jan-20 cannot be a day."""
+    found = re.fullmatch(r"([^\W\d]+)[- ']+([0-9]{2})", key(cell))
+    return as_month(f"{found[1]} {20 if found[2] < '69' else 19}{found[2]}" if found else cell)
+
+
 def _whole(cell: Cell) -> str:
     text = re.sub(r"^第|[年月週周]$", "", key(cell))
     return (

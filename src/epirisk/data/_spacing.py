@@ -60,8 +60,16 @@ def advice(often: str, days: Floats) -> str:
 
 
 def warn_if_sparse(name: str, days: Floats, way: str = "") -> None:
-    """Say so if most days have no row, as each value may then stand for more than its day."""
-    if usual_gap(days) > 1 and np.ptp(days) < _dates.MAX_DAYS:
+    """Say so if most days, or those of some weeks, have no row, as values may then be totals."""
+    weeks = np.diff(days) == WEEK
+    stretch = np.convolve(np.append(weeks, True), np.ones(3))[2:] == 3
+    if usual_gap(days) == 1 and stretch.any():
+        warn(
+            f"{name} has one value a week from {_dates.iso(days[np.argmax(stretch)])}, and each is "
+            f"taken as that day's alone; {way}pass {option('totals', 'ending')} if each is the "
+            f"total since the one before, or {option('weekly', 'no')} if not"
+        )
+    elif usual_gap(days) >= (2 if len(days) > 2 else WEEK) and np.ptp(days) < _dates.MAX_DAYS:
         warn(
             f"{name} has values on only {len(days):,} of {np.ptp(days) + 1:,.0f} days, and the "
             f"others are taken as missing; {way}pass {option('absent', 'zero')} if they had no "
