@@ -20,6 +20,9 @@ NOT_CALLED = {
     *("Batch", "Solution", "SpatialSolution", "WaveFit", "Regression", "Scan", "Equilibrium"),
 }
 
+# Defaults that now follow from the model. The old value can still be passed.
+DERIVED = {"er.fit(volatility=0.06)"}
+
 
 def arguments(name, function):
     parameters = [
@@ -68,7 +71,7 @@ def test_every_recorded_name_is_still_there():
     # An argument that was required may gain a default.
     now = public()
     now |= {line.partition("=")[0] + ")" for line in now if "=" in line}
-    assert set(RECORD.read_text().splitlines()) - now == set()
+    assert set(RECORD.read_text().splitlines()) - now == DERIVED
 
 
 def test_nothing_becomes_public_by_accident():

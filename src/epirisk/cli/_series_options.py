@@ -111,6 +111,12 @@ class SeriesFile:
         )
         return table
 
+    def releases(self, column: Sequence[str] | None) -> "pd.DataFrame":
+        """Read the counts of every release."""
+        options = self.options() | {"as_of": "all"}
+        table: pd.DataFrame = er.read_series(self.file, column, counts=True, **options)
+        return table
+
     def values(self, column: str) -> "pd.Series[float]":
         """Read a column of ratios or other measurements, ignoring the options about counts."""
         options = self.options()

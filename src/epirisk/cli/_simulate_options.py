@@ -70,16 +70,20 @@ class NetworkOptions:
         typer.Option("--header/--no-header", help="Whether it has headings.", show_default=False),
     ] = None
     duration: Annotated[float | None, option("SECONDS", "Of each timed contact.")] = None
+    time_unit: Annotated[
+        float | None, option("SECONDS", "What a step of 1 in its times stands for.")
+    ] = None
+    nobody: Annotated[str | None, option("LABEL", "Drop the contacts with this label.")] = None
     directed: Annotated[
         bool | None, typer.Option("--directed", help="Only sources infect targets.")
     ] = None
 
     def build(self, path: Path) -> "er.Network":
-
         roles = self.columns and [name.strip() or None for name in self.columns.split(",")]
         options = given(
             columns=roles, header=self.header, duration=self.duration, directed=self.directed
         )
+        options |= given(time_unit=self.time_unit, nobody=self.nobody)
         return er.Network.from_file(path, **options)
 
 

@@ -1,7 +1,7 @@
 """``epirisk backtest``: how good forecasts from past dates would have been."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -13,6 +13,7 @@ from epirisk.cli._fit_options import FitOptions
 from epirisk.cli._folder import Results
 from epirisk.cli._options import grouped, number_list, option
 from epirisk.cli._output import Json, Samples, columns, progress_bar
+from epirisk.cli._population_options import PopulationOptions
 from epirisk.cli._series_options import SeriesFile
 
 _COLUMNS = {
@@ -28,6 +29,7 @@ _COLUMNS = {
 @grouped
 def command(
     options: FitOptions,
+    people: PopulationOptions,
     file: SeriesFile,
     first_origin: Annotated[str, option("DATE", "The last day that the first forecast sees.")],
     origins: Annotated[int, option("N", "How many forecasts to make, a week apart.")],
@@ -43,12 +45,12 @@ def command(
     from epirisk import _checks
     from epirisk.data import one_date
 
-    results = Results(out, ["backtest.csv"], [file.file])
-    cases, city, keywords = options.arguments(file)
+    results = Results(out, ["backtest.csv"], [file.file, options.model, *people.mixing_files])
+    city = people.build_population(options.seed)
+    cases, keywords = options.counts(file), options.keywords(file)
     count = _checks.integer("--origins", origins, 1, 3000)
     first = one_date("--first-origin", first_origin)
-    counts: Any = next(iter(cases.values())) if isinstance(cases, dict) else cases
-    if 0 < (room := ((counts.index[-1] - first).days + 6) // 7) < count:
+    if 0 < (room := ((cases.index[-1] - first).days + 6) // 7) < count:
         raise InputError(
             f"the cases leave room for {room:,} --origins from {first:%Y-%m-%d}, not {count:,}"
         )

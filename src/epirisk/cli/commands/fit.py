@@ -10,12 +10,14 @@ from epirisk.cli._fit_output import FIT_FILES, FORECAST_FILES, SCENARIO_FILES, T
 from epirisk.cli._folder import Results
 from epirisk.cli._options import grouped, option
 from epirisk.cli._output import Json, progress_bar
+from epirisk.cli._population_options import PopulationOptions
 from epirisk.cli._series_options import SeriesFile
 
 
 @grouped
 def command(
     options: FitOptions,
+    people: PopulationOptions,
     file: SeriesFile,
     out: Annotated[Path, option("DIR", "The folder for the results.")],
     checkpoint: Annotated[
@@ -33,8 +35,10 @@ def command(
     from epirisk.reports import fit_files, fit_summary
     from epirisk.results import record_of
 
-    results = Results(out, FIT_FILES, [file.file], [*FORECAST_FILES, *SCENARIO_FILES, TRUTH_FILE])
-    cases, city, keywords = options.arguments(file)
+    read = [file.file, options.model, *people.mixing_files]
+    results = Results(out, FIT_FILES, read, [*FORECAST_FILES, *SCENARIO_FILES, TRUTH_FILE])
+    city = people.build_population(options.seed)
+    cases, keywords = options.counts(file), options.keywords(file)
     try:
         with progress_bar("Fitting") as progress:
             fit = er.fit(cases, city, progress=progress, checkpoint=checkpoint, **keywords)

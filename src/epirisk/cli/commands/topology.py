@@ -8,6 +8,7 @@ import typer
 import epirisk as er
 from epirisk import plots
 from epirisk._files import csv_bytes
+from epirisk.cli._city_options import CityOptions
 from epirisk.cli._cluster import Scheduler, executor_at
 from epirisk.cli._fit_options import FitOptions
 from epirisk.cli._folder import Results
@@ -29,6 +30,7 @@ _COLUMNS = {
 @grouped
 def command(
     options: FitOptions,
+    town: CityOptions,
     file: SeriesFile,
     residence_shortcuts: Annotated[
         str, typer.Option(metavar="P,P", help="To try at home.")
@@ -43,7 +45,8 @@ def command(
 ) -> None:
     """Rank shortcut probabilities by how well they fit."""
     results = Results(out, ["topology.csv", "topology.png"], [file.file])
-    cases, city, keywords = options.arguments(file)
+    city = town.build(options.seed)
+    cases, keywords = options.counts(file), options.keywords(file)
     keywords["residence_shortcuts"] = number_list("--residence-shortcuts", residence_shortcuts)
     keywords["work_shortcuts"] = number_list("--work-shortcuts", work_shortcuts)
     with executor_at(scheduler) as executor, progress_bar("Fitting") as progress:
