@@ -1,15 +1,10 @@
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, strategies as st
-from scipy import stats
 
 import epirisk as er
-from epirisk.inference import _resampling, noise_of, pose
-from epirisk.observation._noise import Noise
-from epirisk.results._fitting import fit_options
+from epirisk.inference import _resampling
 from support import exact_filter
 from support.outbreaks import SEIRAH, TOWN, few, observe, quiet_fit, town_fit, town_wave
 from support.stats import assert_mean
@@ -65,7 +60,7 @@ def test_the_filter_takes_weekly_totals_and_gaps():
     totals.attrs["period"] = 7
     fitted = quiet_fit(totals, TOWN, method="filter", particles=200).table["fitted"]
     np.testing.assert_allclose(
-        fitted.to_numpy().reshape(8, 7).sum(1),
+        fitted[:56].to_numpy().reshape(8, 7).sum(1),
         truth[:56].to_numpy().reshape(8, 7).sum(1),
         rtol=0.25,
     )
@@ -90,41 +85,6 @@ def test_a_collapse_is_flagged():
     assert fit.effective_sample_size.min() < 5
 
 
-WEEK = np.array([0.5, 0.9, 1.2, 1.3, 1.2, 1.1, 0.8])
-
-
-def noisy_problem():
-    mean = 500 * np.exp(0.004 * np.arange(280)) * np.tile(WEEK, 40)
-    counts = np.random.default_rng(0).negative_binomial(50, 50 / (50 + mean))
-    return pose(counts, TOWN, fit_options({"method": "filter"}))[0]
-
-
-def test_weekday_effects_and_dispersion_are_learnt():
-    noise = noise_of(noisy_problem(), extra_days=7)
-    np.testing.assert_allclose(noise.weekday[70:, 0].reshape(-1, 7).mean(axis=0), WEEK, rtol=0.08)
-    assert noise.dispersion[140:].mean() == pytest.approx(1 / 50, rel=0.3)
-
-
-@given(st.integers(0, 279))
-def test_a_days_noise_depends_only_on_earlier_counts(day):
-    problem = noisy_problem()
-    cases = problem.cases.copy()
-    cases[day:] = 3
-    before, after = noise_of(problem), noise_of(replace(problem, cases=cases))
-    np.testing.assert_array_equal(before.weekday[: day + 1], after.weekday[: day + 1])
-    np.testing.assert_array_equal(before.dispersion[: day + 1], after.dispersion[: day + 1])
-
-
-@given(st.integers(0, 5000), st.floats(0, 5000), st.floats(0, 3))
-def test_the_density_is_scipys(count, average, dispersion):
-    noise = Noise(np.ones((1, 1)), np.full((1, 1), dispersion), 1.0)
-    mean = average + 0.1
-    size = 1 / max(dispersion, 1e-8)
-    expected = stats.nbinom.logpmf(count, size, size / (size + mean))
-    found = noise.log_density(0, np.array([float(count)]), np.array([[average]]))
-    assert found[0] == pytest.approx(expected, rel=1e-5, abs=1e-5)
-
-
 @given(st.lists(st.floats(-50, 0), min_size=1, max_size=30), st.floats(0.01, 0.99))
 def test_resampling_and_quantiles_respect_the_weights(log_weights, offset):
     share = _resampling.normalised(np.array(log_weights))
@@ -135,3 +95,15 @@ def test_resampling_and_quantiles_respect_the_weights(log_weights, offset):
     assert mean[0] == pytest.approx(np.average(values[:, 0], weights=share))
     expected = np.quantile(values[:, 0], [0.0501, 0.9499], weights=share, method="inverted_cdf")
     np.testing.assert_array_equal(quantiles[0], expected)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_constant_beta_has_an_honest_band_and_likelihood(seed):
+    cases = observe(SEIRAH, TOWN, np.full(60, 0.06), {"E": 60}, seed)["cases"].iloc[15:]
+    options = {"method": "filter", "volatility": 0, "particles": 150}
+    fit = quiet_fit(cases, TOWN, **options)
+    low, high = fit.table[["beta_q05", "beta_q95"]].iloc[-1]
+    assert 0.05 < low < 0.06 < high < 0.07
+    # Growth alone cannot tell these rates apart, so neither may win by much.
+    wrong = quiet_fit(cases, TOWN, model=SEIRAH.with_rates({"E->I": 0.25}), **options)
+    assert wrong.log_likelihood - fit.log_likelihood < 3

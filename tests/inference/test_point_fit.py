@@ -63,16 +63,21 @@ def test_weekly_totals_are_fitted_as_totals(truth):
 
 
 def test_a_scaled_city_and_partial_reporting_are_told_in_real_people(truth):
+    """Bisection sees only the scaled counts, so its two fits are the same."""
+    cases, options = truth["cases"].iloc[:20], {"method": "bisection", "rng": 3}
     tenfold = er.Metropolis(
         [er.Region(r.name, 10 * r.population, 10 * r.commuters) for r in BIG_TOWN.regions],
         scale=0.1,
         rng=1,
     )
-    plain = er.fit(truth["cases"], BIG_TOWN, rng=3).table
-    scaled = er.fit(5 * truth["cases"], tenfold, reporting=0.5, rng=3).table
+    plain = er.fit(cases, BIG_TOWN, **options).table
+    scaled = er.fit(5 * cases, tenfold, reporting=0.5, **options).table
     np.testing.assert_allclose(scaled["beta"], plain["beta"])
     np.testing.assert_allclose(scaled["fitted"], 5 * plain["fitted"])
     np.testing.assert_allclose(scaled[["E", "R"]], 10 * plain[["E", "R"]])
+    fit = er.fit(5 * truth["cases"], tenfold, reporting=0.5, rng=3)
+    assert missed(fit, truth) < 0.10
+    assert fit.table["E"].sum() == pytest.approx(10 * truth["E"].sum(), rel=0.05)
 
 
 def test_each_region_gets_its_own_beta():
@@ -117,7 +122,7 @@ def test_shortcuts_in_trials_choose_as_whole_trials_would(monkeypatch, compariso
         cases = town_wave()["cases"].iloc[:30]
         return [
             quiet_fit(cases, TOWN, method=m, comparison=comparison, threads=1).table
-            for m in ("search", "bisection")
+            for m in ("search", "bisection")[comparison == "cases" :]
         ]
 
     expected, aim = fits(), Trials.aim
@@ -146,16 +151,20 @@ def test_a_fit_imports_infections_rather_than_die_out():
     fit = quiet_fit(cases, TOWN)
     assert fit.imported == fit.table["imported"].sum() > 0
     assert fit.table["fitted"].iloc[-20:].sum() == pytest.approx(120, rel=0.2)
-    extinct = quiet_fit(cases, TOWN, imports=False).table.iloc[-20:]
-    assert not extinct[["fitted", "beta"]].to_numpy().any()
+    extinct = quiet_fit(cases, TOWN, imports=False)
+    assert not extinct.table["fitted"].iloc[-20:].any()
+    assert "let it be kept alive with imports=True" in " ".join(extinct.warnings)
 
 
-def test_impossible_data_is_flagged():
+@pytest.mark.parametrize(
+    ("method", "sign"), [("search", "were reported"), ("bisection", "upper bound of 0.5 for")]
+)
+def test_impossible_data_is_flagged(method, sign):
     cases = np.repeat([2.0, 3000.0, 2.0], [15, 10, 25])
     with pytest.warns(er.EpiriskWarning) as caught:
-        fit = er.fit(cases, TOWN, max_beta=0.5, rng=0)
+        fit = er.fit(cases, TOWN, method=method, max_beta=0.5, rng=0)
     assert tuple(str(warning.message) for warning in caught) == fit.warnings
-    for cause in ("The fit is poor", "upper bound of 0.5 for", "lower bound for"):
+    for cause in ("The fit is poor", sign, "lower bound for"):
         assert cause in " ".join(fit.warnings)
 
 

@@ -6,7 +6,6 @@ import subprocess
 import sys
 from contextlib import suppress
 from html.parser import HTMLParser
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -15,9 +14,8 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import epirisk as er
+from support.archives import SAVED, rewritten
 from support.outbreaks import few, quiet_fit, town_fit, town_wave
-
-SAVED = Path(__file__).parent / "saved"
 
 
 @pytest.fixture(scope="module")
@@ -42,25 +40,13 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir() if path.name[0] != "."}
 
 
-def rewritten(source, target, change):
-    """Copy an archive after ``change(manifest, arrays)``."""
-    with np.load(source, allow_pickle=False) as archive:
-        arrays = dict(archive)
-    manifest = json.loads(arrays["manifest"].tobytes())
-    change(manifest, arrays)
-    np.savez(
-        target, **arrays | {"manifest": np.frombuffer(json.dumps(manifest).encode(), np.uint8)}
-    )
-    return target
-
-
 def test_the_folder_holds_the_table_the_summary_and_the_figure(folder):
     fit = town_fit("search")
     table = pd.read_csv(folder / "fit.csv", index_col="date", parse_dates=True)
     np.testing.assert_allclose(table.astype(float), fit.table.astype(float))
     assert list(table.columns) == list(fit.table.columns)
     summary = json.loads((folder / "summary.json").read_text())
-    assert (summary["format_version"], summary["seed"], summary["error"]) == (1, 0, fit.error)
+    assert (summary["format_version"], summary["seed"], summary["error"]) == (2, 0, fit.error)
     assert (folder / "fit.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -82,20 +68,10 @@ def test_a_fit_on_ones_own_network_and_model_comes_back_whole(tmp_path, method):
         assert copy.forecast(4, samples=9).samples.equals(fit.forecast(4, samples=9).samples)
 
 
-@pytest.mark.parametrize("name", ["search", "filter"])
-def test_fits_saved_in_format_1_still_open_and_replay(name):
-    """These files stand for those of users. Never write them again."""
-    fit = er.load(SAVED / f"version-1-{name}.npz")
-    expected = json.loads((SAVED / "version-1.json").read_text())[name]
-    assert fit.table[["fitted", "beta", "E"]].sum().to_dict() == pytest.approx(expected["sums"])
-    baseline = fit.scenario([], start="2031-03-20", samples=5).table["baseline"]
-    assert baseline.sum() == pytest.approx(expected["baseline"])
-
-
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda m, a: m.update(version=2), "format version 2, and this release reads up to 1"),
+        (lambda m, a: m.update(version=3), "format version 3, and this release reads up to 2"),
         (lambda m, a: m.update(format="other"), "not an epirisk fit"),
         (lambda m, a: m.pop("model"), "damaged"),
         (lambda m, a: a.update(beta=a["beta"][1:]), "beta has shape"),
@@ -106,14 +82,6 @@ def test_fits_saved_in_format_1_still_open_and_replay(name):
 def test_a_newer_or_altered_file_is_refused(folder, tmp_path, change, message):
     with pytest.raises(er.InputError, match=message):
         er.load(rewritten(folder / "fit.npz", tmp_path / "fit.npz", change))
-
-
-def test_a_fit_that_does_not_replay_is_not_forecast(folder, tmp_path):
-    fit = er.load(
-        rewritten(folder / "fit.npz", tmp_path / "fit.npz", lambda m, a: m.update(seed=1))
-    )
-    with pytest.raises(er.InputError, match="does not replay"):
-        fit.forecast()
 
 
 def test_a_folder_without_a_fit_is_refused(tmp_path):

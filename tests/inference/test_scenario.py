@@ -55,7 +55,7 @@ def test_the_fits_imports_are_repeated_in_both_arms():
 def test_doses_are_real_people_in_a_scaled_city():
     def averted(times):
         city = er.Metropolis([er.Region("a", 40_000 * times)], scale=1 / times, rng=0)
-        fit = quiet_fit(np.full(20, 50.0 * times), city)
+        fit = quiet_fit(np.full(20, 50.0 * times), city, method="bisection")
         return fit.scenario(Vaccination(1000 * times), samples=10).cases_averted.mean
 
     unscaled = averted(1)
@@ -88,7 +88,9 @@ def test_progress_changes_no_result():
 
 def test_a_trigger_counts_the_cases_that_are_reported():
     def averted(reporting, level):
-        fit = quiet_fit(np.full(20, 40.0 * reporting), TOWN, reporting=reporting)
+        fit = quiet_fit(
+            np.full(20, 40.0 * reporting), TOWN, reporting=reporting, method="bisection"
+        )
         policy = Transmission(0, when=Trigger("cases", on=level))
         return fit.scenario(policy, days=10, samples=5).infections_averted.mean
 

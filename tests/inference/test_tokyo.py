@@ -15,7 +15,8 @@ def study(real_data):
 @pytest.mark.parametrize(("method", "most"), [("search", 0.05), ("bisection", 0.10)])
 def test_all_of_tokyo_is_fitted(study, method, most):
     cases, commuting = study
-    fit = er.fit(cases, er.Metropolis.tokyo(rng=0), commuting=commuting, method=method, rng=0)
+    fit = quiet_fit(cases, er.Metropolis.tokyo(rng=0), commuting=commuting, method=method)
+    assert [note[:18] for note in fit.warnings] == ["2 days were pooled"]
     assert fit.table["observed"].sum() == 208_296
     assert fit.error <= most
     monthly = fit.table["beta"].resample("MS").mean()

@@ -22,18 +22,25 @@ class MeanDynamics:
         self._disease, self._steps = natural_history(model), steps_per_day
 
     def project(
-        self, counts: Floats, rate: Floats, susceptible: Floats | float = 1e30
+        self,
+        counts: Floats,
+        rate: Floats,
+        susceptible: Floats | float = 1e30,
+        arrivals: Floats | None = None,
     ) -> tuple[Floats, Floats]:
         """Return the [run, day, series] observed flows and infections.
 
         ``counts`` is [run, series, state]. ``rate`` is [run, day, series]: the infections a day by
-        one person of infectivity 1, until the [run, series] ``susceptible`` run low.
+        one person of infectivity 1, until the [run, series] ``susceptible`` run low. ``arrivals``
+        is [day, series, state]: the people who are added each morning.
         """
         disease, shape = self._disease, counts.shape[:2]
         observed, infections = np.zeros_like(rate), np.zeros_like(rate)
         counts = counts.reshape(-1, counts.shape[-1])
         first = left = np.maximum(np.broadcast_to(susceptible, shape).ravel(), 1e-9)
         for day in range(rate.shape[1]):
+            if arrivals is not None:
+                counts = counts + np.tile(arrivals[day], (shape[0], 1))
             for _ in range(self._steps):
                 new = counts @ disease.infectivity * rate[:, day].ravel() / self._steps
                 new = left * -np.expm1(-new / first)

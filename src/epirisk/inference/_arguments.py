@@ -28,6 +28,7 @@ from epirisk.models import Model, natural_history, seirah
 from epirisk.observation import (
     Timeline,
     first_date,
+    first_span,
     imported_cases,
     is_releases,
     read_cases,
@@ -37,7 +38,7 @@ from epirisk.populations import AnyPopulation, Calendar, checked_population, str
 from epirisk.simulation import anchored
 
 _BRISK_R0 = 4  # The default step suits outbreaks of up to this.
-_PAPER_SEEDS = 3  # Exposed people in each region.
+_PAPER_SEEDS, _PAPER_DAYS = 3, 7  # Exposed people in each region, and the look-ahead.
 
 
 def pose(
@@ -115,7 +116,9 @@ def pose(
     )
     automatic = {
         "max_beta": largest_beta(model, structure, steps, weights),
-        "look_ahead": scales.look_ahead(method),
+        "look_ahead": _PAPER_DAYS
+        if options["comparison"] == "paper"
+        else scales.look_ahead(method, first_span(table.to_numpy(), spans)),
         "volatility": scales.volatility,
         "particles": (1000 if population.size <= 10**6 else 200) if method == "filter" else 1,
     }

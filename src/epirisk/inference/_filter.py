@@ -18,7 +18,7 @@ from epirisk.inference._problem import Problem, noise_ahead
 from epirisk.inference._replay import digest, join_traces, live_day, replay, warn_of_idle
 from epirisk.inference._seeding import reporting_of
 from epirisk.models import tables
-from epirisk.observation import WEEK
+from epirisk.observation import WEEK, first_span
 
 _RESAMPLE_BELOW = 0.5  # Of the particles.
 _SEED_SPREAD = 0.6  # The standard deviation of the logarithm of the number of seeds.
@@ -67,10 +67,11 @@ class _Filter:
         self.day = earlier.settled if earlier else 0
         self.everyone: Indices = np.arange(settings.particles)
         self.noise, self.reporting = noise_ahead(problem), reporting_of(problem)
-        self.guide = Guide(problem, engine.mean, self.reporting, self.noise)
-        self.lag = int(np.clip(settings.look_ahead // 2 - 1, 1, _MOST_LAG))
-        self.memory = self.lag + WEEK + len(settings.delay) + int(problem.reports.spans.max())
         self.known_imports = _seeding.whole_people(known_imports(problem) * problem.scale, 0)
+        self.guide = Guide(problem, engine.mean, self.reporting, self.noise, self.known_imports)
+        longest = max(_MOST_LAG, first_span(problem.cases, problem.spans))
+        self.lag = int(np.clip(settings.look_ahead // 2 - 1, 1, longest))
+        self.memory = self.lag + WEEK + len(settings.delay) + int(problem.reports.spans.max())
         reports = problem.reports
         self.flows = reports.by_day(reports.cleaned / reports.complete) / problem.per_flow
 
@@ -106,7 +107,7 @@ class _Filter:
         problem, given = self.problem, self.problem.settings.initial_beta
         if problem.initial is not None and given:
             return _seeding.steady_carriers(problem), np.full(problem.cases.shape[1], given)
-        paths = implied(problem, min(problem.time_scales.seed_days, problem.days))
+        paths = implied(problem, min(problem.seed_days, problem.days))
         beta = np.exp([path.log_r[0] for path in paths.series]) * problem.critical_beta
         return carriers_at_start(problem, paths), np.full_like(beta, given) if given else beta
 

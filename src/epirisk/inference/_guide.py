@@ -19,7 +19,7 @@ import numpy as np
 from epirisk._checks import Counts, Floats
 from epirisk.engines import MeanDynamics
 from epirisk.inference import _random_walk
-from epirisk.inference._implied import susceptibility
+from epirisk.inference._implied import entry_state, susceptibility
 from epirisk.inference._problem import Problem
 from epirisk.inference._renewal import open_share
 from epirisk.inference._replay import Trace
@@ -54,6 +54,7 @@ class Guide:
     dynamics: MeanDynamics
     reporting: Reporting
     noise: Noise
+    imports: Counts  # [day, series]: those that are known.
 
     def _contacts(self, day: int, recent: Trace | None, share: Floats) -> Floats:
         """Return the [series] contacts that are open to infection, from the last week."""
@@ -98,7 +99,8 @@ class Guide:
         rate[-days:] *= np.exp(_NUDGE * np.eye(days))[:, :, None]
         left = extended(people) @ susceptibility(problem.typical)
         rate *= (left / problem.series_sizes)[:, None]
-        flows, infections = self.dynamics.project(extended(people), rate, left)
+        arrivals = self.imports[window, :, None] * np.eye(people.shape[-1])[entry_state(problem)]
+        flows, infections = self.dynamics.project(extended(people), rate, left, arrivals)
         if recent is not None:
             earlier = recent.flows[..., tables(problem.model).observed].sum(axis=-1)
             flows = np.concatenate([extended(problem.by_series(earlier)), flows], axis=1)

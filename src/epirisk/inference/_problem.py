@@ -195,6 +195,14 @@ class Problem:
     def reports(self) -> Reports:
         return self.screened[0]
 
+    @property
+    def seed_days(self) -> int:
+        """The first days, whose counts say who was infected at the start. They hold two or more."""
+        counted = np.flatnonzero(~np.isnan(self.reports.counts).all(axis=1))
+        return max(
+            14, 2 * self.time_scales.look_ahead("search"), int(counted[:2].max(initial=0)) + 1
+        )
+
     @cached_property
     def target(self) -> Floats:
         """[day, series]: what the simulation should show, in simulated people."""

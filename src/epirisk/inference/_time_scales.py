@@ -8,9 +8,11 @@ from epirisk._checks import Floats
 from epirisk.inference._response import days_until, infected, mean_day
 from epirisk.inference._settings import MAX_LOOK_AHEAD
 from epirisk.models import Model
+from epirisk.observation import WEEK
 
 # The standard deviation of log beta's change in one generation: see docs/forecasts.md.
 _DRIFT = 0.16
+_SOON = 4  # Days.
 _LONGEST_GENERATION = 60  # Days; for a disease that is never cleared.
 
 
@@ -28,15 +30,12 @@ class TimeScales(NamedTuple):
     def volatility(self) -> float:
         return float(f"{_DRIFT / np.sqrt(self.generation):.2g}")
 
-    @property
-    def seed_days(self) -> int:
-        """The first days, whose counts say who was infected at the start."""
-        return max(14, 2 * self.look_ahead("search"))
-
-    def look_ahead(self, method: str) -> int:
-        """Return the days of later counts that a day's beta needs."""
+    def look_ahead(self, method: str, span: int = 1) -> int:
+        """Return the days of later counts, of ``span`` days each, that a day's beta needs."""
         days = max(mean_day(self.reporting), self.generation / 2) + 1
         if method == "bisection":
             # Its trials are judged on all their days, so few may come before the first reports.
-            days = max(days, 7 * (days_until(self.reporting, 0.1) - 2))
-        return min(round(days) * (1 + (method == "filter")), MAX_LOOK_AHEAD)
+            days = 1.5 * days if days_until(self.reporting, 0.1) > _SOON else min(days, WEEK)
+        return min(
+            2 * max(round(days), span) if method == "filter" else round(days), MAX_LOOK_AHEAD
+        )

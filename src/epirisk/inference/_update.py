@@ -135,7 +135,10 @@ def still_valid(old: Problem, estimates: Estimates, new: Problem) -> Estimates |
     else:
         pairs.append((old.target, new.target))
     same = np.all([_same_days(*pair) for pair in pairs], axis=0)
-    changed, first = old.days if same.all() else int(same.argmin()), old.time_scales.seed_days
+    changed, first = (
+        old.days if same.all() else int(same.argmin()),
+        max(old.seed_days, new.seed_days),
+    )
     if changed < first or not _same_days(old.target[:first], new.target).all():
         return None
     if settings.filtering:

@@ -9,6 +9,6 @@ from epirisk.observation._completeness import (
 )
 from epirisk.observation._noise import Noise, running_sum
 from epirisk.observation._reporting import Reporting
-from epirisk.observation._reports import LONGEST_SPAN, Reports
+from epirisk.observation._reports import LONGEST_SPAN, Reports, first_span
 from epirisk.observation._screening import screen
 from epirisk.observation._timeline import WEEK, Timeline, week_sums

@@ -13,6 +13,11 @@ _DOUBTED = 0.2  # Slack.
 LONG = 4  # A count of this many days or more shows no weekday effect.
 
 
+def first_span(counts: Floats, spans: Counts) -> int:
+    """Return the most days that a count covers on the first two days with any."""
+    return int(spans[~np.isnan(counts).all(axis=1)][:2].max())
+
+
 @dataclass(frozen=True, eq=False)
 class Reports:
     """What every method compares with. Each array is [day, series].

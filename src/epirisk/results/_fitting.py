@@ -75,7 +75,8 @@ def fit(
         screening: Whether to pool unreported days with the count that made up for them, and to
             give little weight to wild counts and to last counts that look incomplete.
         look_ahead: m, the days of later cases that a day's beta needs, 1 to 60; by default about
-            the mean delay from infection to report, or twice that for the filter.
+            the mean delay from infection to report, twice that for the filter, and 7 with the
+            paper's comparison.
         initial_beta: A guess at the first day's beta, and the median of its prior.
         max_beta: The upper bound of beta; by default 1, or less if a step allows less.
         particles: For the filter; by default 1,000 up to a million people, and 200 above.
@@ -87,7 +88,8 @@ def fit(
             in order or by day, as in ``{2: 0.5, 3: 0.5}``.
         steps_per_day: As in :func:`simulate`.
         checkpoint: A file in which to keep the work so far. If the fit is killed, the same call
-            carries on from there. It is removed when the fit is complete.
+            carries on from there; ``"search"`` starts again, which is as quick as catching up. It
+            is removed when the fit is complete.
         rng: The seed, or a NumPy generator.
         threads: By default every core. Results do not depend on it.
         progress: Called after each day with the days done and the days in all.

@@ -1,0 +1,54 @@
+"""The parts of the default fit, each against something that does not use it."""
+
+import numpy as np
+import pytest
+from hypothesis import given, strategies as st
+from scipy import stats
+
+import epirisk as er
+from epirisk.inference._least_squares import BlockLeastSquares
+from epirisk.inference._response import infected, mean_day
+from support import recovery
+from support.outbreaks import quiet_fit
+
+
+@given(st.integers(1, 5), st.integers(1, 4), st.integers(0, 3), st.integers(0, 99))
+def test_block_least_squares_is_the_dense_solution(blocks, overlap, more, seed):
+    rng, size = np.random.default_rng(seed), overlap + more
+    rows = rng.normal(size=(blocks, 2 * size + 1, overlap + size))
+    rows[0, :, :overlap] = 0
+    dense = np.zeros((*rows.shape[:2], overlap + blocks * size))
+    for k, block in enumerate(rows):
+        dense[k, :, k * size : (k + 1) * size + overlap] = block
+    dense, residuals = np.vstack(dense)[:, overlap:], rng.normal(size=rows.shape[:2])
+    covariance, found = np.linalg.inv(dense.T @ dense), BlockLeastSquares(rows, overlap)
+    expected = np.linalg.lstsq(dense, residuals.ravel())[0]
+    np.testing.assert_allclose(found.solve(residuals).ravel(), expected, atol=1e-9)
+    variances, leverage = found.variances()
+    np.testing.assert_allclose(variances.ravel(), covariance.diagonal())
+    np.testing.assert_allclose(leverage.ravel(), (dense @ covariance @ dense.T).diagonal())
+    white = np.linalg.solve(np.linalg.cholesky(covariance), np.vstack(found.draws(4000)))
+    # Each product of two standard normals has a variance of at most 2.
+    assert np.abs(white @ white.T / 4000 - np.eye(len(white))).max() < 5 * np.sqrt(2 / 4000)
+
+
+@pytest.mark.parametrize("name", recovery.DISEASES)
+def test_the_response_to_an_infection_has_the_models_means(name):
+    disease = recovery.DISEASES[name]
+    response = infected(disease.model(), 24)
+    assert response.pressure.sum() == pytest.approx(disease.infectious[0], rel=0.01)
+    assert mean_day(response.pressure) == pytest.approx(disease.generation, abs=0.06)
+    stages = disease[:3] if disease.later else disease[:1]
+    assert mean_day(response.flows) == pytest.approx(sum(mean for mean, _ in stages), abs=0.06)
+    assert response.flows.sum() == pytest.approx(disease.severe, rel=0.01)
+
+
+@pytest.mark.parametrize("growth", [-0.05, 0.03, 0.1])
+def test_r_follows_from_growth_for_gamma_stays(growth):
+    # Wearing, Rohani and Keeling's formula, for a latent period of 4 days and an infectious of 5.
+    expected = 5 * growth * (1 + 4 * growth / 3) ** 3 / (1 - (1 + 5 * growth / 2) ** -2)
+    stays = {"E": stats.gamma(3, scale=4 / 3), "I": stats.gamma(2, scale=5 / 2)}
+    model = er.models.seir(sigma=1 / 4, gamma=1 / 5).with_stays(stays)
+    cases = np.round(2000 * np.exp(growth * np.arange(-20, 20)))
+    fit = quiet_fit(cases, er.Mixing(10**9), model=model, steps_per_day=12)
+    assert fit.table["rt"].iloc[5:].tolist() == pytest.approx([expected] * 35, rel=0.015)
