@@ -14,7 +14,11 @@ R0, DAYS = 2.5, 45
 MODEL = er.Model(
     ["S", "E", "P", "I", "R"],
     infections=[er.Infection("S", "E", by="I")],
-    transitions=[er.Transition("E", "I", 1), er.Transition("P", "I", 1), er.Transition("I", "R", 0.3)],
+    transitions=[
+        er.Transition("E", "I", 1),
+        er.Transition("P", "I", 1),
+        er.Transition("I", "R", 0.3),
+    ],
     stays={"E": 2 * DAYS, "P": dict.fromkeys([1, 1.25, 1.5, 1.75], 1)},
 )
 
@@ -28,9 +32,19 @@ def populations():
     gamma = chance.gamma(0.1, 10, 2000)
     yield "well mixed", er.Mixing(10**6), 1
     yield "small world", ring, 1
-    yield "gamma(0.1) traits", er.Network.newman_watts(2000, 40, 0, rng=0).with_traits(infectiousness=gamma), 1
+    yield (
+        "gamma(0.1) traits",
+        er.Network.newman_watts(2000, 40, 0, rng=0).with_traits(infectiousness=gamma),
+        1,
+    )
     yield "two days a week", er.Network.from_layers({"club": ring}, weekdays={"club": [0, 1]}), 7
-    yield "timed contacts", er.Network.from_contacts(pairs, times, duration=1, time_unit="h", frames_per_day=4, period=31), 31
+    yield (
+        "timed contacts",
+        er.Network.from_contacts(
+            pairs, times, duration=1, time_unit="h", frames_per_day=4, period=31
+        ),
+        31,
+    )
     yield "city", er.Metropolis(regions, rng=0), 1
     yield "city, redrawn", er.Metropolis(regions, commuters="redrawn", rng=0), 1
 
@@ -46,4 +60,4 @@ if __name__ == "__main__":
             sizes += run.outbreak_sizes.tolist()
             spread = {"beta": run.beta, "steps_per_day": run.steps_per_day}
         error = np.std(sizes) / np.sqrt(len(sizes))
-        print(f"{name:20}{np.mean(sizes):.3f} ± {error:.3f}  beta {run.beta:.4g}, {run.steps_per_day} steps a day")
+        print(f"{name:20}{np.mean(sizes):.3f} ± {error:.3f} at beta {run.beta:.4g}")

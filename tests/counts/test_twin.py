@@ -1,12 +1,9 @@
 """The counts kernel equals its Python twin, whatever the threads and the instruction set."""
 
 import hashlib
-import os
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 import pytest
@@ -18,6 +15,7 @@ from epirisk.engines import engine_for, make_plan
 from epirisk.interventions import Importation, Layer, Transmission, Trigger, Vaccination
 from epirisk.populations import structure_of
 from support import counts_twin, mixings
+from support.dispatch import without_avx2
 from support.interrupts import assert_ctrl_c_stops
 
 MODEL = er.Model(
@@ -89,14 +87,16 @@ def test_threads_executors_batches_and_pauses_change_nothing():
         assert getattr(stepped, table).equals(getattr(whole, table).loc[:0])
 
 
+def test_a_seed_gives_the_same_bits_on_every_platform_and_in_every_release():
+    # Saved fits are replayed from their seed.
+    assert digest() == "8c07f251e858f2e02095463daa42fc092d904f87ac932872a8f31142949d4dc8"
+
+
 def test_portable_code_gives_the_same_bits():
-    code = f"import runpy; print(runpy.run_path({__file__!r})['digest']())"
-    paths = os.pathsep.join([str(Path(__file__).parents[1]), *sys.path])
-    environment = os.environ | {"EPIRISK_CPU": "portable", "PYTHONPATH": paths}
-    done = subprocess.run(
-        [sys.executable, "-c", code], env=environment, capture_output=True, text=True
-    )
-    assert done.stdout.strip() == digest(), done.stderr
+    setting = {"beta": 0.3, "days": 12, "initial": {"I": 3000}, "replicates": 20, "rng": 0}
+    people = mixings.scaled(mixings.COUNTRY, 100)
+    call = partial(er.simulate, TIMED.with_dispersion(0.3), people, steps_per_day=2, **setting)
+    assert without_avx2([call])[0].flows_by_group.equals(call().flows_by_group)
 
 
 FLOW = st.tuples(

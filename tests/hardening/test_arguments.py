@@ -40,6 +40,15 @@ ARRAYS = {
     ),
     "people": (lambda x: simulated(initial={"I": x}), np.array([3.0, 17, 5])),
     "cases": (fitted, CASES),
+    "sizes": (lambda x: simulated(er.Mixing(x, contacts=np.eye(2))), np.array([40.0, 64])),
+    "contacts": (
+        lambda x: simulated(er.Mixing([50, 50], contacts=x)),
+        np.array([[3, 1.5], [1.5, 2]]),
+    ),
+    "commuters": (
+        lambda x: simulated(er.Mixing([[60], [60]], commuting=x), beta=2, initial={"I": {"0": 9}}),
+        np.array([[0.0, 40], [20, 0]]),
+    ),
 }
 
 

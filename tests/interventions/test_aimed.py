@@ -100,6 +100,10 @@ def test_rates_seeds_and_policies_act_by_group(people):
     assert_share(flows["I->H"], 20_000, [0, 0.05, 0.2])
     assert_share(flows["I->R"], 20_000, [0.2, 0.6, 0.2])
 
+    by_rates = {"I->H": pd.Series({"0-19": 0}), "I->R": {"20-64": [0.6]}}
+    same = run(people, rates=by_rates, initial={"I": 300}, days=1, steps_per_day=1, replicates=200)
+    assert same.flows.equals(done.flows)
+
     shielded = Transmission(0, groups="65+"), Importation(2, groups="0-19")
     done = run(people, *shielded, beta=0.9, initial={"I": {"20-64": 9}})
     assert done.counts_by_group.loc[0, 0]["I"].tolist() == [0, 9, 0]

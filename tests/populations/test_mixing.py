@@ -202,3 +202,35 @@ def test_a_country():
     np.testing.assert_allclose(totals, totals.T)
     with pytest.raises(er.InputError, match="cannot build the country 'Atlantis'"):
         er.Mixing.of("Atlantis")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "age,people\n0-19,\n20+,30\n",
+        "town,people\nAyr,20\nElgin,30\nOban,\n",
+        "0-19,n/a\n20+,30\n",
+        "0,about 20\n1,30\n2,40\n",
+    ],
+)
+def test_a_row_without_its_number_is_never_passed_over(tmp_path, text):
+    (tmp_path / "sizes").write_text(text)
+    with pytest.raises(er.InputError, match="line"):
+        er.Mixing(tmp_path / "sizes")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a,b,900\na,c,30\nb,a,200\nc,a,40\n",
+        "count,year,to,from\n900,1,b,a\n30,1,c,a\n200,1,a,b\n40,1,a,c\n",
+        ",a,b,c\na,0,900,30\nb,200,0,0\nc,40,0,0\n",
+        "0,900,30\n200,0,0\n40,0,0\n",
+    ],
+)
+def test_files_of_commuters_are_square_or_long(tmp_path, text):
+    (tmp_path / "pairs").write_text(text)
+    SIZES.to_csv(tmp_path / "sizes")
+    people = er.Mixing(tmp_path / "sizes", commuting=tmp_path / "pairs")
+    assert people.commuting.to_numpy().tolist() == PAIRS
+    np.testing.assert_array_equal(people.sizes, SIZES)

@@ -67,6 +67,20 @@ Block::Block(const System& system, const Runs& runs, size_t first, size_t size, 
   }
 }
 
+bool Block::over() {
+  for (size_t state = 0; state < system_.states; ++state) {
+    const Compartment& here = system_.compartments[state];
+    auto infects = [&](const Pressure& pressure) { return pressure.weights[state] > 0; };
+    const std::vector<Pressure>& pressures = system_.pressures;
+    if (here.exits.empty() && std::none_of(pressures.begin(), pressures.end(), infects)) continue;
+    const double* const people = table_[here.first];
+    if (std::any_of(people, people + here.rows * width_, [](double n) { return n > 0; })) {
+      return false;
+    }
+  }
+  return true;
+}
+
 void Block::save() {
   for_each_entry([](const double& own, double& theirs) { theirs = own; });
 }

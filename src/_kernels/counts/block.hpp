@@ -42,6 +42,8 @@ class Block {
   Block(const System& system, const Runs& runs, size_t first, size_t size, Cancel& cancel);
 
   void run_day(const Schedule& schedule, size_t day, const Tallies& tallies);
+  // Whether nobody is left who could infect or move on, whatever the days may bring.
+  bool over();
   void save();
 
  private:

@@ -96,7 +96,7 @@ void advance(const System& system, const Runs& runs, const Schedule& schedule,
   Cancel cancel(poll);
   parallel_for((runs.count + size - 1) / size, threads, cancel, [&](size_t task, size_t) {
     Block block(system, runs, task * size, std::min(size, runs.count - task * size), cancel);
-    for (size_t day = 0; day < days; ++day) block.run_day(schedule, day, tallies);
+    for (size_t day = 0; day < days && !block.over(); ++day) block.run_day(schedule, day, tallies);
     block.save();
   });
 }

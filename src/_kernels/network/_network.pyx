@@ -320,7 +320,7 @@ cdef class Engine:
 
     def advance(
         self, Batch batch not None, const uint64_t[::1] keys not None,
-        const double[:, :, ::1] beta not None, const double[:, :, ::1] rates not None,
+        const double[:, :, ::1] beta not None, const double[:, ::1] rates not None,
         const double[:, ::1] layer_weights not None, const double[::1] commuting not None,
         const uint32_t[::1] isolated not None, bint keep, bint record, int threads,
         const double[:, ::1] exposure=None, int64_t[:, :, :, ::1] by_group=None,
@@ -330,16 +330,18 @@ cdef class Engine:
         cdef Py_ssize_t regions = self.population.regions
         require(beta.shape[0] in (1, runs) and beta.shape[2] in (1, regions), "beta")
         cdef Py_ssize_t groups = self.population.population.get().groups
-        require(rates.shape[0] in (1, days) and rates.shape[1] == self.transitions, "rates")
-        require(rates.shape[2] in (1, groups), "rates")
+        # Each day has a rate for each transition, or for each transition and group.
+        require(rates.shape[0] in (1, days), "rates")
+        require(rates.shape[1] in (self.transitions, self.transitions * groups), "rates")
         require(layer_weights.shape[0] == days, "layer_weights")
         require(layer_weights.shape[1] == self.population.layers, "layer_weights")
         require(commuting.shape[0] == days, "commuting")
         cdef cpp.Schedule schedule
         schedule.days, schedule.beta = days, &beta[0, 0, 0]
         schedule.beta_by_run, schedule.beta_by_region = beta.shape[0] != 1, beta.shape[2] != 1
-        schedule.rates, schedule.layer_weights = &rates[0, 0, 0], &layer_weights[0, 0]
-        schedule.rates_by_day, schedule.rates_by_group = rates.shape[0] != 1, rates.shape[2] != 1
+        schedule.rates, schedule.layer_weights = &rates[0, 0], &layer_weights[0, 0]
+        schedule.rates_by_day = rates.shape[0] != 1
+        schedule.rates_by_group = rates.shape[1] != self.transitions
         if exposure is not None:
             require(exposure.shape[0] == days and exposure.shape[1] == groups, "exposure")
             schedule.exposure = &exposure[0, 0]

@@ -147,12 +147,13 @@ class AgentEngine:
         isolated: People = NO_PEOPLE,
         by_group: Counts | None = None,
     ) -> Advanced:
+        rates = plan.rates_by_group
         return Advanced(
             *self._kernel.advance(
                 batch,
                 keys,
                 np.ascontiguousarray(plan.beta),
-                np.ascontiguousarray(plan.rates_by_group),
+                np.ascontiguousarray(rates).reshape(len(rates), rates.shape[1] * rates.shape[2]),
                 plan.layer_weights * self._largest_factor,
                 plan.commuting,
                 isolated,

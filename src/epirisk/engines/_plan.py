@@ -145,6 +145,11 @@ def beta_or_r0(beta: object, r0: object) -> tuple[str, Any]:
     return ("beta", beta) if r0 is None else ("r0", r0)
 
 
+def _names_groups(rate: Any) -> bool:
+    labelled = isinstance(rate, pd.Series) and rate.index.inferred_type in ("string", "interval")
+    return labelled or isinstance(rate, Mapping)
+
+
 def _daily_group_rates(model: Model, groups: tuple[str, ...], rates: object, days: int) -> Floats:
     """Return [1 or day, transition, group] rates: the model's, but where ``rates`` has another."""
     if not isinstance(rates, Mapping | None):
@@ -152,7 +157,7 @@ def _daily_group_rates(model: Model, groups: tuple[str, ...], rates: object, day
     table = np.repeat(group_rates(model, groups)[None], days if rates else 1, axis=0)
     for flow, value in (rates or {}).items():
         own, what = table[:, adjustable(model, "each name in rates", flow)], f"the rate of {flow}"
-        if not isinstance(value, Mapping):
+        if not _names_groups(value):
             own[:] = _checks.daily(what, value, days)[:, None]
             continue
         for name, one in value.items():
@@ -179,7 +184,7 @@ def make_plan(
     if commuting is not None and not structure.commutes:
         raise InputError("commuting applies only to a Metropolis, or a Mixing with commuters")
     grouped = by_group(model) or (
-        isinstance(rates, Mapping) and any(isinstance(one, Mapping) for one in rates.values())
+        isinstance(rates, Mapping) and any(map(_names_groups, rates.values()))
     )
     plan = Plan(
         beta=daily_beta(beta, structure.regions, days, name),

@@ -108,7 +108,10 @@ class Intervention(ABC):
         start, end = period(self.start, self.end)
         if self.when is not None:
             _checks.instance("when", self.when, Trigger)
-        vars(self).update(start=start, end=end, **self._checked())
+        vars(self).update(self._checked())
+        if start is None and isinstance(series := amount_of(self), Daily):
+            start, end = period(series.first, end)
+        vars(self).update(start=start, end=end)
 
     @abstractmethod
     def _checked(self) -> dict[str, object]:

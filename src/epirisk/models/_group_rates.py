@@ -99,7 +99,8 @@ def group_rates(model: Model, groups: tuple[str, ...]) -> Floats:
             edges.update(*(own := age_bands(flow.rate) or ()))
             for name in () if own or groups == EVERYONE else flow.rate:
                 _checks.choice(f"each group in the rates of {flow.name}", name, groups)
-    bands = [(0.0, math.inf)] if groups == EVERYONE else age_bands(groups)
+    # A population's only group is of all ages, unless its name says otherwise.
+    bands = age_bands(groups) or ([(0.0, math.inf)] if len(groups) == 1 else None)
     columns = [
         _rates_of(model, group, bands[number] if bands else None, edges)
         for number, group in enumerate(groups)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -182,7 +182,10 @@ def _flow_rates(model: Model, mixture: Mixture, plan: Plan, day: int) -> Callabl
     return flow_rates
 
 
-def _gates(model: Model) -> list[tuple[int, float, list[int]]]:
+Gates = list[tuple[int, float, list[int]]]
+
+
+def _gates(model: Model) -> Gates:
     """Return each limit's state, capacity and flows; last first, as places are freed downstream."""
     table, gates = tables(model), dict[tuple[int, float], list[int]]()
     for flow, capacity in reversed(list(enumerate(table.capacities, len(model.infections)))):
@@ -192,10 +195,14 @@ def _gates(model: Model) -> list[tuple[int, float, list[int]]]:
 
 
 def _step(
-    model: Model, flow_rates: Callable[[Floats], Floats], people: Floats, dt: float, stages: int
+    change: Floats,
+    gates: Gates,
+    stages: int,
+    flow_rates: Callable[[Floats], Floats],
+    people: Floats,
+    dt: float,
 ) -> Floats:
     """Return the [region, group, flow] people of one Runge-Kutta step."""
-    change, gates = tables(model).change.astype(float), _gates(model)
     taken = stage = np.zeros((*people.shape[:2], len(change)))
     for lead, weight in _STAGES[stages]:
         stage = dt * flow_rates(people + lead * stage @ change if lead else people)
@@ -246,6 +253,7 @@ def solve_mixing(
         np.searchsorted(times, np.arange(days + 1)),
         -_ROUNDING * mixture.sizes[..., None],
     )
+    one_step = partial(_step, change, _gates(model), stages)
     for day in range(days):
         for mover in movers:
             mover.move(people, day)
@@ -253,7 +261,7 @@ def solve_mixing(
         today = np.zeros((*people.shape[:2], len(change)))
         for step in range(midnights[day] + 1, midnights[day + 1] + 1):
             with np.errstate(over="ignore", invalid="ignore"):
-                taken = _step(model, flow_rates, people, times[step] - times[step - 1], stages)
+                taken = one_step(flow_rates, people, times[step] - times[step - 1])
                 people, today = people + taken @ change, today + taken
             if not (people >= floor).all():
                 raise too_long

@@ -1,6 +1,5 @@
 """Who works in which other region: users' tables, or laws of distance."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,7 +10,14 @@ import pandas as pd
 from epirisk import _checks
 from epirisk._checks import Counts, Floats, Indices
 from epirisk._errors import InputError
-from epirisk.populations._labelled import Matrix, names_of, order_of, positions, texts
+from epirisk.populations._labelled import (
+    Matrix,
+    commuters_columns,
+    names_of,
+    order_of,
+    positions,
+    texts,
+)
 from epirisk.populations._mixing_files import is_path, read_commuting, read_records
 
 if TYPE_CHECKING:
@@ -21,8 +27,6 @@ LAWS = ("gravity", "radiation")
 _USUAL_SHARE = 0.03
 _MOST_WORKPLACES = 100  # Of one region under a law, so that cost follows the regions.
 _LEAST_ANGLE = 1 / 6371  # One kilometre, in radians.
-_HOME = re.compile(r"ori|from|home|source|resid", re.IGNORECASE)
-_WORK = re.compile(r"dest|^to($|[^a-z])|work(?!ers)|target", re.IGNORECASE)
 
 Pairs = tuple[Indices, Indices, Floats]  # Homes, workplaces and people.
 
@@ -63,13 +67,22 @@ def _from_square(matrix: Matrix, regions: tuple[str, ...], _: Counts) -> Pairs:
     return home, work, values[home, work]
 
 
+def _sparse(matrix: Any) -> Travel:
+    entries = matrix.tocoo()
+    people = _checks.floats("the commuters", entries.data, 0, 1e15)
+
+    def pairs(regions: tuple[str, ...], _: Counts) -> Pairs:
+        if matrix.shape != (len(regions),) * 2:
+            raise InputError(f"commuting has shape {matrix.shape}, for {len(regions):,} regions")
+        return entries.row, entries.col, people
+
+    return Travel(texts(range(matrix.shape[0])), pairs)
+
+
 def _long(table: pd.DataFrame) -> Travel:
     """Columns of home, workplace and people: by their headings, or else in that order."""
-    headings = texts(table.columns)
-    found = [[i for i, name in enumerate(headings) if kind.search(name)] for kind in (_HOME, _WORK)]
-    ends = [one[0] for one in found] if all(len(one) == 1 for one in found) else [0, 1]
-    ends = ends if ends[0] != ends[1] else [0, 1]
-    people = _checks.floats("the commuters", table.iloc[:, 3 - sum(ends)].to_numpy(), 0, 1e15)
+    *ends, counted = commuters_columns(texts(table.columns)) or range(3)
+    people = _checks.floats("the commuters", table.iloc[:, counted].to_numpy(), 0, 1e15)
     codes, labels = pd.factorize(table.iloc[:, ends].to_numpy().ravel(), use_na_sentinel=False)
     names = texts(labels)
 
@@ -92,16 +105,15 @@ def _from_table(table: Any) -> Travel:
         table = [(*pair, people) for pair, people in table.items()]
         return _long(pd.DataFrame(table, columns=range(3), dtype=object))
     elif hasattr(table, "toarray"):
-        table = table.toarray()
+        return _sparse(table)
     elif isinstance(table, list | tuple) and any(
         isinstance(cell, str) for row in table[:1] for cell in _checks.several(row)
     ):
         table = pd.DataFrame(table)
-    if isinstance(table, pd.DataFrame) and table.shape[1] == 3:
+    if isinstance(table, pd.DataFrame):
         headings, numeric = texts(table.columns), all(one.kind in "iuf" for one in table.dtypes)
-        named = any(map(_HOME.search, headings)) and any(map(_WORK.search, headings))
-        same = sorted(headings) == sorted(texts(table.index))
-        if not (len(table) == 3 and numeric and (same or not named)):
+        named = commuters_columns(headings) and sorted(headings) != sorted(texts(table.index))
+        if named or (table.shape[1] == 3 and not (len(table) == 3 and numeric)):
             return _long(table)
     if isinstance(table, pd.DataFrame) and table.shape[0] != table.shape[1]:
         raise InputError(

@@ -1,5 +1,6 @@
 """Users' tables of numbers, whose rows and columns may have labels."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -11,6 +12,9 @@ from epirisk._checks import Floats, Indices
 from epirisk._errors import InputError
 
 _LARGEST = 1e15
+_HOME = re.compile(r"^ori|^from|home|source|resid", re.IGNORECASE)
+_WORK = re.compile(r"^dest|^to($|[^a-z])|work(?!ers)|target", re.IGNORECASE)
+_PEOPLE = re.compile(r"people|amount|counts?$|flow|commuters|workers|^n$", re.IGNORECASE)
 
 
 def texts(labels: Any) -> list[str]:
@@ -26,6 +30,18 @@ def names_of(index: "pd.Index[Any]") -> list[str] | None:
     names = texts(index)
     counted = index.dtype.kind in "iuf" and names == [str(i) for i in range(len(names))]
     return None if counted else names
+
+
+def commuters_columns(headings: Sequence[str]) -> tuple[int, int, int] | None:
+    """Return the columns of home, workplace and people, if their headings tell."""
+    home, work, people = (
+        {i for i, name in enumerate(headings) if kind.search(name)}
+        for kind in (_HOME, _WORK, _PEOPLE)
+    )
+    others = set(range(len(headings))) - home - work
+    people = others if len(others) == 1 else people & others
+    found = len(home) == len(work) == len(people) == 1 and home != work
+    return (home.pop(), work.pop(), people.pop()) if found else None
 
 
 def positions(what: str, labels: Sequence[str], known: Sequence[str], kind: str) -> Indices:

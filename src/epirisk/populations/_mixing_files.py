@@ -16,14 +16,14 @@ from epirisk._checks import Floats
 from epirisk._errors import InputError, warn
 from epirisk._files import StrPath
 from epirisk.models import age_bands
+from epirisk.populations._labelled import commuters_columns
 from epirisk.populations._pyramids import as_bands
 
 _MAX_CELLS = 10**7
 _SAMPLE_LINES = 50
 _SEPARATORS = "\t;|, "  # The first that splits the lines evenly is taken.
 _AGE = re.compile(r"(age|group)s?($|[^a-z]|gr|band)", re.IGNORECASE)
-_PEOPLE = re.compile(r"pop|people|persons|size|count|total|value|n$", re.IGNORECASE)
-_COMMUTERS = re.compile(r"people|amount|count$|flow|commuters|workers|^n$", re.IGNORECASE)
+_PEOPLE = re.compile(r"pop|people|persons|size|counts?$|total|value|n$", re.IGNORECASE)
 _TOTALS = ("total", "all", "sum", "all ages")
 
 
@@ -40,6 +40,21 @@ def _split(lines: Sequence[str], separator: str) -> list[list[str]]:
 
 def _width(row: Sequence[str]) -> int:
     return max((i + 1 for i, cell in enumerate(row) if cell), default=0)
+
+
+def _table_rows(rows: Sequence[Sequence[str]], width: int) -> list[int]:
+    """Tell the rows of a table from titles and notes, which have one cell and lie outside it."""
+    full = [i for i, row in enumerate(rows) if len(row) >= min(2, width)]
+
+    def belongs(i: int) -> bool:
+        # A row that has lost its number must be refused, and not passed over.
+        cell = rows[i][0]
+        next_name = width == 2 and i == full[-1] + 1 and len(cell.split()) <= 3 and ":" not in cell
+        return bool(
+            full[0] <= i <= full[-1] or next_name or data.is_number(cell) or age_bands([cell])
+        )
+
+    return [i for i, row in enumerate(rows) if row and (len(row) > 1 or belongs(i))]
 
 
 class _Sheet(NamedTuple):
@@ -73,12 +88,9 @@ class _Sheet(NamedTuple):
             raise InputError(f"{path} is empty")
         usual = max(Counter(filter(None, widths)).items(), key=lambda one: (one[1], one[0]))[0]
         indent = min(next(i for i, cell in enumerate(row) if cell) for row in rows if any(row))
-        kept = [
-            number
-            for number, row in enumerate(rows)
-            if widths[number] > indent + 1
-            or (widths[number] and (usual == indent + 1 or data.is_number(row[indent])))
-        ]
+        kept = _table_rows(
+            [row[indent:width] for row, width in zip(rows, widths, strict=True)], usual - indent
+        )
         if kept[1:] and widths[kept[0]] == usual - 1 and not data.is_number(rows[kept[1]][indent]):
             rows[kept[0]].insert(indent, "")  # R writes no heading over the rows' names.
             widths[kept[0]] += 1
@@ -96,9 +108,19 @@ class _Sheet(NamedTuple):
 
     @property
     def headed(self) -> bool:
-        """Whether the first row ends in a word, or has nothing over the rows' labels."""
-        first = self.rows[0]
-        return len(self.rows) > 1 and not (first[0] and data.is_number(first[-1]))
+        """Whether the first row has words over numbers, or nothing over the rows' labels."""
+        first, last = self.rows[0], self.rows[-1]
+        words = [
+            cell
+            for cell, below in zip(first, last, strict=True)
+            if data.is_number(below)
+            and not data.is_number(cell)
+            and data.key(cell) not in data.MISSING
+        ]
+        # In a row of data, a word is a fault. Such a row begins as the others do.
+        like_data = data.is_number(first[0]) or any(first[0] in row for row in self.rows[1:])
+        like_data |= self.width == 2 and bool(age_bands(first[:1]))
+        return len(self.rows) > 1 and (not first[0] or (bool(words) and not like_data))
 
     def column(self, number: int, first_row: int) -> list[str]:
         return [row[number] for row in self.rows[first_row:]]
@@ -174,32 +196,30 @@ def read_matrix(path: StrPath) -> pd.DataFrame:
 
 
 def read_commuting(path: StrPath) -> pd.DataFrame:
-    """Read a square table, or three columns of which one counts people."""
+    """Read a square table, or a row of home, workplace and people for each pair."""
     sheet = _Sheet.read(path)
-    top = int(sheet.headed)
-    rows = sheet.rows[top:]
-    plain_square = not top and len(rows) == 3 and all(map(data.is_number, rows[0]))
-    headings = sheet.rows[0]
-    if sheet.width != 3 or plain_square or sorted(headings[1:]) == sorted(sheet.column(0, 1)):
-        return _square(sheet)
-    if top and not headings[0]:
-        return _square(sheet)
-    table = pd.DataFrame(rows, columns=headings if top else None, dtype=object)
-    numeric = [i for i in range(3) if all(map(data.is_number, set(sheet.column(i, top))))]
-    counted = [i for i in numeric if top and _COMMUTERS.search(headings[i])]
-    people = (counted or numeric or [2])[-1] if len(numeric) != 2 else 2
-    table.isetitem(people, sheet.numbers(top, [people], counts=True)[:, 0])
-    return table
+    first, top = sheet.rows[0], int(sheet.headed)
+    ends = commuters_columns(first) if top else None
+    if ends is None:
+        numbers_alone = not top and len(sheet.rows) == 3 and all(map(data.is_number, first))
+        labelled = not first[0] or sorted(first[1:]) == sorted(sheet.column(0, 1))
+        if sheet.width != 3 or numbers_alone or labelled:
+            return _square(sheet)
+    home, work, people = ends or range(3)
+    columns = {"home": sheet.column(home, top), "work": sheet.column(work, top)}
+    return pd.DataFrame(columns).assign(people=sheet.numbers(top, [people], counts=True)[:, 0])
 
 
 def read_records(path: StrPath) -> pd.DataFrame:
-    """Read a table with headings, whose first column holds labels. Other words are left out."""
+    """Read a table with headings. Its first column of words, or else its first, holds labels."""
     sheet = _Sheet.read(path)
-    numeric = [i for i in range(1, sheet.width) if data.is_number(sheet.rows[-1][i])]
+    numeric = [i for i, cell in enumerate(sheet.rows[-1]) if data.is_number(cell)]
+    label = min(set(range(sheet.width)) - set(numeric), default=0)
+    numeric = [i for i in numeric if i != label]
     if not sheet.headed or not numeric:
         raise InputError(f"{path} needs a line of headings, then a name and numbers on each line")
     headings = [sheet.rows[0][i] for i in numeric]
-    return pd.DataFrame(sheet.numbers(1, numeric), sheet.column(0, 1), headings)
+    return pd.DataFrame(sheet.numbers(1, numeric), sheet.column(label, 1), headings)
 
 
 def _without_totals(path: StrPath, table: pd.DataFrame) -> pd.DataFrame:
@@ -228,9 +248,10 @@ def read_sizes(path: StrPath, regions: Collection[str]) -> "pd.DataFrame | pd.Se
     top = int(sheet.headed or (sheet.width > 2 and not data.is_number(sheet.rows[0][0])))
     headings = sheet.rows[0] if top else [str(i - 1) for i in range(sheet.width)]
     columns = [sheet.column(i, top) for i in range(sheet.width)]
-    counted = [i for i in range(1, sheet.width) if _PEOPLE.match(headings[i])]
+    numeric = [i for i, cell in enumerate(sheet.rows[-1]) if data.is_number(cell)]
+    counted = [i for i in numeric if _PEOPLE.match(headings[i])]
     one_count = sheet.width == 2 or (len(counted) == 1 and not age_bands(headings[1 : counted[0]]))
-    values = (counted or [1]) if one_count else list(range(1, sheet.width))
+    values = (counted or [1])[-1:] if one_count else list(range(1, sheet.width))
     wanted = {name.lstrip("0") for name in regions}
     label = max(
         (i for i in range(sheet.width) if i not in values),

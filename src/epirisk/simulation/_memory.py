@@ -30,8 +30,7 @@ def anchored(
     """Give each series that has no first day the one on which it was first in place."""
     result = list(interventions)
     for i, one in enumerate(interventions):
-        series = amount_of(one)
-        if isinstance(series, Daily) and series.first is None and one.start is None and runs:
+        if isinstance(amount_of(one), Daily) and one.start is None and runs:
             key = memory_key("first day", interventions, i)
             result[i] = replace(
                 one, start=int(memory.setdefault(key, np.full(runs, calendar.first_day))[0])
