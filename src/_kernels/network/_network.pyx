@@ -358,5 +358,7 @@ cdef class Engine:
         cdef vector[cpp.Event] events
         cdef cpp.Options options = options_for(threads, keep, &events if record else NULL)
         with nogil:
-            result.states = self.engine.get().advance(batch.states, schedule, &keys[0], tally, options)
+            result.states = self.engine.get().advance(
+                batch.states, schedule, &keys[0], tally, options
+            )
         return result, flows, event_table(events) if record else None

@@ -44,6 +44,11 @@ class _Spell(NamedTuple):
     end: Indices
     weights: Floats
 
+    def take(self, chosen: NDArray[Any]) -> "_Spell":
+        return _Spell(
+            self.samples[chosen], self.first[chosen], self.end[chosen], self.weights[chosen]
+        )
+
 
 class _Ends(NamedTuple):
     """Where spells of one weight begin and end, in the period over which contacts repeat."""
@@ -150,7 +155,7 @@ class IndexCases:
         spell = _spells(model, rates, contacts.groups[pairs][self._pair], steps)
         spell, course = self._overlapping(spell)
         self._levels = {
-            weight: self._located(_Spell(*(column[spell.weights == weight] for column in spell)))
+            weight: self._located(spell.take(spell.weights == weight))
             for weight in np.unique(spell.weights).tolist()
         }
         # A sample was drawn in proportion to its exposure, Σ x(t) w(t), so it counts inversely.
@@ -163,7 +168,7 @@ class IndexCases:
         Were courses begun at any time, most would miss a pair who seldom meet. Also returns each
         sample's Σ w(t).
         """
-        spell = _Spell(*(column[np.argsort(spell.samples, kind="stable")] for column in spell))
+        spell = spell.take(np.argsort(spell.samples, kind="stable"))
         masses = spell.weights * (spell.end - spell.first)
         course = np.asarray(np.bincount(spell.samples, masses, _SAMPLES), float)
         samples = np.flatnonzero(course)
@@ -212,4 +217,4 @@ class IndexCases:
         def log_escape(pairs: Floats, state: float) -> Floats:
             return np.log1p(-np.minimum(beta / self._steps * state * pairs, _ALMOST_SURE))
 
-        return float(-(np.expm1(self._summed(log_escape)) * self._worth).sum())
+        return abs(float((np.expm1(self._summed(log_escape)) * self._worth).sum()))

@@ -87,7 +87,7 @@ class LayeredNetwork(FixedNetwork):
 
     def ordinary_week(self, layer: str) -> Floats:
         weight, weekdays, _ = self.schedules[layer]
-        return weight * (np.ones(1) if len(weekdays) == 7 else np.isin(range(7), weekdays))
+        return np.where(len(weekdays) == 7 or np.isin(range(7), weekdays), [weight], 0.0)
 
     def __str__(self) -> str:
         return f"{self.size:,} people in the layers {', '.join(self._parts)}"
