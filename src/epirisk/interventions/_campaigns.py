@@ -4,9 +4,11 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
+from numpy.typing import ArrayLike
+
 from epirisk import _checks
 from epirisk._errors import InputError
-from epirisk.interventions._daily import Amount, amount
+from epirisk.interventions._daily import amount
 from epirisk.interventions._intervention import (
     MAX_SPAN,
     Intervention,
@@ -55,7 +57,7 @@ class Vaccination(Intervention):
         groups: Only these groups, or ranges of ages. Each is finished before the next is begun.
     """
 
-    per_day: Amount | None = None
+    per_day: ArrayLike | None = None
     _: KW_ONLY
     share: float | None = None
     order: Literal["random", "degree"] | Iterable[Hashable] = "random"
@@ -101,7 +103,7 @@ class Importation(Intervention):
         groups: Only those in these groups, or ranges of ages.
     """
 
-    per_day: Amount
+    per_day: ArrayLike
     _: KW_ONLY
     target: str | None = None
     region: str | None = None
@@ -139,7 +141,7 @@ class Tracing(Intervention):
         groups: Only cases in these groups are tested; by default all.
     """
 
-    detection: Amount
+    detection: ArrayLike
     _: KW_ONLY
     states: str | Sequence[str] | None = None
     reach: float = 1.0

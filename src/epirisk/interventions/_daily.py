@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from epirisk import _checks, data
 from epirisk._errors import InputError
@@ -18,9 +17,6 @@ class Daily:
 
     values: tuple[float, ...]
     first: int | dt.date | None = None  # By default, the intervention's start.
-
-
-Amount = ArrayLike | Daily
 
 
 def amount(name: str, value: object, high: float = math.inf) -> float | Daily:

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
+from numpy.typing import ArrayLike
+
 from epirisk._checks import label
 from epirisk._errors import InputError
-from epirisk.interventions._daily import Amount, Daily, amount
+from epirisk.interventions._daily import Daily, amount
 from epirisk.interventions._intervention import (
     Intervention,
     aimed_at,
@@ -29,7 +31,7 @@ class Transmission(Intervention):
         groups: In place of a region, only for the infection of people in these groups.
     """
 
-    factor: Amount
+    factor: ArrayLike
     _: KW_ONLY
     region: str | None = None
     groups: str | Sequence[str] | None = None
@@ -56,7 +58,7 @@ class Commuting(Intervention):
         factor: At least 0.
     """
 
-    factor: Amount
+    factor: ArrayLike
 
     def _checked(self) -> dict[str, object]:
         return {"factor": _factor(self.factor)}
@@ -75,7 +77,7 @@ class Layer(Intervention):
     """
 
     name: str
-    factor: Amount
+    factor: ArrayLike
 
     def _checked(self) -> dict[str, object]:
         return {"name": label("name", self.name), "factor": _factor(self.factor)}
@@ -97,8 +99,8 @@ class Rate(Intervention):
 
     flow: str
     _: KW_ONLY
-    rate: Amount | None = None
-    factor: Amount | None = None
+    rate: ArrayLike | None = None
+    factor: ArrayLike | None = None
     groups: str | Sequence[str] | None = None
 
     def _checked(self) -> dict[str, object]:

@@ -100,5 +100,5 @@ def checked_population(
     if hasattr(value, "adjacency"):
         hint = "; use Network.from_networkx(graph)"
     elif isinstance(value, int | float | np.number):
-        hint = '; use Mixing(people), or Metropolis([Region("name", population, commuters)])'
+        hint = '; use Metropolis([Region("name", population, commuters)]), or Mixing(population)'
     raise InputError(f"population must be {kinds}, not {type(value).__name__}{hint}")
