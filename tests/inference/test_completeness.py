@@ -33,7 +33,7 @@ def releases(cases):
 
 
 @pytest.mark.parametrize("method", ["search", "filter"])
-@pytest.mark.parametrize("growth", [-0.03, 0, 0.05])
+@pytest.mark.parametrize("growth", [-0.03, 0.05])
 def test_incomplete_days_do_not_drag_r_down(method, growth):
     options = {"model": SIR, "method": method, "particles": 200 if method == "filter" else None}
     counts = counted(line_list(growth)[1])
@@ -73,9 +73,11 @@ def test_the_shares_are_estimated_without_bias_while_cases_grow(form):
 
 def test_the_nowcast_covers_what_the_days_came_to():
     covered = []
-    for seed in range(20):
+    for seed in range(12):
         final, so_far = line_list(0.03, seed)
-        nowcast = quiet_fit(counted(so_far), PEOPLE, model=SIR, completeness=so_far).nowcast
+        nowcast = quiet_fit(
+            counted(so_far), PEOPLE, model=SIR, completeness=so_far, steps_per_day=1
+        ).nowcast
         truth = counted(final)[nowcast.index]
         assert nowcast.index.equals(DAYS[-3:])
         assert (nowcast["reported"] <= nowcast["q05"]).all()

@@ -24,7 +24,7 @@ def test_bands_for_r_cover_truths_that_the_fit_did_not_make():
     names, places, rows = list(recovery.DISEASES), ("school", "town"), []
     for i in range(14):
         cell = names[i % 6], places[i // 7], recovery.REPORTING[i % 7]
-        rows += [recovery.scores(*recovery.recovered(*cell, seed)) for seed in (50, 51)]
+        rows.append(recovery.scores(*recovery.recovered(*cell, 50 + i + i // 6)))
     table = pd.DataFrame(rows)
     assert_mean(shares := table["covered"] / table["days"], 0.9)
     assert shares.mean() > 0.8

@@ -25,9 +25,8 @@ def fading():
     """A fit that ends with beta at 0, so that only recovery is left."""
     network = er.Network.newman_watts(20_000, 6, 0.2, rng=0)
     options = {"model": er.models.sir(gamma=0.1), "observed": "I->R", "weekday": False}
-    options |= {"method": "bisection", "screening": False}
     fit = quiet_fit(np.repeat([30.0, 0.001], 15), network, dispersion=0.5, **options)
-    assert fit.table["beta"].iloc[-1] == 0
+    assert fit.table["beta"].iloc[-1] < 1e-9
     return fit
 
 

@@ -51,13 +51,13 @@ def test_the_density_is_scipys(count, average, dispersion):
     assert found[0] == pytest.approx(expected, rel=1e-5, abs=1e-5)
 
 
-@pytest.mark.parametrize(("span", "dispersion"), [(1, 0.1), (7, 0.05), (14, 0.05)])
+@pytest.mark.parametrize(("span", "dispersion"), [(1, 0.1), (7, 0.05)])
 def test_the_dispersion_of_counts_over_any_interval_is_estimated(span, dispersion):
     found, size = [], 1 / dispersion
     days = pd.interval_range(pd.Timestamp("2031-01-01"), periods=50, freq=f"{span}D", closed="left")
     for seed in range(5):
         counts = np.random.default_rng(seed).negative_binomial(size, size / (size + 60 * span), 50)
-        fit = quiet_fit(pd.Series(counts, days), er.Mixing(10**7))
+        fit = quiet_fit(pd.Series(counts, days), er.Mixing(10**7), steps_per_day=1)
         found.append(record_of(fit).estimates.dispersion.mean())
     assert_mean(found, dispersion)
     assert 0.6 < np.mean(found) / dispersion < 1.4

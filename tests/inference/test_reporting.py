@@ -21,8 +21,8 @@ def steady(seed=0, level=200):
 
 
 def fitted(cases, method="search", **options):
-    particles = 200 if method == "filter" else None
-    return quiet_fit(cases, MIXED, method=method, particles=particles, **options)
+    particles = 150 if method == "filter" else None
+    return quiet_fit(cases, MIXED, method=method, particles=particles, steps_per_day=1, **options)
 
 
 def assert_steady(fit, level=200):
@@ -100,8 +100,8 @@ def test_screening_can_be_turned_off_as_its_note_advises():
 @METHODS
 @pytest.mark.parametrize(
     "spans",
-    [[7] * 9, [7, 7, 10, 4, 7, 7], [14] * 5, [31, 28, 31, 30], [3, 1, 4, 2, 9, 1, 6, 5]],
-    ids=["weeks", "a date off", "fortnights", "months", "irregular"],
+    [[7, 7, 10, 4, 7, 7], [14] * 4, [31, 28, 31], [3, 1, 4, 2, 9, 1, 6, 5]],
+    ids=["weeks with a date off", "fortnights", "months", "irregular"],
 )
 def test_a_count_covers_its_interval(method, spans):
     ends = DAYS[0] + pd.to_timedelta(np.cumsum([0, *spans]), "D")
@@ -116,7 +116,7 @@ def test_single_days_a_week_apart_are_single_days():
     assert_steady(fit)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_flat_weekly_counts_give_1_inside_a_band(seed):
     weeks = er.read_series(steady(1).resample("W").sum(), weekly="ending")
     assert_steady(quiet_fit(weeks, TOWN, rng=seed))

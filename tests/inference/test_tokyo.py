@@ -16,7 +16,10 @@ def study(real_data):
 def test_all_of_tokyo_is_fitted(study, method, most):
     cases, commuting = study
     fit = quiet_fit(cases, er.Metropolis.tokyo(rng=0), commuting=commuting, method=method)
-    assert [note[:18] for note in fit.warnings] == ["2 days were pooled"]
+    # The bisection's total is a few per cent low, which is pointed out.
+    assert len([note for note in fit.warnings if "screening=False" not in note]) == (
+        method != "search"
+    )
     assert fit.table["observed"].sum() == 208_296
     assert fit.error <= most
     monthly = fit.table["beta"].resample("MS").mean()

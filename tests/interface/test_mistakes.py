@@ -68,7 +68,9 @@ def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
 def test_a_fits_initial_counts_real_people():
     def first_day(times):
         city = er.Metropolis([er.Region("a", 40_000 * times)], scale=1 / times, rng=0)
-        fit = quiet_fit(np.full(9, 20.0 * times), city, initial={"E": 100 * times})
+        fit = quiet_fit(
+            np.full(9, 20.0 * times), city, initial={"E": 100 * times}, method="bisection"
+        )
         return fit.table["E"].iloc[0]
 
     assert first_day(8) == 8 * first_day(1)

@@ -138,9 +138,16 @@ def check_apart(name: str, totals: Totals, advice: str) -> None:
 
 
 def daily_or_weekly(name: str, series: "pd.Series[float]") -> "pd.Series[float]":
-    """Leave out, with a warning, the few totals that are not of one day, or not of one week."""
+    """Leave out, with a warning, the few totals that are not of one day, or not of one week.
+
+    Weekly totals then begin on the day of the first, not at the start of its week.
+    """
     if "intervals" not in series.attrs:
-        return series
+        return (
+            series.loc[series.first_valid_index() :]
+            if series.attrs.get("period") == WEEK
+            else series
+        )
     lengths, known = days_covered(series), series.notna().to_numpy()
     usual = int(np.bincount(lengths[known]).argmax())
     other = known & (lengths != usual)

@@ -141,7 +141,7 @@ def screen(
             beyond[-len(short) :], late[days[-len(short) :], i] = short, True
         cleaned[days, i] = np.where(beyond == 0, seen, (seen + 0.5) * np.exp(-beyond))
         # A wild count is made a miss of two standard deviations, and a late one of a half.
-        miss = np.maximum(np.expm1(beyond), -beyond)
+        miss = np.maximum(np.expm1(np.minimum(beyond, 50)), -beyond)
         slack[days, i] += (miss * np.where(late[days, i], 2, 0.5)) ** 2
     reports = Reports(counts, spans, complete, slack, cleaned, pooled)
     return reports, _notes(reports, late, day_name)
