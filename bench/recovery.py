@@ -15,7 +15,7 @@ import pandas as pd
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support import recovery
 
-FIRST_SEED = 1000  # The priors were chosen on seeds 100 to 103.
+FIRST_SEED = 2000  # The priors were chosen on lower seeds.
 # A fit is badly wrong if its bands miss on most days, and its typical R is this far out.
 BADLY = 0.25
 
@@ -40,7 +40,7 @@ def summary(fits):
 
 
 if __name__ == "__main__":
-    seeds = range(FIRST_SEED, FIRST_SEED + int(sys.argv[1] if sys.argv[1:] else 4))
+    seeds = range(FIRST_SEED, FIRST_SEED + int(sys.argv[1] if sys.argv[1:] else 6))
     tasks = [(d, p, seed) for p, d, seed in product(recovery.PLACES, recovery.DISEASES, seeds)]
     with ProcessPoolExecutor(2) as pool:
         fits = pd.DataFrame([row for rows in pool.map(study, tasks) for row in rows])

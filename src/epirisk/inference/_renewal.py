@@ -37,7 +37,7 @@ _JUMP, _CLEAR_JUMP = 5.0, 3.5  # Its standard deviation; and the evidence for it
 _PRIOR_FREEDOM, _LOCAL_FREEDOM = 1.5, 1.5
 _MEMORY = 2  # The half-life of that local value, in generations.
 # Counts that say little cannot rule out abrupt changes, so the bands take a rougher prior.
-_ROUGHNESS, _ROUGH_FREEDOM = 2.1, 2.0
+_ROUGHNESS, _ROUGH_FREEDOM = 2.4, 2.0
 _LEAST_STEP, _LEAST_LAST_STEP = 0.2, 0.7  # Of the prior's. The next change may have just begun.
 _FOLLOWING = 3  # Rounds.
 _REGIONS_STEP = 1.25  # The most, over the whole's prior. A larger burst is taken for a cluster.
