@@ -72,12 +72,10 @@ def epiestim(series):
     return np.pad(found, ((0, 0), (7, 0), (0, 0)), constant_values=np.nan)
 
 
-def noticed(bands, after):
-    """Return the days of counts after the step until the band lies on the new side of 1."""
-    return next(
-        (i + 1 for i, (_, low, high) in enumerate(bands) if (low > 1 if after > 1 else high < 1)),
-        WATCHED + 1,
-    )
+def noticed(latest, after):
+    """Return the days of counts after the step until the estimate, and its band, have crossed 1."""
+    crossed = (np.array(list(latest)) > 1) == (after > 1)
+    return [np.append(one, True).argmax() + 1 for one in (crossed[:, 0], crossed.all(axis=1))]
 
 
 def steps(level):
@@ -90,15 +88,13 @@ def steps(level):
         found = {"epirisk": (ours(onsets)[days], (ours(onsets[: day + 1])[-1] for day in watch))}
         if peer is not None:
             found["EpiEstim"] = peer[days], peer[watch]
-            found["EpiEstim, 5 days sooner"] = (
-                peer[days + 5],
-                peer[watch],
-            )  # Half a week and a delay.
+            # Half a week and a delay.
+            found["EpiEstim, 5 days sooner"] = peer[days + 5], peer[watch]
         for name, (past, latest) in found.items():
             covered = (past[:, 1] <= r[days]) & (r[days] <= past[:, 2])
             error = np.abs(past[:, 0] - r[days]).mean()
-            rows.append([name, error, covered.mean(), noticed(latest, r[-1])])
-    table = pd.DataFrame(rows, columns=["method", "error", "coverage", "days to notice"])
+            rows.append([name, error, covered.mean(), *noticed(latest, r[-1])])
+    table = pd.DataFrame(rows, columns=["method", "error", "coverage", "estimate", "band"])
     print(f"About {level:,} cases a day at the step\n{table.groupby('method').mean().round(3)}")
 
 

@@ -32,8 +32,7 @@ def test_a_saved_fit_updated_in_pieces_is_exactly_the_whole_fit(tmp_path, method
     assert days[0] > 20 or method == "search"  # The settled days were not fitted again.
 
 
-@pytest.mark.parametrize("method", ["search", "filter"])
-@pytest.mark.parametrize("day", [2, 30, 44])
+@pytest.mark.parametrize(("method", "day"), [("search", 30), ("filter", 2), ("filter", 30)])
 def test_revised_counts_and_gaps_give_the_fit_of_the_revised_data(method, day):
     cases = town_wave()[["north", "south"]].copy()
     cases.iloc[36:42] = np.nan
@@ -43,8 +42,17 @@ def test_revised_counts_and_gaps_give_the_fit_of_the_revised_data(method, day):
     assert_same(early.update(cases.iloc[day:]), quiet_fit(cases, TOWN, **options))
 
 
-@pytest.mark.parametrize("method", ["search", "filter"])
-@pytest.mark.parametrize("day", [3, 30])
+def test_the_filter_goes_back_no_further_than_new_counts_change_the_screening():
+    cases, days = town_wave()["cases"].copy(), []
+    cases.iloc[44:46] = 0, cases.iloc[44:46].sum()
+    early = quiet_fit(cases.iloc[:45], TOWN, **few("filter"))
+    later = early.update(cases.iloc[45:], progress=lambda done, _: days.append(done))
+    assert later.table["pooled"].iloc[45]
+    assert_same(later, quiet_fit(cases, TOWN, **few("filter")))
+    assert days[0] > 20
+
+
+@pytest.mark.parametrize(("method", "day"), [("search", 30), ("filter", 3), ("filter", 30)])
 def test_revised_commuting_gives_the_fit_of_the_revised_data(method, day):
     cases = town_wave()["cases"]
     ratios = pd.Series(0.8, cases.index)

@@ -30,7 +30,7 @@ class Estimates:
     # store, may differ from those of a single run. Zeros where particles say that.
     endings: Floats
     # The rest is the filter's.
-    settled_weights: Floats  # [particle], as logarithms, after the settled days.
+    daily_weights: Floats  # [day, particle], as logarithms, so that it can go back to any day.
     weights: Floats  # [particle], as logarithms, after the last day.
     log_likelihood: Floats  # [day], up to and including that day.
     ess: Floats  # [day]
@@ -49,7 +49,7 @@ class Estimates:
             weekday=noise.weekday.copy(),
             dispersion=noise.dispersion.copy(),
             endings=np.zeros((DRAWS, problem.cases.shape[1], 2)),
-            settled_weights=np.zeros(problem.settings.particles),
+            daily_weights=np.zeros((problem.days, problem.settings.particles)),
             weights=np.zeros(problem.settings.particles),
             log_likelihood=np.full(problem.days, np.nan),
             ess=np.full(problem.days, np.nan),

@@ -94,8 +94,8 @@ class _Filter:
             _constant_beta(problem, engine) if _random_walk.is_constant(problem) else None
         )
         if earlier:
-            self.log_weights = earlier.settled_weights
-            for name in ("means", "bands", "log_likelihood", "ess"):
+            self.log_weights = earlier.daily_weights[self.day - 1] if self.day else self.log_weights
+            for name in ("means", "bands", "log_likelihood", "ess", "daily_weights"):
                 getattr(self.estimates, name)[: self.day] = getattr(earlier, name)[: self.day]
         self.line, traces = replay(
             problem, engine, self.genealogy, self.everyone, self.day, self.memory
@@ -215,13 +215,10 @@ class _Filter:
         average = reports.totals(self.reporting.daily(observed, first), first)[:, -1]
         self.log_weights = self.log_weights + self.noise.log_density(reports, day, average)
         self.estimates.log_likelihood[day] = _resampling.log_mean(self.log_weights)
-        if self.day == self.estimates.settled:
-            self.estimates.settled_weights[:] = self.log_weights
+        self.estimates.daily_weights[day] = self.log_weights
 
     def so_far(self) -> Estimates:
-        if self.day >= self.estimates.settled:
-            return self.estimates
-        return replace(self.estimates, settled=self.day, settled_weights=self.log_weights)
+        return replace(self.estimates, settled=min(self.day, self.estimates.settled))
 
 
 def run(
@@ -229,8 +226,6 @@ def run(
 ) -> Estimates:
     """Filter the days that follow those settled in earlier estimates."""
     particles = _Filter(problem, engine, earlier)
-    if particles.day == particles.estimates.settled:
-        particles.estimates.settled_weights[:] = particles.log_weights
     while particles.day < problem.days:
         particles.step()
         after_day(particles.day, particles.so_far)

@@ -117,7 +117,7 @@ class Problem:
         regions, series = len(self.structure.regions), self.cases.shape[1]
         kept = regions * (len(model.states) + len(model.flows)) * (settings.look_ahead + 40)
         _resources.require_memory(
-            8 * settings.particles * (self.days * (1 + 2 * series) + 4 * kept)
+            8 * settings.particles * (self.days * (3 + 2 * series) + 4 * kept)
             + 24 * (series * settings.look_ahead) ** 2 * settings.filtering,
             f"a fit of {self.days:,} days with {settings.particles:,} particles",
             "use fewer particles or regions",

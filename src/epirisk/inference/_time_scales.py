@@ -10,7 +10,7 @@ from epirisk.inference._settings import MAX_LOOK_AHEAD
 from epirisk.models import Model
 from epirisk.observation import WEEK
 
-# The standard deviation of log beta's change in one generation: see docs/forecasts.md.
+# The standard deviation of log beta's change in one generation, as tuned for forecasts of Tokyo.
 _DRIFT = 0.16
 _SOON = 4  # Days.
 _LONGEST_GENERATION = 60  # Days; for a disease that is never cleared.

@@ -142,8 +142,10 @@ def still_valid(old: Problem, estimates: Estimates, new: Problem) -> Estimates |
     if changed < first or not _same_days(old.target[:first], new.target).all():
         return None
     if settings.filtering:
-        # The particles of earlier days are gone, and a constant beta rests on every day.
-        looked_at = estimates.settled + settings.look_ahead - 1
-        return estimates if looked_at <= changed and not _random_walk.is_constant(old) else None
+        settled = min(estimates.settled, changed - settings.look_ahead + 1)
+        # A constant beta rests on every day.
+        if settled < 1 or _random_walk.is_constant(old):
+            return None
+        return replace(estimates, settled=settled)
     ends = _trial_fit.window_ends(old, old.target)
     return replace(estimates, settled=int((ends <= changed).sum()))

@@ -175,7 +175,7 @@ def _estimates(problem: Problem, record: dict[str, Any], arrays: Arrays) -> Esti
     limits = {"parents": particles - 1, "beta": problem.settings.max_beta}
     for name in ("seeds", "parents", "beta", "imports", "weekday", "dispersion"):
         _checks.floats(name, arrays[name], 0, limits.get(name, 2.0**62))
-    for name in ("weights", "settled_weights"):
+    for name in ("weights", "daily_weights"):
         _checks.floats(name, arrays[name])
     _checks.floats("endings", arrays["endings"], -10, 10)
     return estimates
@@ -194,6 +194,7 @@ def _upgrade_results(problem: Problem, record: dict[str, Any], arrays: Arrays) -
     record["import_state"] = int((disease.entry * disease.infected).argmax())
     arrays |= {
         "digests": np.zeros(arrays["parents"].shape, np.uint64),
+        "daily_weights": np.zeros(arrays["parents"].shape),
         "infections_band": np.full(len(BAND), np.nan),
         "weekday": noise.weekday,
         "dispersion": noise.dispersion,
