@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import epirisk as er
-from support.outbreaks import TOWN, town_fit, town_wave
+from support.outbreaks import TOWN, quiet_fit, town_fit, town_wave
 
 
 @pytest.fixture(scope="module")
@@ -161,3 +161,25 @@ def test_scenario_reports_cases_averted_and_its_caveat(cli, files, tmp_path):
     refused = cli(*common)
     assert refused.status == 2
     assert "--vaccinate" in refused.err
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_fit_takes_a_line_list_by_region_and_another_disease(cli, files, tmp_path):
+    counts = town_wave()[["north", "south"]].iloc[:25]
+    rows = counts.stack().rename_axis(["onset", "district"])
+    rows.index.repeat(rows.astype(int)).to_frame().to_csv(tmp_path / "list.csv", index=False)
+    options = ["--count-rows", "--by", "district", "--city", files / "town.toml"]
+    options += ["--model", "sir", "--gamma", 0.2, "--observed", "I->R", "--dispersion", 0.1]
+    assert cli("fit", tmp_path / "list.csv", "--out", tmp_path / "out", *options).status == 0
+    settings = {"model": er.models.sir(gamma=0.2), "observed": "I->R", "dispersion": 0.1}
+    expected = quiet_fit(counts, TOWN, **settings).table_by_region
+    assert er.load(tmp_path / "out").table_by_region.equals(expected)
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_fit_takes_imported_cases_and_a_mixing(fit, tmp_path):
+    done = fit("--cases", "cases", "--imports", "south", "--mixing", 1e6, "--no-screening")
+    assert done.status == 0
+    cases, imports = town_wave()["cases"], town_wave()["south"]
+    expected = quiet_fit(cases, er.Mixing(10**6), imports=imports, screening=False)
+    assert er.load(tmp_path / "out").table.equals(expected.table)
