@@ -64,6 +64,25 @@ def test_a_school_in_which_everyone_meets(method):
     assert np.mean(shares) > 0.8
 
 
+def test_deaths_are_fitted_while_the_outbreak_moves_to_the_old():
+    ages = er.Mixing({"young": 6e6, "old": 4e6}, contacts=[[12, 1], [1.5, 3]])
+    model = er.Model(
+        ["S", "I", "P", "D", "R"],
+        infections=[er.Infection("S", "I", by="I")],
+        transitions=[
+            er.Transition("I", "P", {"young": 0.002, "old": 0.02}),
+            er.Transition("I", "R", {"young": 0.198, "old": 0.18}),
+            er.Transition("P", "D", 0.1),
+        ],
+        observed="P->D",
+    )
+    truth = observe(model, ages, np.full(130, 0.028), {"I": 2000}, 0).iloc[20:]
+    table = er.fit(truth["cases"], ages, model=model, rng=0).table
+    assert table["fitted"].sum() == pytest.approx(truth["cases"].sum(), rel=0.05)
+    assert table["infections"].sum() == pytest.approx(truth["infections"].sum(), rel=0.1)
+    assert covered(table, 0.028) > 0.8
+
+
 def test_a_variant_comes_only_from_its_imports():
     model = er.Model(
         ["S", "I", "J", "R"],

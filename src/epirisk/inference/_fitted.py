@@ -76,8 +76,8 @@ class Fitted:
         )
         trusted = np.where(problem.reports.doubted, np.nan, problem.reports.counts)
         missed = _measures.daily_misses(problem, self.by_series("fitted"), trusted)
-        gone = sum(self.by_series(state).max(axis=0) for state in problem.model.states[1:])
-        exhausted = bool((gone * problem.scale > problem.series_sizes / 2).any())
+        gone = np.sum([self.by_series(state) for state in problem.model.states[1:]], axis=0)
+        exhausted = bool((gone * problem.scale > problem.series_sizes * 2 / 3).any())
         return (
             *self.notes,
             *problem.screened[1],

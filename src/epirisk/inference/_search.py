@@ -66,6 +66,15 @@ def _contacts(problem: Problem, log: Log) -> tuple[Floats, Floats]:
     return contacts, variance
 
 
+def _unit_log_r(problem: Problem, log: Log) -> tuple[Floats, Floats]:
+    """Return the [day, series] log R at a beta of 1, and its variance."""
+    contacts, variance = _contacts(problem, log)
+    share = log.susceptible / problem.series_sizes * open_share(log.susceptible, log.infections)
+    days = infected(problem.strain, problem.settings.steps_per_day).pressure.sum()
+    r = contacts * np.maximum(share, LEAST_OPEN) * problem.beta_factors * days
+    return np.log(np.maximum(r, 1e-6)), variance
+
+
 def _variances(path: Trajectory, kernels: Floats, first: int) -> tuple[Floats, Floats]:
     """Return the [day, kernel] mean and variance of sums of the infections from place ``first``.
 
@@ -197,15 +206,15 @@ def run(
     def evening(done: int, genealogy: Genealogy) -> None:
         after_day(done, lambda: Estimates.blank(problem, genealogy, 0, noise, True))
 
-    genealogy, trace, log = steer(problem, engine, paths, evening)
-    contacts, variance = _contacts(problem, log)
-    share = log.susceptible / problem.series_sizes * open_share(log.susceptible, log.infections)
-    days = infected(problem.strain, problem.settings.steps_per_day).pressure.sum()
-    share = np.maximum(share, LEAST_OPEN)
-    log_r = np.log(
-        np.maximum(contacts * share * problem.beta_factors * days, 1e-6)
-    )  # At a beta of 1.
-    if problem.interventions or np.abs(np.log(log.gain)).max() > _NOTABLE_GAIN:
-        gain = week_sums(log.gain, 0) / week_sums(np.ones_like(log.gain), 0)
-        paths = implied(problem, problem.days, Measured(log_r, gain, log.arrivals / problem.scale))
-    return _estimates(problem, paths, genealogy, trace, log, (log_r, variance))
+    gain, measured = np.ones_like(problem.cases), None
+    # Where severity varies, as by age, only a run can show what share of infections is reported.
+    for report in (evening, lambda *_: None):
+        genealogy, trace, log = steer(problem, engine, paths, measured, report)
+        unit, surprise = _unit_log_r(problem, log), np.abs(np.log(log.gain))
+        gain = gain * week_sums(log.gain, 0) / week_sums(np.ones_like(gain), 0)
+        if problem.interventions or np.abs(np.log(gain)).max() > _NOTABLE_GAIN:
+            measured = Measured(unit[0], gain, log.arrivals / problem.scale)
+            paths = implied(problem, problem.days, measured)
+        if np.average(surprise, weights=log.infections + 1e-9) < _NOTABLE_GAIN / 2:
+            break
+    return _estimates(problem, paths, genealogy, trace, log, unit)

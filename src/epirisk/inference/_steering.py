@@ -16,6 +16,7 @@ from epirisk.inference import _seeding
 from epirisk.inference._genealogy import Genealogy
 from epirisk.inference._implied import (
     Implied,
+    Measured,
     carriers_at_start,
     entry_state,
     known_imports,
@@ -52,7 +53,7 @@ class Log:
     infections: Floats
     arrivals: Floats  # The imports of interventions.
     exposure: Floats  # β P S / N, with the P that the model's own rates give its infections.
-    gain: Floats
+    gain: Floats  # Observed flows, over those that were expected.
 
     @property
     def unsaturated(self) -> Floats:
@@ -61,10 +62,14 @@ class Log:
 
 
 class _Helm:
-    def __init__(self, problem: Problem, engine: Engine, paths: Implied) -> None:
+    def __init__(
+        self, problem: Problem, engine: Engine, paths: Implied, known: Measured | None
+    ) -> None:
         self.problem, steps = problem, problem.settings.steps_per_day
         days, self.response = problem.days, infected(problem.strain, steps)
         self.target = np.transpose([path.followed for path in paths.series]) * problem.scale
+        self.target += known.imports * problem.scale if known else 0
+        self.known_gain = known.gain if known else np.ones_like(self.target)
         self.r = np.exp(np.transpose([path.log_r for path in paths.series]))
         ill = self.response.states @ problem.disease.infected
         self.ill = problem.scale * np.transpose(
@@ -117,7 +122,8 @@ class _Helm:
     def gain(self, day: int) -> Floats:
         """Return recent observed flows over those expected, less what chance explains."""
         recent = slice(max(day - WEEK, 0), day)
-        seen, due = self.flows[recent].sum(axis=0), self.due[1, recent].sum(axis=0) + 1e-9
+        seen = self.flows[recent].sum(axis=0)
+        due = (self.due[1, recent] * self.known_gain[recent]).sum(axis=0) + 1e-9
         chance = _CLEAR_GAIN * np.sqrt(due + 1)
         return np.asarray(np.clip(np.clip(due, seen - chance, seen + chance) / due, *_GAINS))
 
@@ -167,13 +173,17 @@ class _Helm:
 
 
 def steer(
-    problem: Problem, engine: Engine, paths: Implied, after_day: Callable[[int, Genealogy], object]
+    problem: Problem,
+    engine: Engine,
+    paths: Implied,
+    known: Measured | None,
+    after_day: Callable[[int, Genealogy], object],
 ) -> tuple[Genealogy, Trace, Log]:
-    """Take one run through all the days."""
+    """Take one run through all the days. ``known`` is what the paths already allow for."""
     seeds = _seeding.whole_people(carriers_at_start(problem, paths)[None])
     genealogy = Genealogy.continuing(None, 0, seeds, problem.days, entry_state(problem))
     helm, line, traces = (
-        _Helm(problem, engine, paths),
+        _Helm(problem, engine, paths, known),
         start_line(problem, engine, genealogy, ONLY),
         [],
     )
