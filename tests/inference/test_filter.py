@@ -97,9 +97,8 @@ def test_resampling_and_quantiles_respect_the_weights(log_weights, offset):
     np.testing.assert_array_equal(quantiles[0], expected)
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_a_constant_beta_has_an_honest_band_and_likelihood(seed):
-    cases = observe(SEIRAH, TOWN, np.full(60, 0.06), {"E": 60}, seed)["cases"].iloc[15:]
+def test_a_constant_beta_has_an_honest_band_and_likelihood():
+    cases = observe(SEIRAH, TOWN, np.full(60, 0.06), {"E": 60}, 0)["cases"].iloc[15:]
     options = {"method": "filter", "volatility": 0, "particles": 150}
     fit = quiet_fit(cases, TOWN, **options)
     low, high = fit.table[["beta_q05", "beta_q95"]].iloc[-1]

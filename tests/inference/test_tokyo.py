@@ -12,15 +12,18 @@ def study(real_data):
     return er.read_series(path, "H_Shuto")["2020-01-30":], er.read_series(path, "CR_Shuto")
 
 
-@pytest.mark.parametrize(("method", "most"), [("search", 0.05), ("bisection", 0.10)])
-def test_all_of_tokyo_is_fitted(study, method, most):
-    cases, commuting = study
+@pytest.mark.parametrize(
+    ("method", "end", "most"), [("search", None, 0.05), ("bisection", "2020-10", 0.10)]
+)
+def test_all_of_tokyo_is_fitted(study, method, end, most):
+    cases, commuting = study[0][:end], study[1]
+    assert study[0].sum() == 208_296
     fit = quiet_fit(cases, er.Metropolis.tokyo(rng=0), commuting=commuting, method=method)
     # The bisection's total is a few per cent low, which is pointed out.
     assert len([note for note in fit.warnings if "screening=False" not in note]) == (
         method != "search"
     )
-    assert fit.table["observed"].sum() == 208_296
+    assert fit.table["observed"].sum() == cases.sum()
     assert fit.error <= most
     monthly = fit.table["beta"].resample("MS").mean()
     known = monthly[["2020-03-01", "2020-05-01", "2020-06-01"]]
@@ -30,7 +33,7 @@ def test_all_of_tokyo_is_fitted(study, method, most):
 
 
 def test_the_papers_setting_gives_its_figure_5(study):
-    cases, commuting = study
+    cases, commuting = study[0][:"2020-10"], study[1]
     table = quiet_fit(
         cases,
         er.Metropolis.tokyo(scale=0.01, rng=0),

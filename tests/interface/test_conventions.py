@@ -40,6 +40,7 @@ def run(cli, folder, monkeypatch):
 
 
 @pytest.mark.parametrize("line", WRITERS, ids=lambda line: line.split()[0])
+@pytest.mark.usefixtures("undrawn")
 def test_json_lists_the_files_written_and_the_warnings_shown(run, tmp_path, line):
     done = run(line, "--json", "--out", tmp_path)
     facts = json.loads(done.out)

@@ -108,10 +108,11 @@ class Problem:
             raise InputError('"bisection" finds one beta; for one a region use another method')
         if not self.structure.mean_contacts > 0:
             raise InputError("nobody in the population has a contact, so beta has no effect")
-        if (self.target > self.series_sizes).any():
-            day, series = np.argwhere(self.target > self.series_sizes)[0]
+        given = self.cases / self.spans  # No screening excuses more cases than people.
+        if (excess := np.fmax(self.target, given * self.scale) > self.series_sizes).any():
+            day, series = np.argwhere(excess)[0]
             raise InputError(
-                f"the {self.reports.rates[day, series]:,.10g} cases on "
+                f"the {np.fmax(given, self.reports.rates)[day, series]:,.10g} cases on "
                 f"{self.timeline.day_name(day)} need more people than the population has"
             )
         regions, series = len(self.structure.regions), self.cases.shape[1]
