@@ -93,6 +93,8 @@ def about_totals(problem: Problem, fitted: Floats, noise: Noise, exhausted: bool
         advice = (
             "The susceptible run out; use a larger population, or a higher share as reporting=."
         )
+    elif problem.settings.method == "bisection":
+        advice = 'The bisection tends to fall short; use method="search" (--method search).'
     elif not problem.settings.imports:
         advice = "If the outbreak died out, let it be kept alive with imports=True."
     else:
