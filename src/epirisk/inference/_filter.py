@@ -12,7 +12,7 @@ from epirisk.inference import _measures, _random_walk, _resampling, _search, _se
 from epirisk.inference._estimates import BAND, AfterDay, Estimates
 from epirisk.inference._genealogy import Genealogy
 from epirisk.inference._guide import Advice, Guide
-from epirisk.inference._implied import carriers_at_start, entry_state, implied, known_imports
+from epirisk.inference._implied import carriers_at_start, entry_state, implied
 from epirisk.inference._measures import measure_names
 from epirisk.inference._problem import Problem, noise_ahead
 from epirisk.inference._replay import digest, join_traces, live_day, replay, warn_of_idle
@@ -67,7 +67,7 @@ class _Filter:
         self.day = earlier.settled if earlier else 0
         self.everyone: Indices = np.arange(settings.particles)
         self.noise, self.reporting = noise_ahead(problem), reporting_of(problem)
-        self.known_imports = _seeding.whole_people(known_imports(problem) * problem.scale, 0)
+        self.known_imports = _seeding.whole_imports(problem)
         self.guide = Guide(problem, engine.mean, self.reporting, self.noise, self.known_imports)
         longest = max(_MOST_LAG, first_span(problem.cases, problem.spans))
         self.lag = int(np.clip(settings.look_ahead // 2 - 1, 1, longest))

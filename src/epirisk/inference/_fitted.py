@@ -11,7 +11,6 @@ from epirisk._errors import InputError
 from epirisk.engines import Engine
 from epirisk.inference import _diagnostics, _measures, _seeding
 from epirisk.inference._estimates import BAND, Estimates
-from epirisk.inference._implied import known_imports
 from epirisk.inference._measures import measure_names
 from epirisk.inference._problem import Problem
 from epirisk.inference._replay import NO_REPLAY, replay
@@ -70,10 +69,7 @@ class Fitted:
         infections, history = self.by_series("infections").sum(), estimates.genealogy
         line = history.ancestors(np.array([estimates.weights.argmax()]), problem.days)[1:, 0]
         imported = history.imports[np.arange(problem.days), line].sum() / problem.scale
-        unexplained = (
-            imported
-            - _seeding.whole_people(known_imports(problem) * problem.scale, 0).sum() / problem.scale
-        )
+        unexplained = imported - _seeding.whole_imports(problem).sum() / problem.scale
         trusted = np.where(problem.reports.doubted, np.nan, problem.reports.counts)
         missed = _measures.daily_misses(problem, self.by_series("fitted"), trusted)
         gone = np.sum([self.by_series(state) for state in problem.model.states[1:]], axis=0)

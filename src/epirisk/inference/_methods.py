@@ -9,14 +9,10 @@ def solve(
     problem: Problem, earlier: Estimates | None, threads: int, after_day: AfterDay | None = None
 ) -> Estimates:
     """Fit the days after those that ``earlier`` has settled."""
-    method = (
-        _trial_fit
-        if problem.settings.by_trials
-        else _filter
-        if problem.settings.filtering
-        else _search
-    )
-    estimates: Estimates = method.run(
-        problem, engine_of(problem, threads), earlier, after_day or (lambda *_: None)
-    )
-    return estimates
+    if problem.settings.by_trials:
+        run = _trial_fit.run
+    elif problem.settings.filtering:
+        run = _filter.run
+    else:
+        run = _search.run
+    return run(problem, engine_of(problem, threads), earlier, after_day or (lambda *_: None))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from epirisk._checks import Counts, Floats
+from epirisk.inference._implied import known_imports
 from epirisk.inference._problem import Problem
 from epirisk.observation import WEEK, Reporting
 
@@ -46,6 +47,11 @@ def whole_people(people: Floats, axis: int = -1) -> Counts:
     """Round the running total up, which keeps the sum and never rounds an outbreak away."""
     totals = np.ceil(np.cumsum(people, axis=axis) - 1e-9)
     return np.diff(totals, axis=axis, prepend=0).astype(np.int64)
+
+
+def whole_imports(problem: Problem) -> Counts:
+    """Return the [day, series] simulated people who stand for the known imports."""
+    return whole_people(known_imports(problem) * problem.scale, 0)
 
 
 def lacking(problem: Problem, counts: Counts, expected: Floats) -> Counts:

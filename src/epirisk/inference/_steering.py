@@ -19,7 +19,6 @@ from epirisk.inference._implied import (
     Measured,
     carriers_at_start,
     entry_state,
-    known_imports,
     susceptibility,
 )
 from epirisk.inference._problem import Problem
@@ -75,7 +74,7 @@ class _Helm:
         self.ill = problem.scale * np.transpose(
             [accumulated(path.infections, ill)[-days:] for path in paths.series]
         )
-        self.known = _seeding.whole_people(known_imports(problem) * problem.scale, 0)
+        self.known = _seeding.whole_imports(problem)
         infectivity = problem.disease.infectivity
         self.infectivity = (
             infectivity + np.linalg.matrix_power(engine.mean.moves, steps - 1) @ infectivity
