@@ -116,7 +116,7 @@ def test_single_days_a_week_apart_are_single_days():
     assert_steady(fit)
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", range(3))
 def test_flat_weekly_counts_give_1_inside_a_band(seed):
     weeks = er.read_series(steady(1).resample("W").sum(), weekly="ending")
     assert_steady(quiet_fit(weeks, TOWN, rng=seed))

@@ -112,7 +112,9 @@ def leaves(node):
             yield from leaves(value)
 
 
-@pytest.mark.parametrize("value", [None, -1, 1.5, 10**30, "x", [], {}], ids=repr)
+@pytest.mark.parametrize(
+    "value", [None, -1, 0, 1.5, 1e300, 10**30, "x", "", [], {}, [[1]], True], ids=repr
+)
 def test_an_odd_value_anywhere_in_the_manifest_gives_a_usable_fit_or_an_input_error(
     small_fit, tmp_path, value
 ):

@@ -32,7 +32,8 @@ def test_a_saved_fit_updated_in_pieces_is_exactly_the_whole_fit(tmp_path, method
     assert days[0] > 20 or method == "search"  # The settled days were not fitted again.
 
 
-@pytest.mark.parametrize(("method", "day"), [("search", 30), ("filter", 2), ("filter", 30)])
+@pytest.mark.parametrize("method", ["search", "filter"])
+@pytest.mark.parametrize("day", [2, 30, 44])
 def test_revised_counts_and_gaps_give_the_fit_of_the_revised_data(method, day):
     cases = town_wave()[["north", "south"]].copy()
     cases.iloc[36:42] = np.nan
@@ -52,7 +53,8 @@ def test_the_filter_goes_back_no_further_than_new_counts_change_the_screening():
     assert days[0] > 20
 
 
-@pytest.mark.parametrize(("method", "day"), [("search", 30), ("filter", 3), ("filter", 30)])
+@pytest.mark.parametrize("method", ["search", "filter"])
+@pytest.mark.parametrize("day", [3, 30])
 def test_revised_commuting_gives_the_fit_of_the_revised_data(method, day):
     cases = town_wave()["cases"]
     ratios = pd.Series(0.8, cases.index)
