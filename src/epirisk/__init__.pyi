@@ -10,6 +10,7 @@ from ._errors import EpiriskWarning as EpiriskWarning, InputError as InputError
 from ._version import __version__ as __version__
 from .data import read_series as read_series
 from .models import Infection as Infection, Model as Model, Transition as Transition
+from .observation import Stream as Stream
 from .populations import (
     Lattice as Lattice,
     Metropolis as Metropolis,
@@ -21,9 +22,11 @@ from .results import (
     Backtest as Backtest,
     Fit as Fit,
     Forecast as Forecast,
+    Posterior as Posterior,
     Scenario as Scenario,
     TopologySearch as TopologySearch,
     backtest as backtest,
+    calibrate as calibrate,
     fit as fit,
     load as load,
     search_topology as search_topology,

@@ -1,5 +1,6 @@
 """Reading users' TOML files."""
 
+import re
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ from epirisk._errors import InputError
 from epirisk._files import StrPath, as_path
 
 _MAX_BYTES = 10**7
+_FRACTION = re.compile(r"\s*(\d*\.?\d+)\s*/\s*(\d*\.?\d+)\s*")
 
 
 def _text(kind: str, path: StrPath) -> str:
@@ -48,3 +50,13 @@ def known_keys(
         if key not in table:
             raise InputError(f"{what} has no {key}")
     return table
+
+
+def toml_numbers(what: str, value: object) -> object:
+    """Read a number, or each in a table. TOML has no arithmetic, so "1/5" is one too."""
+    if isinstance(value, dict):
+        return {key: toml_numbers(f"{what} for {key!r}", one) for key, one in value.items()}
+    if isinstance(value, bool):
+        raise InputError(f"{what} cannot be {str(value).lower()}")
+    found = _FRACTION.fullmatch(value) if isinstance(value, str) else None
+    return float(found[1]) / float(found[2]) if found and float(found[2]) else value

@@ -20,19 +20,19 @@ cdef extern from "counts/engine.hpp" namespace "epirisk::counts" nogil:
         vector[uint32_t] homes, workplaces
         double shape
         uint32_t steps_per_day
+        bool whole
 
     cdef cppclass System(Description):
         System(Description&) except +
         size_t cells, flows, infections, layers, rows
 
+    cdef cppclass Daily:
+        const double* values
+        size_t plans, days, width
+
     cdef cppclass Schedule:
-        size_t days
-        bool beta_by_run, beta_by_region, rates_by_day
-        const double* beta
-        const double* rates
-        const double* exposure
-        const double* layer_weights
-        const double* commuting
+        size_t days, plans
+        Daily beta, rates, exposure, layer_weights, commuting
 
     cdef cppclass Runs:
         size_t count
@@ -54,9 +54,52 @@ cdef extern from "counts/engine.hpp" namespace "epirisk::counts" nogil:
     void transfer(System&, Runs&, Transfer&, Tallies&, int, Poll) except +
 
 
+cdef extern from "counts/equations.hpp" namespace "epirisk::counts" nogil:
+    cdef cppclass Periods:
+        int stages
+        const double* lengths
+
+    cdef cppclass Readings:
+        size_t count, output_count
+        const int64_t* outputs
+        const int64_t* entries
+
+    cdef cppclass Solutions:
+        size_t count
+        double* people
+        double* outputs
+        double* flows
+        uint8_t* failed
+
+    void integrate(System&, Schedule&, Periods&, Readings&, Solutions&, int, Poll) except +
+
+
 cdef require_shape(array, tuple shape, str what):
     if array is not None and tuple(array.shape) != shape:
         raise ValueError(f"{what} has the wrong shape")
+
+
+cdef size_t point_at(Daily* daily, const double[:, :, ::1] array) except? 0:
+    if array is None:
+        raise TypeError("the schedule lacks an array")
+    daily.values = &array[0, 0, 0]
+    daily.plans, daily.days, daily.width = array.shape[0], array.shape[1], array.shape[2]
+    return daily.plans
+
+
+cdef Schedule schedule_of(tuple arrays, size_t days) except *:
+    """The pointers last as long as the tuple."""
+    cdef Schedule schedule
+    beta, rates, exposure, layer_weights, commuting = arrays
+    schedule.days = days
+    schedule.plans = max(
+        point_at(&schedule.beta, beta),
+        point_at(&schedule.rates, rates),
+        point_at(&schedule.exposure, exposure),
+        point_at(&schedule.layer_weights, layer_weights),
+        point_at(&schedule.commuting, commuting),
+    )
+    return schedule
 
 
 cdef class Chain:
@@ -68,7 +111,7 @@ cdef class Chain:
         self, table, hazards, double shape, carrying, const double[:, ::1] sizes not None,
         const double[::1] contacts not None, const uint32_t[::1] homes not None,
         const uint32_t[::1] workplaces not None, const double[::1] away not None,
-        uint32_t steps_per_day,
+        uint32_t steps_per_day, bool whole,
     ):
         cdef Description given
         given.states, given.groups, given.regions = len(hazards), sizes.shape[0], sizes.shape[1]
@@ -81,6 +124,7 @@ cdef class Chain:
         given.homes.assign(&homes[0], &homes[0] + homes.shape[0])
         given.workplaces.assign(&workplaces[0], &workplaces[0] + workplaces.shape[0])
         given.away.assign(&away[0], &away[0] + away.shape[0])
+        given.whole = whole
         self.system.reset(new System(given))
 
     @property
@@ -96,36 +140,47 @@ cdef class Chain:
 
     def advance(
         self, double[:, :, :, ::1] tables not None, const int64_t[::1] passed not None,
-        const uint64_t[::1] keys not None, const double[:, :, ::1] beta not None,
-        const double[:, :, ::1] rates not None, const double[:, ::1] exposure,
-        const double[:, ::1] layer_weights not None, const double[::1] commuting not None,
+        const uint64_t[::1] keys not None, tuple schedule not None,
         int64_t[:, :, :, ::1] by_region not None, int64_t[:, :, :, ::1] by_group, int threads,
     ):
         cdef System* system = self.system.get()
         cdef Runs runs = self.runs_of(tables, keys)
-        cdef Schedule plan
+        cdef size_t days = by_region.shape[1]
+        cdef Schedule plan = schedule_of(schedule, days)
         cdef Tallies tallies
-        plan.days = days = commuting.shape[0]
-        plan.beta_by_run, plan.beta_by_region = beta.shape[0] != 1, beta.shape[2] != 1
-        plan.rates_by_day = rates.shape[0] != 1
         require_shape(passed, (runs.count,), "the days passed")
-        betas = runs.count if plan.beta_by_run else 1, system.regions if plan.beta_by_region else 1
-        require_shape(beta, (betas[0], days, betas[1]), "beta")
-        by_day = days if plan.rates_by_day else 1
-        require_shape(rates, (by_day, system.flows - system.infections, system.groups), "rates")
-        require_shape(layer_weights, (days, system.layers), "layer_weights")
         require_shape(by_region, (runs.count, days, system.regions, system.flows), "the tally")
-        runs.days, plan.beta, plan.rates = &passed[0], &beta[0, 0, 0], &rates[0, 0, 0]
-        plan.layer_weights, plan.commuting = &layer_weights[0, 0], &commuting[0]
-        tallies.by_region = &by_region[0, 0, 0, 0]
-        if exposure is not None:
-            require_shape(exposure, (days, system.groups), "exposure")
-            plan.exposure = &exposure[0, 0]
+        runs.days, tallies.by_region = &passed[0], &by_region[0, 0, 0, 0]
         if by_group is not None:
             require_shape(by_group, (runs.count, days, system.groups, system.flows), "the tally")
             tallies.by_group = &by_group[0, 0, 0, 0]
         with nogil:
             advance(dereference(system), runs, plan, tallies, threads, interrupted)
+
+    def integrate(
+        self, double[:, :, :, ::1] people not None, tuple schedule not None, int stages,
+        const double[::1] lengths not None, const int64_t[:, ::1] places not None,
+        double[:, :, ::1] outputs not None, double[:, :, :, ::1] flows,
+        uint8_t[::1] failed not None, int threads,
+    ):
+        cdef System* system = self.system.get()
+        cdef Schedule plan = schedule_of(schedule, lengths.shape[0])
+        cdef Periods periods
+        cdef Readings readings
+        cdef Solutions runs
+        runs.count, cells = failed.shape[0], (system.groups, system.regions)
+        require_shape(people, (runs.count, system.states, *cells), "the people")
+        require_shape(flows, (runs.count, system.flows, *cells), "the tally")
+        require_shape(outputs, (plan.days, outputs.shape[1], runs.count), "the output")
+        require_shape(places, (2, places.shape[1]), "the table of readings")
+        periods.stages, periods.lengths = stages, &lengths[0]
+        readings.count, readings.output_count = places.shape[1], outputs.shape[1]
+        readings.outputs, readings.entries = &places[0, 0], &places[1, 0]
+        runs.people, runs.outputs, runs.failed = &people[0, 0, 0, 0], &outputs[0, 0, 0], &failed[0]
+        if flows is not None:
+            runs.flows = &flows[0, 0, 0, 0]
+        with nogil:
+            integrate(dereference(system), plan, periods, readings, runs, threads, interrupted)
 
     def transfer(
         self, double[:, :, :, ::1] tables not None, const uint64_t[::1] keys not None,

@@ -32,7 +32,8 @@ constexpr size_t kDaysAhead = 3;
 
 }  // namespace
 
-Block::Block(const System& system, const Runs& runs, size_t first, size_t size, Cancel& cancel)
+Block::Block(const System& system, const Schedule& schedule, const Runs& runs, size_t first,
+             size_t size, Cancel& cancel)
     : system_(system),
       runs_(runs),
       first_(first),
@@ -40,6 +41,7 @@ Block::Block(const System& system, const Runs& runs, size_t first, size_t size, 
       width_(system.cells * size),
       cancel_(cancel),
       force_(system, size, cancel),
+      inputs_(system, schedule, runs.count, first, size),
       keys_(width_),
       step_keys_(size),
       table_(system.rows, width_),
@@ -102,33 +104,6 @@ void Block::for_each_entry(Copy copy) {
     copy_rows(here.first, here);
     if (here.load) copy_rows(here.load, here);
   }
-}
-
-void Block::begin_day(const Schedule& schedule, size_t day) {
-  const size_t groups = system_.groups, regions = system_.regions, places = regions * size_;
-  const size_t betas = schedule.beta_by_region ? regions : 1;
-  const size_t run_stride = schedule.beta_by_run ? schedule.days * betas : 0;
-  const double step = 1.0 / system_.steps_per_day;
-  double* lane = beta_;
-  for (size_t group = 0; group < groups; ++group) {
-    const double factor = step * (schedule.exposure ? schedule.exposure[day * groups + group] : 1);
-    for (size_t region = 0; region < regions; ++region) {
-      const double* const beta =
-          schedule.beta + first_ * run_stride + day * betas + (betas > 1 ? region : 0);
-      for (size_t run = 0; run < size_; ++run) {
-        *lane++ = lesser(beta[run * run_stride] * factor, 1e100);
-      }
-    }
-  }
-  const size_t count = (system_.flows - system_.infections) * groups;
-  const double* const rates = schedule.rates + (schedule.rates_by_day ? day * count : 0);
-  if (!rates_ || !std::equal(rates, rates + count, rates_)) {
-    rates_ = rates;
-    for (size_t i = 0; i < count; ++i) {
-      std::fill_n(hazards_[system_.infections] + i * places, places, rates[i] * step);
-    }
-  }
-  force_.begin_day(schedule.layer_weights + day * system_.layers, schedule.commuting[day]);
 }
 
 void Block::end_day(size_t days, size_t day, const Tallies& tallies) {
@@ -414,13 +389,13 @@ struct Block::Step {
   }
 };
 
-void Block::run_day(const Schedule& schedule, size_t day, const Tallies& tallies) {
-  begin_day(schedule, day);
+void Block::run_day(size_t days, size_t day, const Tallies& tallies) {
+  inputs_.read(day, 1.0 / system_.steps_per_day, beta_, hazards_[system_.infections], force_);
   for (uint32_t step = 0; step < system_.steps_per_day; ++step) {
     cancel_.check();
     dispatch<Step>(*this);
   }
-  end_day(schedule.days, day, tallies);
+  end_day(days, day, tallies);
 }
 
 }  // namespace epirisk::counts

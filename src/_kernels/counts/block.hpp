@@ -7,21 +7,9 @@
 
 #include "common/cpu.hpp"
 #include "counts/binomial.hpp"
-#include "counts/force.hpp"
+#include "counts/schedule.hpp"
 
 namespace epirisk::counts {
-
-// The inputs of several days.
-struct Schedule {
-  size_t days = 0;
-  const double* beta = nullptr;  // [1 or run, day, 1 or region]
-  bool beta_by_run = false, beta_by_region = false;
-  const double* rates = nullptr;  // [1 or day, transition, group]
-  bool rates_by_day = false;
-  const double* exposure = nullptr;       // [day, group]: factors of beta; null for none.
-  const double* layer_weights = nullptr;  // [day, layer]
-  const double* commuting = nullptr;      // [day]
-};
 
 struct Runs {
   size_t count = 0;
@@ -39,9 +27,10 @@ struct Tallies {
 class Block {
  public:
   // Takes a copy of `size` runs from number `first`.
-  Block(const System& system, const Runs& runs, size_t first, size_t size, Cancel& cancel);
+  Block(const System& system, const Schedule& schedule, const Runs& runs, size_t first, size_t size,
+        Cancel& cancel);
 
-  void run_day(const Schedule& schedule, size_t day, const Tallies& tallies);
+  void run_day(size_t days, size_t day, const Tallies& tallies);
   // Whether nobody is left who could infect or move on, whatever the days may bring.
   bool over();
   void save();
@@ -51,7 +40,7 @@ class Block {
   class Lines {
    public:
     Lines(size_t count, size_t width) : width_(width), values_(count * width) {}
-    double* operator[](size_t line) { return &values_[line * width_]; }
+    double* operator[](size_t line) { return values_.data() + line * width_; }
 
    private:
     size_t width_;
@@ -65,7 +54,6 @@ class Block {
   }
   template <class Copy>
   void for_each_entry(Copy copy);
-  void begin_day(const Schedule& schedule, size_t day);
   void end_day(size_t days, size_t day, const Tallies& tallies);
 
   EPIRISK_INLINE void set_keys();
@@ -84,9 +72,9 @@ class Block {
   const size_t first_, size_, width_;
   Cancel& cancel_;
   Force force_;
+  Inputs inputs_;
   Lottery lottery_;
   size_t steps_ = 0;
-  const double* rates_ = nullptr;  // Those that `hazards_` holds.
   std::vector<uint64_t> keys_, step_keys_;
   Lines table_;              // [row]
   Lines pressures_;          // [pressure]

@@ -77,26 +77,15 @@ double move(const System& system, const Runs& runs, size_t run, const Transfer& 
 
 void advance(const System& system, const Runs& runs, const Schedule& schedule,
              const Tallies& tallies, int threads, Poll poll) {
-  constexpr double kHuge = 1e100;
-  const size_t days = schedule.days, transitions = system.flows - system.infections;
+  const size_t days = schedule.days;
   if (days == 0 || runs.count == 0) return;
-  const size_t betas =
-      (schedule.beta_by_run ? runs.count : 1) * (schedule.beta_by_region ? system.regions : 1);
-  const size_t rates = (schedule.rates_by_day ? days : 1) * transitions * system.groups;
-  require(within(schedule.beta, betas * days, kHuge) && within(schedule.rates, rates, kHuge) &&
-              (!schedule.exposure || within(schedule.exposure, days * system.groups, kHuge)) &&
-              within(schedule.layer_weights, days * system.layers, kHuge) &&
-              within(schedule.commuting, days, 1),
-          "a value in the schedule is out of range");
-
+  check(schedule, system, runs.count);
   threads = worthwhile(threads, system, runs, static_cast<double>(days) * system.steps_per_day);
-  const size_t workers = worker_count(runs.count, threads);
   const size_t fitting = std::min(kLanes, kEntries / system.rows) / system.cells;
-  const size_t size = std::clamp<size_t>(fitting, 1, (runs.count + workers - 1) / workers);
   Cancel cancel(poll);
-  parallel_for((runs.count + size - 1) / size, threads, cancel, [&](size_t task, size_t) {
-    Block block(system, runs, task * size, std::min(size, runs.count - task * size), cancel);
-    for (size_t day = 0; day < days && !block.over(); ++day) block.run_day(schedule, day, tallies);
+  for_each_block(schedule, runs.count, fitting, threads, cancel, [&](size_t first, size_t size) {
+    Block block(system, schedule, runs, first, size, cancel);
+    for (size_t day = 0; day < days && !block.over(); ++day) block.run_day(days, day, tallies);
     block.save();
   });
 }

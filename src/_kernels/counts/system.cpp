@@ -40,9 +40,9 @@ void check(const Description& d) {
     require(std::max(d.homes[pair], d.workplaces[pair]) < d.regions, "no such region");
   }
   require(all_within(d.weights, kHuge) && all_within(d.capacities, INFINITY) &&
-              all_within(d.sizes, kMostPeople) && all_within(d.contacts, kHuge) &&
-              all_within(d.away, 1) && (d.shape == 0 || (d.shape >= 1e-9 && d.shape <= 1e9)) &&
-              d.steps_per_day > 0,
+              all_within(d.sizes, d.whole ? kMostPeople : kHuge * kMostStates) &&
+              all_within(d.contacts, kHuge) && all_within(d.away, 1) &&
+              (d.shape == 0 || (d.shape >= 1e-9 && d.shape <= 1e9)) && d.steps_per_day > 0,
           "a value is out of range");
 }
 
@@ -63,7 +63,8 @@ void add_pressure(System& system, size_t infection) {
 }
 
 void add_to_gate(System& system, size_t flow) {
-  const double capacity = std::ceil(system.capacities[flow - system.infections]);
+  const double given = system.capacities[flow - system.infections];
+  const double capacity = system.whole ? std::ceil(given) : given;
   if (std::isinf(capacity)) return;
   std::vector<Gate>& gates = system.gates;
   auto same = std::find_if(gates.begin(), gates.end(), [&](const Gate& one) {

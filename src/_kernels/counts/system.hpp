@@ -22,6 +22,7 @@ struct Description {
   std::vector<uint32_t> homes, workplaces;   // [pair of regions]
   std::vector<double> away;  // [pair]: the share of the home's contacts made in the workplace.
   uint32_t steps_per_day = 0;
+  bool whole = true;  // False for equations, whose people may be fractions or shares.
 };
 
 // A run is a table of [row, cell]. A state has one row, or with a stay one for each number of

@@ -17,6 +17,7 @@ class Chain:
         workplaces: NDArray[np.uint32],
         away: NDArray[np.float64],
         steps_per_day: int,
+        whole: bool,
     ) -> None: ...
     @property
     def rows(self) -> int: ...
@@ -25,13 +26,21 @@ class Chain:
         tables: NDArray[np.float64],
         passed: NDArray[np.int64],
         keys: NDArray[np.uint64],
-        beta: NDArray[np.float64],
-        rates: NDArray[np.float64],
-        exposure: NDArray[np.float64] | None,
-        layer_weights: NDArray[np.float64],
-        commuting: NDArray[np.float64],
+        schedule: tuple[NDArray[np.float64], ...],
         by_region: NDArray[np.int64],
         by_group: NDArray[np.int64] | None,
+        threads: int,
+    ) -> None: ...
+    def integrate(
+        self,
+        people: NDArray[np.float64],
+        schedule: tuple[NDArray[np.float64], ...],
+        stages: int,
+        lengths: NDArray[np.float64],
+        places: NDArray[np.int64],
+        outputs: NDArray[np.float64],
+        flows: NDArray[np.float64] | None,
+        failed: NDArray[np.uint8],
         threads: int,
     ) -> None: ...
     def transfer(

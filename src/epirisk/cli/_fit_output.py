@@ -1,5 +1,9 @@
-"""What commands print of a fit, and the files in its folder."""
+"""What commands print of a fit or a posterior, and the files in its folder."""
 
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from epirisk.cli._output import columns
@@ -15,14 +19,45 @@ FIT_FILES = (
     "summary.json",
     "fit.png",
     "report.html",
+    "streams.csv",
+    "streams.png",
+)
+POSTERIOR_FILES = (
+    *("posterior.npz", "posterior.csv", "draws.csv", "streams.csv", "summary.json"),
+    *("priors.png", "pairs.png", "streams.png", "report.html"),
 )
 FORECAST_FILES = (
-    *("forecast.csv", "forecast_by_region.csv", "forecast_hub.csv"),
+    *("forecast.csv", "forecast_by_region.csv", "forecast_by_stream.csv", "forecast_hub.csv"),
     *("forecast.png", "forecast.html"),
 )
-SCENARIO_FILES = ("scenario.csv", "scenario.png", "scenario.html")
+SCENARIO_FILES = ("scenario.csv", "scenario_by_stream.csv", "scenario.png", "scenario.html")
 TRUTH_FILE = "simulated.csv"
 _MOST_REGIONS = 12
+
+
+@contextmanager
+def resumable(checkpoint: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        if checkpoint is not None and checkpoint.exists():
+            print(f"Stopped. The same command carries on from {checkpoint}.", file=sys.stderr)
+        raise
+
+
+def stream_lines(summary: dict[str, Any]) -> list[str]:
+    rows = [
+        [
+            one["stream"],
+            f"{one['share']:.3g}"
+            if one["share_q05"] == one["share_q95"]
+            else _estimate(one, "share", ".3g"),
+            f"{one['counts']:,}",
+            _estimate(one, "coverage", ".0%"),
+        ]
+        for one in summary["streams"]
+    ]
+    return columns([["Stream", "Share", "Counts", "In their 90% bands"], *rows]) if rows else []
 
 
 def _estimate(row: Any, name: str, form: str) -> str:
@@ -67,6 +102,8 @@ def describe(fit: "Fitted", summary: dict[str, Any]) -> list[str]:
         f"            unseen: {', '.join(states)}",
         *_regions(fit),
     ]
+    if problem.streams:
+        lines[2:4] = stream_lines(summary)
     lines.append("Ranges are 90% bands." if fit.estimates.banded else "This method gives no bands.")
     if problem.settings.comparison == "paper":
         lines.append("As in the paper, fitted cases are the people in H, and nothing is scaled up.")

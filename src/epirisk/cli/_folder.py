@@ -27,7 +27,7 @@ class Results:
         outdates: Sequence[str] = (),
     ) -> None:
         self._folder = out and check_folder(out)
-        self._related = [*names, *outdates]
+        self._related = list(dict.fromkeys([*names, *outdates]))
         sources = [as_path("the file", path) for path in reads if path is not None]
         for target in self._present(names):
             if any(os.path.exists(source) and target.samefile(source) for source in sources):

@@ -33,6 +33,11 @@ def given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
+def day_of(text: str | None) -> int | str | None:
+    """Tell a day's number from a date."""
+    return int(text) if text and text.isdecimal() and len(text) < 8 else text
+
+
 def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
 

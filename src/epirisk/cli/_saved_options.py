@@ -17,7 +17,9 @@ from epirisk.cli._output import Threads
 class SavedFit:
     """Each field is an argument of the command."""
 
-    saved: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a saved fit.")]
+    saved: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The folder of a saved fit or posterior.")
+    ]
     hold_beta: Annotated[
         bool,
         typer.Option("--hold-beta", help="After the fit, keep beta as it is: no walk, no damping."),
@@ -30,7 +32,7 @@ class SavedFit:
         Path | None, option("DIR", "The folder for the results; by default the fit's.")
     ] = None
 
-    def open(self, names: Sequence[str]) -> "tuple[er.Fit, Results]":
+    def open(self, names: Sequence[str]) -> "tuple[er.Fit | er.Posterior, Results]":
         """Return the fit, having repeated its warnings, and the place for the named results."""
         from epirisk.results import record_of, warned
 
@@ -38,8 +40,11 @@ class SavedFit:
         beside = self.saved.parent if self.saved.is_file() else self.saved
         return fit, Results(self.out or beside, names)
 
-    @property
-    def keywords(self) -> dict[str, Any]:
-        """Those of ``Fit.forecast`` and ``Fit.scenario``."""
-        held = {"volatility": 0, "damping": False} if self.hold_beta else {}
+    def keywords(self, source: "er.Fit | er.Posterior") -> dict[str, Any]:
+        """Return those of ``forecast`` and ``scenario``. A posterior always holds beta."""
+        held = (
+            {"volatility": 0, "damping": False}
+            if self.hold_beta and isinstance(source, er.Fit)
+            else {}
+        )
         return {"rng": self.seed, "threads": self.threads, **held}

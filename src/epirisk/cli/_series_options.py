@@ -117,12 +117,15 @@ class SeriesFile:
         table: pd.DataFrame = er.read_series(self.file, column, counts=True, **options)
         return table
 
-    def values(self, column: str) -> "pd.Series[float]":
-        """Read a column of ratios or other measurements, ignoring the options about counts."""
+    def values(self, column: str | None, *, summed: bool = False) -> "pd.Series[float]":
+        """Read a column of measurements, ignoring the options about counts.
+
+        Repeated dates that are to be added are averaged, as ratios need, unless ``summed``.
+        """
         options = self.options()
         for name in _ABOUT_COUNTS:
             options.pop(name, None)
-        if self.repeats == "sum" or self.count_rows:
+        if (self.repeats == "sum" or self.count_rows) and not summed:
             options["repeats"] = "mean"
         series: pd.Series[float] = er.read_series(self.file, column, counts=False, **options)
         return series

@@ -12,6 +12,7 @@ from epirisk.engines._effects import (
     group_mask,
     warn_of_unused,
 )
+from epirisk.engines._equations import Equations
 from epirisk.engines._events import (
     MOVES,
     NO_CHANGES,
@@ -23,17 +24,20 @@ from epirisk.engines._events import (
 )
 from epirisk.engines._initial import Placement, check_states, place, placements
 from epirisk.engines._mean_dynamics import MeanDynamics
-from epirisk.engines._next_generation import next_generation
+from epirisk.engines._next_generation import infectious_days, next_generation
 from epirisk.engines._plan import (
+    LARGEST,
     MAX_DAYS,
     MAX_STEPS_PER_DAY,
     Plan,
     beta_or_r0,
+    contact_bound,
     make_plan,
     require_room,
     steps_for,
 )
-from epirisk.engines._protocol import NO_PEOPLE, NOBODY, Batch, Engine, Runs, Transferred
+from epirisk.engines._plans import Plans
+from epirisk.engines._protocol import NO_PEOPLE, NOBODY, Batch, Engine, Runs, Tiers, Transferred
 from epirisk.engines._reproduction import beta_for, r0_of
 from epirisk.engines._steps import default_steps, largest_beta, wanted_steps, whole_steps
-from epirisk.engines._typical import typical_model
+from epirisk.engines._typical import case_shares, typical_model

@@ -14,6 +14,7 @@ from epirisk._errors import InputError
 from epirisk._keys import Keys
 from epirisk.engines._mean_dynamics import MeanDynamics
 from epirisk.engines._plan import LARGEST, Plan
+from epirisk.engines._plans import Plans
 from epirisk.engines._protocol import NO_EVENTS, NO_PEOPLE, Advanced, Runs, Tiers, Transferred
 from epirisk.engines._typical import typical_model
 from epirisk.models import Model, days_ahead, gamma_shape, step_hazards, tables
@@ -49,30 +50,38 @@ def _carrying(model: Model) -> list[bool]:
     return list(map(bool, np.asarray(between | infectious)))
 
 
+def chain_of(
+    model: Model, mixture: Mixture, steps_per_day: int, shape: float, *, whole: bool
+) -> _kernels.Chain:
+    """``shape`` is that of each case's infectiousness, or 0 if all are alike."""
+    _checks.floats("the weights of the infections", tables(model).weights, 0, LARGEST)
+    ends, away = np.empty((2, 0), np.uint32), np.empty(0)
+    if mixture.commutes:
+        pairs = mixture.away.tocoo()
+        ends, away = np.array([pairs.row, pairs.col], np.uint32), pairs.data
+    return _kernels.Chain(
+        tables(model),
+        step_hazards(model, steps_per_day),
+        shape,
+        _carrying(model) if shape else [False] * len(model.states),
+        np.ascontiguousarray(mixture.sizes.T, float),
+        mixture.contacts.ravel(),
+        ends[0],
+        ends[1],
+        away,
+        steps_per_day,
+        whole,
+    )
+
+
 class CountsEngine:
     """An ``Engine`` that follows numbers of people, at a cost that follows groups and regions."""
 
     def __init__(self, model: Model, mixture: Mixture, steps_per_day: int, threads: int) -> None:
         self.model, self.steps_per_day, self.threads = model, steps_per_day, threads
         self.structure: Structure = mixture
-        _checks.floats("the weights of the infections", tables(model).weights, 0, LARGEST)
         shape = model.dispersion and gamma_shape(typical_model(model, mixture), steps_per_day)
-        ends, away = np.empty((2, 0), np.uint32), np.empty(0)
-        if mixture.commutes:
-            pairs = mixture.away.tocoo()
-            ends, away = np.array([pairs.row, pairs.col], np.uint32), pairs.data
-        self._kernel = _kernels.Chain(
-            tables(model),
-            step_hazards(model, steps_per_day),
-            shape or 0,
-            _carrying(model) if shape else [False] * len(model.states),
-            np.ascontiguousarray(mixture.sizes.T, float),
-            mixture.contacts.ravel(),
-            ends[0],
-            ends[1],
-            away,
-            steps_per_day,
-        )
+        self._kernel = chain_of(model, mixture, steps_per_day, shape or 0, whole=True)
         self._layout = self._kernel.rows, len(mixture.groups), len(mixture.regions)
 
     @cached_property
@@ -136,24 +145,18 @@ class CountsEngine:
     ) -> Advanced:
         if record or len(isolated):
             raise InputError("a Mixing has no separate people to record or isolate")
+        done = self.advance_sets(batch, keys, Plans.of(plan), plan.days, by_group)
+        return done if keep else done._replace(batch=done.batch.take([]))
+
+    def advance_sets(
+        self, batch: Any, keys: Keys, plans: Plans, days: int, by_group: Counts | None
+    ) -> Advanced:
+        """Like ``advance``, with the same number of consecutive runs for each of several plans."""
         (_, groups, regions), table = self._layout, batch.tables.copy()
-        flows = np.zeros((len(batch), plan.days, regions, len(self.model.flows)), np.int64)
-        rates = plan.rates_by_group
-        self._kernel.advance(
-            table,
-            batch.days,
-            keys,
-            np.ascontiguousarray(plan.beta),
-            np.repeat(rates, groups // rates.shape[2], axis=2),
-            plan.exposure,
-            plan.layer_weights,
-            plan.commuting,
-            flows,
-            by_group,
-            self.threads,
-        )
-        later = CountsBatch(table, batch.days + plan.days)
-        return Advanced(later if keep else later.take([]), flows, None)
+        flows = np.zeros((len(batch), days, regions, len(self.model.flows)), np.int64)
+        schedule = plans.schedule(groups)
+        self._kernel.advance(table, batch.days, keys, schedule, flows, by_group, self.threads)
+        return Advanced(CountsBatch(table, batch.days + days), flows, None)
 
     def _no_change(self, runs: int) -> Counts:
         return np.zeros((runs, self._layout[2], len(self.model.states)), np.int64)

@@ -9,6 +9,7 @@ from epirisk import _checks
 from epirisk._checks import Floats, Indices, Mask
 from epirisk._errors import InputError, warn
 from epirisk.engines._plan import Plan
+from epirisk.engines._plans import Plans
 from epirisk.engines._protocol import Tiers
 from epirisk.interventions import (
     Commuting,
@@ -81,6 +82,7 @@ class Effect:
         regions, layers = structure.regions, tuple(structure.layer_peaks)
         dated, amounts = dated_days(setting, calendar), daily_amounts(setting, calendar)
         sets = isinstance(setting, Rate) and setting.rate is not None
+        self._dated, self._sets = dated, sets
         # On each day, the new value is the old one times the factor, plus the addition.
         self._factor = np.where(dated, 0 if sets else amounts, 1)
         self._addition = np.where(dated & sets, amounts, 0)
@@ -134,3 +136,36 @@ class Effect:
         if self._field == "commuting":
             np.minimum(after, 1, out=after)
         return replace(plan, **{self._field: after})
+
+    @property
+    def turning_days(self) -> Mask:
+        """The days on which it acts otherwise than on the day before."""
+        steps = np.diff([self._dated, self._factor, self._addition], prepend=-1)
+        return np.asarray(steps.any(axis=0))
+
+    def applied_to_all(self, plans: Plans, amounts: Floats | None = None) -> Plans:
+        """Return many plans changed, by its own amount or else by each set's."""
+        field, factor, addition = self._field, self._factor[None], self._addition[None]
+        if amounts is not None and self._sets:
+            addition = self._dated * amounts[:, None]
+        elif amounts is not None:
+            factor = np.where(self._dated, amounts[:, None], 1)
+        if self._dated.all() and (factor == factor[:, :1]).all() and not self._sets:
+            factor, addition = factor[:, :1], addition[:, :1]
+        if field == "beta" and self._groups is not None:
+            field = "exposure"
+        before = getattr(plans, field)
+        shape = [
+            *np.broadcast_shapes(before.shape[:2], factor.shape, addition.shape),
+            *before.shape[2:],
+        ]
+        shape[-1] = max(shape[-1], self._regions if self._groups is None else len(self._groups))
+        after = np.broadcast_to(before, shape).copy()
+        column = (
+            slice(self._column, self._column + 1) if isinstance(self._column, int) else self._column
+        )
+        # As [set, day, column, group], or with an axis of 1 in place of either.
+        own = after[:, :, column] if field == "rates" else after[:, :, None, column]
+        chosen = slice(None) if self._groups is None else self._groups
+        own[..., chosen] = own[..., chosen] * factor[..., None, None] + addition[..., None, None]
+        return plans._replace(**{field: np.minimum(after, 1) if field == "commuting" else after})

@@ -12,13 +12,13 @@ ENDLESS = FOREVER / 1e3  # More infectious days than this mean that some cases n
 
 
 def infectious_days(model: Model, rates: Floats) -> Floats:
-    """Return [group, infection caught, infection passed on] weighted days.
+    """Return [..., group, infection caught, infection passed on] weighted days.
 
-    ``rates`` is [transition, group].
+    ``rates`` is [..., transition, group].
     """
     table = tables(model)
     entered = table.target[: len(model.infections)]
-    return np.stack([days_ahead(model, own)[entered] @ table.weights.T for own in rates.T])
+    return days_ahead(model, rates.swapaxes(-1, -2))[..., entered, :] @ table.weights.T
 
 
 def next_generation(

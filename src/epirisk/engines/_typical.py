@@ -8,14 +8,15 @@ from epirisk.models import Model, averaged_rates, by_group, group_rates, with_pl
 from epirisk.populations import Mixture, Structure, individuals
 
 
-def _case_shares(model: Model, structure: Structure, rates: Floats) -> Floats:
+def case_shares(model: Model, structure: Structure) -> Floats:
     """Return numbers in proportion to each group's cases, early in an outbreak."""
     if isinstance(structure, Mixture):
-        return next_generation(model, structure, rates)[1]
+        return next_generation(model, structure, group_rates(model, structure.groups))[1]
     people = individuals(structure, "rates by group")
     assert people.memberships is not None
     risks = people.degrees(1) * people.traits[0].values
-    return np.bincount(people.memberships, risks if risks.any() else None).astype(float)
+    weights = risks if risks.any() else None
+    return np.bincount(people.memberships, weights, len(people.groups)).astype(float)
 
 
 def typical_model(model: Model, structure: Structure) -> Model:
@@ -25,6 +26,6 @@ def typical_model(model: Model, structure: Structure) -> Model:
     if model not in structure.typical_models:
         rates = group_rates(model, structure.groups)
         if len(structure.groups) > 1:
-            rates = averaged_rates(model, rates, _case_shares(model, structure, rates))[:, None]
+            rates = averaged_rates(model, rates, case_shares(model, structure))[:, None]
         structure.typical_models[model] = with_plain_rates(model, rates[:, 0])
     return structure.typical_models[model]

@@ -31,6 +31,7 @@ def _up_to(problem: Problem, commuting: Floats | None, day: int) -> Problem:
         cases=problem.cases[days],
         spans=problem.spans[days],
         commuting=ratios,
+        streams=tuple(one.before(day + 1) for one in problem.streams),
         completeness=problem.completeness.aged(problem.days - 1 - day),
         imported_cases=None if problem.imported_cases is None else problem.imported_cases[days],
     )
@@ -46,8 +47,10 @@ def _rows(fit: Fitted, whole: Problem, horizons: list[int], sampling: Sampling) 
         for series, region in enumerate(regions):
             day = origin + horizon
             # A count is scored if it is complete and all its days came after the origin.
-            if day >= whole.days - whole.completeness.days or np.isnan(
-                observed := reports.counts[day, series]
+            if (
+                day >= whole.days - whole.completeness.days
+                or reports.complete[day, series] != 1
+                or np.isnan(observed := reports.counts[day, series])
             ):
                 continue
             if (span := reports.spans[day, series]) > horizon:

@@ -26,7 +26,7 @@ from epirisk.inference import (
 )
 from epirisk.interventions import Intervention
 from epirisk.observation import WEEK
-from epirisk.simulation import Memory
+from epirisk.simulation import Intervened, Memory
 
 MAX_HORIZON = 3650
 MAX_SAMPLES = 1_000_000
@@ -106,6 +106,22 @@ class Ensemble(NamedTuple):
     earlier: Counts  # [run, day, region, flow]: the days that lead up to the branch.
     levels: Floats  # [run, series]: how many times more may be infected at the end of the fit.
     memory: Memory  # Of the fit's interventions.
+    groups: Counts | None  # [run, group, state], if a stream needs them.
+    earlier_streams: Floats  # [run, day, stream]
+
+
+def stream_people(
+    problem: Problem, start: Ensemble, runs: Counts, done: Intervened, brought: Counts | int = 0
+) -> Floats:
+    """Return the [run, day, stream] real people of some runs, from the earlier days on.
+
+    ``brought`` is the [run, day, group, state] change that the fit's own imports made.
+    """
+    *tallies, groups = done.tallies(None if start.groups is None else start.groups[runs])
+    if groups is not None and np.ndim(brought):
+        groups = groups + np.cumsum(brought, axis=1)
+    read = problem.panel.read(*tallies, groups)
+    return np.concatenate([start.earlier_streams[runs], read], axis=1) / problem.scale
 
 
 def in_groups(
@@ -169,11 +185,19 @@ def branch_off(
     """
     problem, estimates = fitted.problem, fitted.estimates
     memory = max(
-        [len(problem.settings.delay) - 1, *(one.when.window for one in further if one.when)]
+        [
+            len(problem.settings.delay) - 1,
+            *(len(one.delay) - 1 for one in problem.streams),
+            *(one.when.window for one in further if one.when),
+        ]
     )
     samples, seed = sampling.samples, sampling.seed
     days, model = problem.days - day + beyond, problem.model
-    cells = samples * days * len(problem.structure.regions)
+    cells = (
+        samples
+        * days
+        * (problem.structure.parts if problem.panel.by_group else len(problem.structure.regions))
+    )
     _resources.require_memory(
         48 * cells * (len(model.flows) + len(model.states)),
         f"{samples:,} samples of {days:,} days",
@@ -191,6 +215,7 @@ def branch_off(
     cloud = line.cloud
     nothing = np.zeros((samples, 0, cloud.counts.shape[1], len(model.flows)), np.int64)
     earlier = join_traces(traces).flows if traces else nothing
+    read = join_traces(traces).streams if traces else np.zeros((samples, 0, len(problem.streams)))
 
     along = np.arange(day, problem.days)[:, None], lines[day + 1 :]
     last, past = genealogy.beta[-1, chosen], genealogy.beta[along].swapaxes(0, 1)
@@ -206,5 +231,14 @@ def branch_off(
     keys = _keys.derive(seed, Use.BRANCH, _RUNS, np.arange(samples))
     plan = replace(plan, beta=beta)
     return Ensemble(
-        engine, cloud, keys, plan, genealogy.imports[along], earlier, endings[..., 1], line.memory
+        engine,
+        cloud,
+        keys,
+        plan,
+        genealogy.imports[along],
+        earlier,
+        endings[..., 1],
+        line.memory,
+        line.groups,
+        read,
     )

@@ -5,13 +5,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from epirisk import _checks
 from epirisk._checks import Counts, Floats
 from epirisk._errors import AbsentError, InputError
 from epirisk._workers import Progress
-from epirisk.forecasting._ensemble import MAX_HORIZON, Sampling, branch_off, in_groups
+from epirisk.calibration import Calibrated
+from epirisk.forecasting._ensemble import (
+    MAX_HORIZON,
+    Sampling,
+    branch_off,
+    in_groups,
+    stream_people,
+)
 from epirisk.inference import Fitted, reporting_of
+from epirisk.observation import by_stream
 from epirisk.simulation import intervene, take_memory
 
 QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
@@ -20,10 +29,12 @@ HUB_LEVELS = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
 
 @dataclass(frozen=True, eq=False)
 class Futures:
-    fitted: Fitted
-    cases: Counts  # [sample, day, series]
+    fitted: Fitted | Calibrated
+    cases: NDArray[Any]  # [sample, day, series]
     ended: Floats  # [day]: the share of samples in which nobody is left infected.
     assumptions: tuple[str, ...]
+    seed: int
+    streams: Floats | None = None  # [sample, day, stream]. The cases are then the first.
 
     @property
     def days(self) -> "pd.Index[Any]":
@@ -42,6 +53,12 @@ class Futures:
             raise AbsentError("a forecast by region needs a fit to each region's cases")
         index = pd.MultiIndex.from_product([self.days, regions], names=[self.days.name, "region"])
         return _quantiles(self.cases).set_axis(index)
+
+    def table_by_stream(self) -> pd.DataFrame:
+        if self.streams is None:
+            raise AbsentError("a forecast by stream needs a fit to streams")
+        parts = [dict(_quantiles(one)) for one in np.moveaxis(self.streams, 2, 0)]
+        return by_stream(parts, self.days, self.fitted.problem.panel.names)
 
     def hub_table(self, location: str) -> pd.DataFrame:
         problem = self.fitted.problem
@@ -71,29 +88,48 @@ class Futures:
         )
 
 
-def _quantiles(cases: Counts) -> pd.DataFrame:
+def _quantiles(cases: NDArray[Any]) -> pd.DataFrame:
     values = np.quantile(cases, list(QUANTILES.values()), axis=0)
     return pd.DataFrame(values.reshape(len(QUANTILES), -1).T, columns=list(QUANTILES))
+
+
+def _streams(fitted: Fitted, people: Floats, levels: Floats, days: int, seed: int) -> Floats:
+    """Return counts for the last days of [sample, day, stream] people, each with a draw's shares."""
+    expected, draws = fitted.expected, np.arange(len(people)) % len(fitted.expected.shares)
+    # A state that lasts is as uncertain as all the infections so far, and not as the latest.
+    so_far = expected.daily[:, -1] / expected.shares + 1e-300
+    lasting = [one.lasting for one in fitted.problem.responses]
+    levels = np.where(lasting, (so_far / np.median(so_far, axis=0))[draws], levels)
+    means = expected.panel.means(people * levels[:, None], expected.shares[draws])
+    return expected.scattered(means[:, -days:], draws, np.random.default_rng(seed))
 
 
 def forecast_futures(fitted: Fitted, days: int, sampling: Sampling, progress: Progress) -> Futures:
     problem, days = fitted.problem, _checks.integer("days", days, 1, MAX_HORIZON)
     start, seed = branch_off(fitted, problem.days, days, sampling), sampling.seed
 
-    def advance(runs: Counts) -> tuple[Counts, Counts]:
+    def advance(runs: Counts) -> tuple[Counts, Counts, Floats]:
         done = intervene(
             start.engine,
             start.cloud.take(runs),
             start.keys[runs],
             replace(start.plan, beta=start.plan.beta[runs]),
             problem.interventions,
-            problem.calendar(problem.days, days),
+            problem.timeline.calendar(problem.days, days),
             scale=problem.scale,
             memory=take_memory(start.memory, runs),
+            by_group=start.groups is not None,
         )
-        return done.flows, done.counts.sum(axis=2) @ problem.disease.infected.astype(np.int64)
+        left = done.counts.sum(axis=2) @ problem.disease.infected.astype(np.int64)
+        return done.flows, left, stream_people(problem, start, runs, done)
 
-    flows, left = map(np.concatenate, zip(*in_groups(advance, sampling, progress), strict=True))
+    flows, left, people = map(
+        np.concatenate, zip(*in_groups(advance, sampling, progress), strict=True)
+    )
+    ended = np.logical_or.accumulate(left == 0, axis=1).mean(axis=0)
+    if problem.streams:
+        streams = _streams(fitted, people, start.levels, days, seed)
+        return Futures(fitted, streams[..., :1], ended, sampling.assumptions(fitted), seed, streams)
     both = np.concatenate([start.earlier, flows], axis=1)
     compared = problem.compared(start.cloud.counts, both)
     first = problem.days - start.earlier.shape[1]
@@ -102,6 +138,4 @@ def forecast_futures(fitted: Fitted, days: int, sampling: Sampling, progress: Pr
     noise = replace(fitted.noise, per_flow=1).later(problem.reports, days)
     span = problem.reports.usual_span
     cases = noise.draw(average * start.levels[:, None], span, np.random.default_rng(seed))
-
-    ended = np.logical_or.accumulate(left == 0, axis=1).mean(axis=0)
-    return Futures(fitted, cases, ended, sampling.assumptions(fitted))
+    return Futures(fitted, cases, ended, sampling.assumptions(fitted), seed)

@@ -1,23 +1,34 @@
 """What interventions would change, from runs paired by their random numbers."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from epirisk import _checks
 from epirisk._checks import Counts, Floats, Indices
-from epirisk._errors import InputError, warn
+from epirisk._errors import AbsentError, InputError, warn
 from epirisk._workers import Progress
+from epirisk.calibration import Calibrated, Study
 from epirisk.engines import Batch, Runs, dated_days
-from epirisk.forecasting._ensemble import MAX_HORIZON, Sampling, branch_off, in_groups
+from epirisk.forecasting._ensemble import (
+    MAX_HORIZON,
+    Sampling,
+    branch_off,
+    in_groups,
+    stream_people,
+)
 from epirisk.inference import BAND, Fitted, Problem, bring_in, check_days_of, reporting_of
 from epirisk.interventions import Commuting, Intervention, amount_of, largest, listed
 from epirisk.models import tables
+from epirisk.observation import by_stream
 from epirisk.simulation import intervene, take_memory, warn_of_unreached
 
 _DEFAULT_DAYS = 28
+CAVEAT = (
+    "These are results under the model's assumptions. Nobody changes their behaviour in response."
+)
 
 
 class Interval(NamedTuple):
@@ -33,27 +44,41 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    fitted: Fitted
+    fitted: Fitted | Calibrated
     interventions: tuple[Intervention, ...]
     seed: int
     first: int  # The day on which the runs part.
     cases: Floats  # [baseline or scenario, sample, day]
     infections: Floats  # Likewise.
     caveat: str
+    streams: Floats | None = None  # Likewise, and by stream. The cases are then the first.
+
+    @property
+    def days(self) -> "pd.Index[Any]":
+        return self.fitted.problem.timeline.index(self.first, self.cases.shape[2])
 
     def table(self) -> pd.DataFrame:
-        baseline, changed = self.cases
-        runs = {
-            "baseline": baseline,
-            "scenario": changed,
-            "cumulative_averted": (baseline - changed).cumsum(1),
-        }
-        columns = {name: values.mean(axis=0) for name, values in runs.items()}
-        for name, values in runs.items():
-            for suffix, level in BAND.items():
-                columns[name + suffix] = np.quantile(values, level, axis=0)
-        days = self.fitted.problem.timeline.index(self.first, baseline.shape[1])
-        return pd.DataFrame(columns, days)
+        return pd.DataFrame(_columns(self.cases), self.days)
+
+    def table_by_stream(self) -> pd.DataFrame:
+        if self.streams is None:
+            raise AbsentError("a scenario by stream needs a fit to streams")
+        panel = self.fitted.problem.panel
+        pairs = zip(panel, np.moveaxis(self.streams, 3, 0), strict=True)
+        parts = [_columns(values, bool(one.stream.flows)) for one, values in pairs]
+        return by_stream(parts, self.days, panel.names)
+
+
+def _columns(values: Floats, flow: bool = True) -> dict[str, Floats]:
+    """What has been averted of a state so far is the difference on the day itself."""
+    baseline, changed = values
+    saved = (baseline - changed).cumsum(axis=1) if flow else baseline - changed
+    runs = {"baseline": baseline, "scenario": changed, "cumulative_averted": saved}
+    columns = {name: values.mean(axis=0) for name, values in runs.items()}
+    for name, values in runs.items():
+        for suffix, level in BAND.items():
+            columns[name + suffix] = np.quantile(values, level, axis=0)
+    return columns
 
 
 def summed(values: Floats) -> Interval:
@@ -68,11 +93,7 @@ def averted(values: Floats) -> Interval:
 
 
 def _caveat(fitted: Fitted, sampling: Sampling, first: int, days: int) -> str:
-    problem = fitted.problem
-    parts = [
-        "These are results under the model's assumptions.",
-        "Nobody changes their behaviour in response.",
-    ]
+    problem, parts = fitted.problem, [CAVEAT]
     if first < problem.days:
         parts.append("Beta stays as fitted, except where an intervention changes it.")
     if first + days > problem.days:
@@ -87,7 +108,7 @@ def _warn_of_cap(changes: tuple[Intervention, ...], ratios: Floats) -> None:
 
 
 def _first_days(
-    problem: Problem, changes: tuple[Intervention, ...], start: object
+    problem: Problem | Study, changes: tuple[Intervention, ...], start: object
 ) -> tuple[int, int]:
     """Return the day from which the runs part, and that on which the last intervention begins."""
     begins, latest = {}, problem.days + MAX_HORIZON - 1
@@ -110,6 +131,22 @@ def _first_days(
     return first, max([first, *begins.values()])
 
 
+def scenario_days(
+    problem: Problem | Study, changes: tuple[Intervention, ...], start: object, days: int | None
+) -> tuple[int, int]:
+    """Check a scenario's first day and its number of days."""
+    first, last_begun = _first_days(problem, changes, start)
+    most = problem.days - first + MAX_HORIZON
+    end = problem.days if last_begun < problem.days else last_begun + _DEFAULT_DAYS
+    days = _checks.integer("days", min(end - first, most) if days is None else days, 1, most)
+    calendar = problem.timeline.calendar(first, days)
+    for one in changes:
+        if not dated_days(one, calendar).any():
+            span = " to ".join(map(problem.timeline.day_name, (first, first + days - 1)))
+            raise InputError(f"'{one}' applies on no day of the scenario, which runs from {span}")
+    return first, days
+
+
 def compare_policies(
     fitted: Fitted,
     interventions: object,
@@ -119,39 +156,43 @@ def compare_policies(
     progress: Progress,
 ) -> Comparison:
     problem, changes = fitted.problem, listed(interventions)
-    first, last_begun = _first_days(problem, changes, start)
-    most = problem.days - first + MAX_HORIZON
-    end = problem.days if last_begun < problem.days else last_begun + _DEFAULT_DAYS
-    days = _checks.integer("days", min(end - first, most) if days is None else days, 1, most)
-    calendar = problem.calendar(first, days)
-    for one in changes:
-        if not dated_days(one, calendar).any():
-            span = " to ".join(map(problem.timeline.day_name, (first, first + days - 1)))
-            raise InputError(f"'{one}' applies on no day of the scenario, which runs from {span}")
+    first, days = scenario_days(problem, changes, start, days)
+    calendar = problem.timeline.calendar(first, days)
     beyond = max(first + days - problem.days, 0)
     fork = branch_off(fitted, first, beyond, sampling, changes)
     _warn_of_cap(changes, fork.plan.commuting)
 
+    shares = np.median(fitted.expected.shares, axis=0) if problem.streams else np.empty(0)
     tried, acted = np.zeros(len(changes), bool), np.zeros(len(changes), np.int64)
 
     def arm(runs: Indices, applied: tuple[Intervention, ...]) -> Floats:
-        """Return the [cases or infections, run, day] of some runs."""
+        """Return the [cases, infections and then each stream; run, day] of some runs."""
         keys, imports, earlier = fork.keys[runs], fork.imports[:days, runs], fork.earlier[runs]
+        brought = (
+            None if fork.groups is None else np.zeros((days, *fork.groups[runs].shape), np.int64)
+        )
 
         def repeat_imports(day: int, some: Indices, batch: Batch, counts: Counts) -> Runs:
             cloud = Runs(batch, counts)
             if day >= len(imports):
                 return cloud
-            wanted, own = imports[day, some], keys[some]
-            return bring_in(
+            groups, state = (
+                None if brought is None else brought[day, some],
+                fitted.estimates.genealogy.import_state,
+            )
+            cloud = bring_in(
                 problem,
                 fork.engine,
                 cloud,
                 first + day,
-                wanted,
-                fitted.estimates.genealogy.import_state,
-                own,
+                imports[day, some],
+                state,
+                keys[some],
+                groups,
             )
+            if brought is not None:
+                brought[day, some] = groups
+            return cloud
 
         done = intervene(
             fork.engine,
@@ -161,26 +202,46 @@ def compare_policies(
             (*problem.interventions, *applied),
             calendar,
             scale=problem.scale,
-            reporting=problem.settings.reporting,
+            reporting=float(shares[0]) if problem.streams else problem.settings.reporting,
             earlier_flows=earlier.sum(axis=2),
             before_day=repeat_imports if imports.any() else None,
             memory=take_memory(fork.memory, runs),
+            by_group=brought is not None,
         )
         flows, known = done.flows, len(problem.interventions)
         if applied:
             np.logical_or(tried, done.tried[known:], out=tried)
             np.add(acted, done.acted[..., known:].sum(axis=(0, 1)), out=acted)
+        infections = flows[..., : len(problem.model.infections)].sum(axis=(2, 3)) / problem.scale
+        if problem.streams:
+            people = stream_people(
+                problem, fork, runs, done, 0 if brought is None else brought.swapaxes(0, 1)
+            )
+            means = problem.panel.means(people, np.tile(shares, (len(runs), 1)))[:, -days:]
+            # The counts hold the first stream in place, so a lower share means more infections.
+            drawn = fitted.expected.shares[runs % len(fitted.expected.shares), :1]
+            return np.stack(
+                [means[..., 0], infections * shares[0] / drawn, *np.moveaxis(means, 2, 0)]
+            )
         both = np.concatenate([earlier, flows], axis=1)
         observed = both[..., tables(problem.model).observed].sum(axis=-1)
         cases = reporting_of(problem).daily(observed, first - earlier.shape[1])[:, -days:]
-        infections = flows[..., : len(problem.model.infections)].sum(axis=(2, 3)) / problem.scale
         return np.stack([cases.sum(axis=2), infections])
 
     def pairs(runs: Indices) -> Floats:
         changed = arm(runs, changes)  # First, so that a bad intervention is refused at once.
         return np.stack([arm(runs, ()), changed], axis=1)
 
-    cases, infections = np.concatenate(in_groups(pairs, sampling, progress), axis=2)
+    cases, infections, *streams = np.concatenate(in_groups(pairs, sampling, progress), axis=2)
     warn_of_unreached(changes, tried, acted)
     caveat = _caveat(fitted, sampling, first, days)
-    return Comparison(fitted, changes, sampling.seed, first, cases, infections, caveat)
+    return Comparison(
+        fitted,
+        changes,
+        sampling.seed,
+        first,
+        cases,
+        infections,
+        caveat,
+        np.stack(streams, axis=3) if streams else None,
+    )

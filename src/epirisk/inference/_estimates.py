@@ -10,7 +10,7 @@ from epirisk.inference._genealogy import Genealogy
 from epirisk.inference._measures import measure_names
 from epirisk.inference._problem import Problem
 from epirisk.inference._renewal import DRAWS
-from epirisk.observation import Noise
+from epirisk.observation import Expected, Noise
 
 BAND = {"_q05": 0.05, "_q95": 0.95}  # The ends of a band, by the suffix of their columns.
 
@@ -34,6 +34,8 @@ class Estimates:
     weights: Floats  # [particle], as logarithms, after the last day.
     log_likelihood: Floats  # [day], up to and including that day.
     ess: Floats  # [day]
+    expected: Expected | None = None  # Of a fit to streams.
+    notes: tuple[str, ...] = ()  # Doubts that only the method could see.
 
     @classmethod
     def blank(

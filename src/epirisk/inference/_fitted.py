@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from epirisk._checks import Floats, Mask
-from epirisk._errors import InputError
+from epirisk._errors import AbsentError, InputError
 from epirisk.engines import Engine
 from epirisk.inference import _diagnostics, _measures, _seeding
 from epirisk.inference._estimates import BAND, Estimates
@@ -15,7 +15,8 @@ from epirisk.inference._measures import measure_names
 from epirisk.inference._problem import Problem
 from epirisk.inference._replay import NO_REPLAY, replay
 from epirisk.inference._resampling import normalised
-from epirisk.observation import Noise, Reports, final_counts
+from epirisk.inference._stream_channels import about_streams
+from epirisk.observation import Expected, Noise, Reports, final_counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,22 +71,37 @@ class Fitted:
         line = history.ancestors(np.array([estimates.weights.argmax()]), problem.days)[1:, 0]
         imported = history.imports[np.arange(problem.days), line].sum() / problem.scale
         unexplained = imported - _seeding.whole_imports(problem).sum() / problem.scale
-        trusted = np.where(problem.reports.doubted, np.nan, problem.reports.counts)
-        missed = _measures.daily_misses(problem, self.by_series("fitted"), trusted)
-        gone = np.sum([self.by_series(state) for state in problem.model.states[1:]], axis=0)
-        exhausted = bool((gone * problem.scale > problem.series_sizes * 2 / 3).any())
         return (
             *self.notes,
+            *estimates.notes,
             *problem.screened[1],
-            *_diagnostics.about_cases(problem),
             *(_diagnostics.about_strains(problem) if estimates.digested else ()),
-            *_diagnostics.about_error(problem, float(missed.sum())),
-            *_diagnostics.about_totals(problem, self.by_series("fitted"), self.noise, exhausted),
+            *self._about_counts(),
             *_diagnostics.about_bounds(problem, beta),
             *_diagnostics.about_swings(problem, beta),
             *_diagnostics.about_imports(max(unexplained, 0), infections),
             *_diagnostics.about_particles(problem, estimates.ess),
         )
+
+    def _about_counts(self) -> list[str]:
+        problem, fitted = self.problem, self.by_series("fitted")
+        gone = np.sum([self.by_series(state) for state in problem.model.states[1:]], axis=0)
+        exhausted = bool((gone * problem.scale > problem.series_sizes * 2 / 3).any())
+        if problem.streams:
+            return about_streams(problem, self.expected, self.by_series("rt")[:, 0])
+        trusted = np.where(problem.reports.doubted, np.nan, problem.reports.counts)
+        missed = _measures.daily_misses(problem, fitted, trusted)
+        return [
+            *_diagnostics.about_cases(problem),
+            *_diagnostics.about_error(problem, float(missed.sum())),
+            *_diagnostics.about_totals(problem, fitted, self.noise, exhausted),
+        ]
+
+    @property
+    def expected(self) -> Expected:
+        if self.estimates.expected is None:
+            raise AbsentError("results by stream need a fit to streams by the default method")
+        return self.estimates.expected
 
     def verify(self, engine: Engine) -> None:
         """Refuse a fit from a file unless it replays, to its last day, as it was saved."""

@@ -6,17 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from epirisk._checks import Floats
+from epirisk.inference._channels import Channel
 from epirisk.inference._least_squares import one_blas_thread
 from epirisk.inference._problem import Problem
 from epirisk.inference._renewal import (
     Renewal,
     Trajectory,
-    accumulated,
     borrowing,
-    convolved,
     smooth,
 )
-from epirisk.inference._response import days_until, infected, placed
+from epirisk.inference._response import accumulated, convolved, days_until, infected, placed
+from epirisk.inference._stream_channels import stream_channels
 from epirisk.models import Model, tables
 from epirisk.observation import WEEK, Reports
 
@@ -35,6 +35,8 @@ class Measured(NamedTuple):
     log_r: Floats  # At a beta of 1.
     gain: Floats  # Observed flows, over those that the model's own rates would give.
     imports: Floats  # By interventions, in real people.
+    stream_gains: Floats | None = None  # [day, stream]: like the gain.
+    moved: Floats | None = None  # [day, state]: the real people put there by interventions.
 
 
 def susceptibility(model: Model) -> Floats:
@@ -80,6 +82,13 @@ def _initial(problem: Problem) -> Floats:
     return np.asarray(problem.by_series(people).T / problem.scale)
 
 
+def placed_in(problem: Problem, measured: Measured | None) -> Floats:
+    """Return the [day, state] real people whom the user or an intervention puts there."""
+    people = np.zeros((problem.days, len(problem.model.states)))
+    people[0] = _initial(problem).sum(axis=0)
+    return people if measured is None or measured.moved is None else people + measured.moved
+
+
 def _renewal(
     problem: Problem, reports: Reports, series: slice, measured: Measured | None
 ) -> Renewal:
@@ -104,15 +113,22 @@ def _renewal(
     if measured:
         offset = np.average(measured.log_r[:, series], 1, sizes)
         offset, gain = offset - offset[0], np.average(measured.gain[:, series], 1, sizes)
+    if problem.streams:
+        channels = stream_channels(
+            problem, placed_in(problem, measured), measured and measured.stream_gains
+        )
+    else:
+        reporting = problem.time_scales.reporting * settings.reporting
+        known = convolved(flows, np.array(settings.delay)) * settings.reporting
+        channels = (
+            Channel(reporting, reports, known, gain, settings.weekday, settings.dispersion),
+        )
     return Renewal(
         generation=response.pressure / response.pressure.sum(),
-        reporting=problem.time_scales.reporting * settings.reporting,
         depletion=1 - response.states @ at_risk,
-        reports=reports,
+        channels=channels,
         people=sizes.sum() - taken,
         known_pressure=pressure / response.pressure.sum() + _STRAY_PRESSURE[settings.imports],
-        known_reports=convolved(flows, np.array(settings.delay)) * settings.reporting,
-        gain=gain,
         offset=offset,
         clumping=1 + 1 / (problem.model.dispersion or np.inf),
         history=problem.initial is None,
@@ -121,8 +137,6 @@ def _renewal(
         longest_step=1,
         persistence=1,
         provisional=settings.look_ahead,
-        weekdays=settings.weekday,
-        dispersion=settings.dispersion,
     )
 
 
@@ -148,10 +162,10 @@ def implied(problem: Problem, days: int, measured: Measured | None = None) -> Im
 
 def carriers_at_start(problem: Problem, paths: Implied) -> Floats:
     """Return the [series, state] simulated people infected before day 0 who still count."""
-    states = infected(problem.strain, problem.settings.steps_per_day).states
+    states = problem.course.states
     people = [
         path.infections[: path.lead][::-1]
         @ states[np.minimum(np.arange(path.lead), len(states) - 1)]
         for path in paths.series
     ]
-    return np.asarray(people) * problem.disease.carrying * problem.scale
+    return np.asarray(people) * problem.seeded * problem.scale

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -62,12 +63,18 @@ class BlockLeastSquares:
             own[k] += self._f[k] @ own[k - 1, -self._overlap :]
         return own
 
-    def solve(self, residuals: Floats) -> Floats:
-        """Return the [block, unknown] u that minimises |J u − residuals|²."""
-        overlap, pull = self._overlap, np.einsum("krc,kr->kc", self._rows, residuals)
-        for k in reversed(range(1, len(pull))):
-            pull[k - 1, -overlap:] += pull[k, :overlap] + self._f[k].T @ pull[k, overlap:]
-        return self._forward(np.einsum("kij,kj->ki", self._c, pull[:, overlap:]))
+    def pull(self, residuals: Floats) -> Floats:
+        """Return Jᵀ times [block, row, k] values, as [block, unknown, k]."""
+        overlap, every = self._overlap, self._rows.transpose(0, 2, 1) @ residuals
+        every[:-1, -overlap:] += every[1:, :overlap]
+        return every[:, overlap:]
+
+    def solve(self, pull: Floats) -> Floats:
+        """Return (JᵀJ)⁻¹ times [block, unknown, k] values."""
+        pull = pull.copy()
+        for k in reversed(range(1, len(pull) * bool(pull.size))):
+            pull[k - 1, -self._overlap :] += self._f[k].T @ pull[k]
+        return self._forward(self._c @ pull) if pull.size else pull
 
     def variances(self) -> tuple[Floats, Floats]:
         """Return the variance of each [block, unknown], and of each [block, row] of J u."""
@@ -87,3 +94,69 @@ class BlockLeastSquares:
         values, vectors = np.linalg.eigh(self._c)
         roots = vectors * np.sqrt(np.maximum(values, 0))[:, None] @ vectors.transpose(0, 2, 1)
         return self._forward(roots @ normals)
+
+
+def _inner(one: Floats, other: Floats) -> Floats:
+    """Multiply [block, place, k] values by [block, place, l] ones into [k, l]."""
+    return np.tensordot(one, other, ((0, 1), (0, 1)))
+
+
+class Bordered:
+    """Adds a few unknowns θ that many rows involve, and a few rows that involve many unknowns.
+
+    The rows are J u + B θ, then D u + E θ, then θ / ``spread``. Eliminating u with the banded G =
+    (JᵀJ)⁻¹ leaves small dense systems (Woodbury's identity, and a Schur complement).
+
+    Args:
+        columns: B, as [block, row, θ].
+        long_rows: Dᵀ, as [block, unknown, long row].
+        corner: E, as [long row, θ].
+    """
+
+    def __init__(
+        self,
+        banded: BlockLeastSquares,
+        columns: Floats,
+        long_rows: Floats,
+        corner: Floats,
+        spread: float,
+    ) -> None:
+        self._banded, self._b, self._d, self._prior = banded, columns, long_rows, spread**-2
+        self._a, self._w = banded.pull(columns), banded.solve(long_rows)
+        m = banded.solve(self._a)
+        inverse = np.linalg.inv(np.eye(len(corner)) + _inner(long_rows, self._w))
+        f = corner - _inner(long_rows, m)
+        self._gain, self._weighed = self._w @ inverse, f.T @ inverse
+        self._slope = m + self._gain @ f  # How u falls as θ rises.
+        precision = _inner(columns, columns) - _inner(self._a, m) + self._weighed @ f
+        self._covariance = np.linalg.inv(precision + self._prior * np.eye(len(precision)))
+
+    def solve(
+        self, residuals: Floats, long_residuals: Floats, to_prior: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return the [block, unknown] u, and the θ, that best remove each kind of residual."""
+        residuals = residuals[..., None]
+        alone = self._banded.solve(self._banded.pull(residuals))
+        left = long_residuals[:, None] - _inner(self._d, alone)
+        pull = _inner(self._b, residuals) - _inner(self._a, alone) + self._weighed @ left
+        theta = self._covariance @ (pull + self._prior * to_prior[:, None])
+        return (alone + self._gain @ left - self._slope @ theta)[..., 0], theta[:, 0]
+
+    def variances(self) -> tuple[Floats, Floats]:
+        """Return those of each [block, unknown], and of each [block, row] of J u without the border."""
+        alone, leverage = self._banded.variances()
+        added = (self._slope @ self._covariance * self._slope).sum(axis=2)
+        return np.maximum(alone - (self._gain * self._w).sum(axis=2), 1e-12) + added, leverage
+
+    def draws(self, count: int) -> tuple[Floats, Floats]:
+        """Return [block, unknown, draw] and [θ, draw] deviations, always of the same numbers."""
+        alone, rng = self._banded.draws(count), np.random.default_rng(1)
+        theta = np.linalg.cholesky(self._covariance) @ _standard(rng, len(self._covariance), count)
+        missed = _inner(self._d, alone) + _standard(rng, self._d.shape[2], count)
+        return alone - self._gain @ missed - self._slope @ theta, theta
+
+
+def _standard(rng: np.random.Generator, rows: int, count: int) -> Floats:
+    """Return rows of normal quantiles in random order, whose spread is exact."""
+    quantiles = [NormalDist().inv_cdf((i + 0.5) / count) for i in range(count * bool(rows))]
+    return rng.permuted(np.tile(quantiles, rows).reshape(rows, count), axis=1)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epirisk import _resources
+from epirisk import _checks, _resources
 from epirisk._checks import Counts, Floats, Mask
 from epirisk._errors import InputError
 from epirisk.engines import (
@@ -23,12 +23,23 @@ from epirisk.engines import (
     steps_for,
     typical_model,
 )
+from epirisk.inference._response import Response, infected
 from epirisk.inference._settings import NOT_IN_THE_PAPER, Settings
 from epirisk.inference._strains import seeded_strain
+from epirisk.inference._stream_responses import MAX_LASTING, StreamResponse, to_the_end, visits
 from epirisk.inference._time_scales import TimeScales
 from epirisk.interventions import Intervention, Tracing
 from epirisk.models import Model, NaturalHistory, natural_history, tables
-from epirisk.observation import WEEK, Completeness, Noise, Reports, Timeline, screen
+from epirisk.observation import (
+    WEEK,
+    Completeness,
+    Noise,
+    Observed,
+    Panel,
+    Reports,
+    Timeline,
+    screen,
+)
 from epirisk.populations import AnyPopulation, Calendar, Structure, structure_of
 
 MAX_DAYS = 20_000
@@ -43,18 +54,23 @@ def check_days_of(interventions: Iterable[Intervention], timeline: Timeline) -> 
                 raise InputError(f"the fit has {kind}, so '{one}' must use {kind} too")
 
 
-def with_settings(
-    plan: Plan,
-    interventions: Iterable[Intervention],
-    calendar: Calendar,
-    model: Model,
-    structure: Structure,
-) -> Plan:
+def refuse_triggers(interventions: Iterable[Intervention]) -> None:
     for one in interventions:
         if one.when is not None:
             raise InputError(
                 f"a fit takes interventions by their known dates, not '{one}' with its trigger"
             )
+
+
+def with_settings(
+    plan: Plan,
+    interventions: Sequence[Intervention],
+    calendar: Calendar,
+    model: Model,
+    structure: Structure,
+) -> Plan:
+    refuse_triggers(interventions)
+    for one in interventions:
         if isinstance(one, Setting):
             plan = Effect(one, calendar, model, structure).applied(plan)
     return plan
@@ -87,6 +103,7 @@ class Problem:
         None  # [day, series]: those of the cases that came from outside.
     )
     interventions: tuple[Intervention, ...] = ()
+    streams: tuple[Observed, ...] = ()  # If there are any, the cases are those of the first.
 
     def __post_init__(self) -> None:
         settings, model = self.settings, self.model
@@ -99,6 +116,8 @@ class Problem:
         steps = steps_for(self.structure.day_parts, settings.steps_per_day)
         plan = self.changed_plan
         replace(plan, beta=plan.beta * settings.max_beta).check(model, self.structure, steps)
+        if self.streams:
+            self._check_streams()
         check_observed(self.strain)
         if settings.by_trials and (self.interventions or self.imported_cases is not None):
             raise InputError(f"a fit with interventions or known imports {NOT_IN_THE_PAPER}")
@@ -123,6 +142,58 @@ class Problem:
             f"a fit of {self.days:,} days with {settings.particles:,} particles",
             "use fewer particles or regions",
         )
+
+    def _check_streams(self) -> None:
+        if self.settings.method != "search" or self.settings.by_trials or self.regional:
+            raise InputError(
+                "only the default method fits several streams, or one that is not a flow of everyone "
+                'with a known share; for a particle filter, use calibrate with dynamics="stochastic"'
+            )
+        self.panel.refuse_cells()
+        if all(one.stream.share is None or not np.nansum(one.reports.counts) for one in self.panel):
+            raise InputError(
+                "a fit cannot tell few infections that are often reported from many that seldom "
+                "are; give the share of at least one stream that has counts above 0"
+            )
+        if all(one.lasting or not len(one.gauge.seen) for one in self.responses):
+            raise InputError(
+                "a fit needs a stream that follows recent infections, and these states last for "
+                "months; add one, or use calibrate"
+            )
+        lasting = sum(len(one.gauge.seen) for one in self.responses if one.lasting)
+        _checks.integer("the number of counts of states that last", lasting, 0, MAX_LASTING)
+
+    @cached_property
+    def panel(self) -> Panel:
+        return Panel(
+            self.streams,
+            self.model,
+            self.structure,
+            self.timeline,
+            self.days,
+            self.settings.screening,
+        )
+
+    @cached_property
+    def responses(self) -> list[StreamResponse]:
+        steps = self.settings.steps_per_day
+        return [StreamResponse(one, self.typical, self.strain, steps) for one in self.panel]
+
+    @cached_property
+    def visits(self) -> Floats:
+        return visits(self.model, self.structure)
+
+    @property
+    def course(self) -> Response:
+        """What follows from an infection, for as long as it matters."""
+        return infected(
+            to_the_end(self.strain) if self.streams else self.strain, self.settings.steps_per_day
+        )
+
+    @property
+    def seeded(self) -> Mask:
+        """The states in which people infected before day 0 are placed."""
+        return np.arange(len(self.model.states)) > 0 if self.streams else self.disease.carrying
 
     @property
     def days(self) -> int:
@@ -189,6 +260,11 @@ class Problem:
     @cached_property
     def screened(self) -> tuple[Reports, Sequence[str]]:
         """The counts as every method sees them, and notes on how they differ from those given."""
+        if self.streams:
+            first = self.panel[0]
+            return (
+                first.reports if first.tested is None else Reports.plain(self.cases, self.spans)
+            ), ()
         screening = self.settings.screening and self.settings.comparison != "paper"
         return screen(self.cases, self.spans, self.completeness, screening, self.timeline.day_name)
 
@@ -217,22 +293,22 @@ class Problem:
     @cached_property
     def changed_plan(self) -> Plan:
         return with_settings(
-            self.plan, self.interventions, self.calendar(0, self.days), self.model, self.structure
+            self.plan,
+            self.interventions,
+            self.timeline.calendar(0, self.days),
+            self.model,
+            self.structure,
         )
 
     @cached_property
     def acts_on_people(self) -> Mask:
         """The days on which an intervention does more than change the plan."""
-        days, calendar = np.zeros(self.days, bool), self.calendar(0, self.days)
+        days, calendar = np.zeros(self.days, bool), self.timeline.calendar(0, self.days)
         for one in self.interventions:
             if not isinstance(one, Setting):
                 # Isolation outlasts the tracing that ordered it.
                 days |= dated_days(one, calendar) | isinstance(one, Tracing)
         return days
-
-    def calendar(self, first: int, days: int) -> Calendar:
-        """Return days from day number ``first``, as interventions name them."""
-        return Calendar(days, self.timeline.first_number + first, self.timeline.date_of(first))
 
     @cached_property
     def beta_factors(self) -> Floats:

@@ -1,11 +1,12 @@
-"""The infections and the reproduction number that one series of counts implies.
+"""The infections and the reproduction number that series of counts imply.
 
 With I the infections of day t, in real people, the model is the renewal equation
 
     log I = x + offset + log Λ + ε,    Λ = Σ generation[lag] I[t − lag] + known pressure,
 
 where ε is the chance in who is infected, of variance 1/I, x takes a random walk, and
-R = exp(x + offset). The counts are negative binomial about sums of Σ reporting[lag] I[t − lag].
+R = exp(x + offset). Each channel's counts are negative binomial about sums of
+Σ reporting[lag] I[t − lag], times a share that may be unknown.
 Before day 0 infections grow at the rate that goes with R, and may jump on the last of those days.
 
 Gauss-Newton steps find the mode of (x, log I), and the curvature there gives the bands (Laplace's
@@ -17,19 +18,19 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from epirisk._checks import Counts, Floats
-from epirisk.inference._least_squares import BlockLeastSquares
-from epirisk.inference._response import days_until, mean_day
-from epirisk.observation import Noise, Reports, running_sum, week_sums
+from epirisk.inference._channels import Channel, Match
+from epirisk.inference._least_squares import BlockLeastSquares, Bordered
+from epirisk.inference._response import accumulated, convolved, days_until, mean_day
+from epirisk.observation import Noise, running_sum, week_sums
 
 DRAWS = 128
 # The derivatives follow this share of each kernel, and up to so many days. Residuals follow all.
 _FOLLOWED, _LONGEST_LAG = 0.98, 80
 _MOST_STEPS, _FIRST_TUNING, _CONVERGED, _LONGEST_STEP = 40, 2, 0.004, 1.5
-_STRAY_REPORTS = 0.01  # A day, so that no count is impossible.
+_SHARE, _SHARE_SPREAD = 0.3, 4.0  # The prior of an unknown share's logarithm hardly holds it.
 _WEIGHTS = 0.3, 3e4  # The least and the most precision of ε.
 _EARLY_SCATTER = 0.03  # Of a day's growth before day 0.
 _JUMP, _CLEAR_JUMP = 5.0, 3.5  # Its standard deviation; and the evidence for it, in errors.
@@ -46,16 +47,13 @@ LEAST_OPEN = 0.01  # The share of people that is taken to stay susceptible.
 
 @dataclass(frozen=True)
 class Renewal:
-    """Arrays are by day, or for the first three by the days since infection."""
+    """Arrays are by day, or for the first two by the days since infection."""
 
     generation: Floats  # Adds up to 1.
-    reporting: Floats  # The reports for each infection.
     depletion: Floats  # The susceptibility that it has taken away.
-    reports: Reports  # Of one series.
+    channels: tuple[Channel, ...]
     people: Floats  # The susceptible at the start of the day, but for infections by contact.
     known_pressure: Floats  # Of seeds and imports.
-    known_reports: Floats
-    gain: Floats  # Multiplies the reports.
     offset: Floats | None  # By default, the logarithm of the share that is susceptible.
     clumping: float  # The variance of a day's infections over their mean.
     history: bool  # Whether anyone was infected before day 0.
@@ -64,8 +62,6 @@ class Renewal:
     longest_step: float  # The most that the counts can make of it.
     persistence: float  # The share of x that lasts a day.
     provisional: int  # The last days.
-    weekdays: bool
-    dispersion: float | None
 
 
 class Trajectory(NamedTuple):
@@ -77,17 +73,10 @@ class Trajectory(NamedTuple):
     spread: Floats  # The standard deviation of log R.
     infection_draws: Floats  # [draw, day], as deviations of the logarithm.
     r_draws: Floats  # Likewise.
-    noise: Noise
+    noises: list[Noise]  # By channel, as are the shares.
+    shares: Floats
+    share_draws: Floats  # [draw, channel], as deviations of the logarithm.
     followed: Floats  # The infections from day 0 for a run to follow.
-
-
-def convolved(values: Floats, kernel: Floats) -> Floats:
-    return np.convolve(values, kernel[: len(values)])[: len(values)]
-
-
-def accumulated(values: Floats, kernel: Floats) -> Floats:
-    """Like ``convolved``, for a kernel whose last value lasts for ever."""
-    return np.cumsum(convolved(values, np.diff(kernel, prepend=0)))
 
 
 def open_share(susceptible: Floats, infections: Floats) -> Floats:
@@ -102,12 +91,18 @@ def open_share(susceptible: Floats, infections: Floats) -> Floats:
 class _Solver:
     """Days are cut into blocks of ``width``, with x and then z = log I as each block's unknowns."""
 
-    def __init__(self, model: Renewal, guess: Floats | None) -> None:
-        self.model, reports = model, model.reports
-        reach = max(days_until(one, _FOLLOWED) for one in (model.generation, model.reporting))
+    def __init__(self, model: Renewal) -> None:
+        self.model, self.matches = model, [Match(one) for one in model.channels]
+        # A lasting channel's counts involve every earlier day, so they are not in the blocks.
+        self.recent = [one for one in self.matches if not one.channel.lasting]
+        self.lasting = [one for one in self.matches if one.channel.lasting]
+        self.unknown = [one for one in self.matches if one.channel.share is None]
+        channels = [one.channel for one in self.recent]
+        kernels = model.generation, *(one.reporting for one in channels)
+        reach = max(days_until(one, _FOLLOWED) for one in kernels)
         self.reach = min(max(reach, 8), _LONGEST_LAG)
-        width = self.width = self.reach + int(reports.spans.max()) - 1
-        self.lead, days = self.reach * model.history, len(reports.counts)
+        width = self.width = self.reach + max(int(one.reports.spans.max()) for one in channels) - 1
+        self.lead, days = self.reach * model.history, len(model.people)
         self.size = -(-(self.lead + days) // width) * width
         self.now = slice(self.lead, self.lead + days)
         self.used = np.arange(self.size) < self.now.stop
@@ -115,29 +110,26 @@ class _Solver:
 
         # Kernels as [block, day of the block, day of this block or the one before].
         lags = width + np.arange(width)[:, None] - np.arange(2 * width)
-        generation, reporting = (
-            np.append(one, np.zeros(2 * width))[: self.reach]
-            for one in (model.generation, model.reporting)
+        generation, *reporting = (
+            np.append(one, np.zeros(2 * width))[: self.reach] for one in kernels
         )
         self.generation = np.append(generation, 0)[
             np.where((lags >= 0) & (lags < self.reach), lags, -1)
         ]
-        spans = self._padded(reports.spans[:, 0], 1).astype(int).reshape(-1, width, 1)
-        summed = np.append(0, reporting.cumsum())
-        self.reporting = (
-            summed[np.clip(lags + 1, 0, self.reach)]
-            - summed[np.clip(lags + 1 - spans, 0, self.reach)]
-        )
+        self.reporting = []
+        for channel, kernel in zip(channels, reporting, strict=True):
+            spans = self._padded(channel.reports.spans[:, 0], 1).astype(int).reshape(-1, width, 1)
+            summed = np.append(0, kernel.cumsum())
+            upper, lower = (np.clip(lags + 1 - back, 0, self.reach) for back in (0, spans))
+            self.reporting.append(summed[upper] - summed[lower])
         # The Euler-Lotka equation, as a table from log R to the growth rate.
         self.growth = np.linspace(-0.15, 1.5, 166)
         discounted = np.exp(-np.outer(self.growth, np.arange(self.reach))) @ generation
         self.log_r_at = -np.log(discounted / generation.sum() + 1e-300)
 
-        self.noise = Noise.prior(reports, model.dispersion)
         self.steps = np.full(self.size, model.step)
         self.jump = _EARLY_SCATTER
-        self.z = np.log(self._padded(self._first_guess() if guess is None else guess, 1, lead=0))
-        self._evaluate()
+        self._guess()
         implied = (self.z - np.log(self.pressure) - self.offset)[self.now]
         self.x = np.full(self.size, np.clip(np.median(implied), -3, 3))
 
@@ -145,21 +137,31 @@ class _Solver:
         lead = self.lead if lead is None else lead
         return np.pad(values * 1.0, (lead, self.size - lead - len(values)), constant_values=fill)
 
-    def _first_guess(self) -> Floats:
-        model = self.model
-        rates = pd.Series(model.reports.rates[:, 0]).interpolate(limit_direction="both").fillna(0)
-        level = rates.rolling(5, center=True, min_periods=1).mean().to_numpy()
-        later = np.arange(-self.lead, len(level)) + mean_day(model.reporting)
-        return np.asarray(np.interp(later, range(len(level)), level + 0.1) / model.reporting.sum())
+    def _guess(self) -> None:
+        """Take the shape from the fullest channel, and the level from those of known share."""
+
+        def fullness(one: Match) -> float:
+            return float(np.nansum(np.minimum(one.channel.reports.rates, 10)))
+
+        guide = max(self.recent, key=fullness)
+        self.z = np.log(self._padded(guide.channel.behind(self.lead), 1, lead=0))
+        self._evaluate()
+        if guide in self.unknown:
+            self.z += np.log(
+                max((one for one in self.matches if one not in self.unknown), key=fullness).excess
+            )
+            self._evaluate()
+        for one in self.unknown:
+            one.share *= one.excess
+            one.evaluate(self.infections, self.now)
 
     def _evaluate(self) -> None:
         model, now = self.model, self.now
         self.infections = np.exp(self.z) * self.used
         self.own_pressure = convolved(self.infections, model.generation)
         self.pressure = self.own_pressure + self._padded(model.known_pressure, 1e-9)
-        own = convolved(self.infections, model.reporting)[now] * model.gain
-        known = model.known_reports * model.gain + _STRAY_REPORTS
-        self.own_trend, self.trend = model.reports.totals(np.stack([own, own + known])[..., None])
+        for one in self.matches:
+            one.evaluate(self.infections, now)
         offset = model.offset
         if offset is None:
             taken = np.append(0, accumulated(self.infections[now], model.depletion)[:-1])
@@ -181,21 +183,20 @@ class _Solver:
     def _linearised(self) -> tuple[Floats, Floats]:
         """Return J as [block, kind and day, column], and the residuals that a step should remove.
 
-        The kinds of row are counts, renewal and steps of the walk. The columns are the last x and
-        every z of the block before, then the block's own x and z.
+        The kinds of row are steps of the walk, renewal, and each recent channel's counts. The
+        columns are the last x and every z of the block before, then the block's own x and z.
         """
-        model, width, early, reports = self.model, self.width, self.early, self.model.reports
-        rows = np.zeros((self.size // width, 3, width, 3 * width + 1))
+        model, width, early, kinds = self.model, self.width, self.early, 2 + len(self.recent)
+        rows = np.zeros((self.size // width, kinds, width, 3 * width + 1))
         day = np.arange(width)
         z_columns = np.append(1 + day, 1 + 2 * width + day)
         x_column, z_column = 1 + width + day, z_columns[width:]
 
-        mean = (self.trend * self.noise.weekday)[:, 0]
-        precision = mean / (1 + (self.noise.dispersion + reports.slack)[:, 0] * mean)
-        surprise = reports.counts[:, 0] / mean - 1
-        counted = self._padded(np.where(np.isnan(surprise), 0, precision), 0)
-        share = self._padded((self.own_trend / self.trend)[:, 0], 0)
-        rows[:, 0][..., z_columns] = self._shares(self.reporting, share)
+        surprises, counted = zip(*(one.weighed() for one in self.recent), strict=True)
+        for kind, (one, kernel) in enumerate(zip(self.recent, self.reporting, strict=True), 2):
+            rows[:, kind][..., z_columns] = self._shares(
+                kernel, self._padded(one.own / one.trend, 0)
+            )
 
         chance = self.z - np.log(self.pressure) - self.x - self.offset
         # With this weight, the mode makes the infections add up to those expected.
@@ -220,16 +221,66 @@ class _Solver:
         stepped = self.x - model.persistence * np.append(0, self.x[:-1])
         walked = self.steps**-2
         stepped[0], walked[0] = self.x[0] - model.first[0], model.first[1] ** -2
-        rows[:, 2, day, x_column] = 1
-        rows[:, 2, day, np.append(0, x_column[:-1])] = -model.persistence
+        rows[:, 0, day, x_column] = 1
+        rows[:, 0, day, np.append(0, x_column[:-1])] = -model.persistence
         rows[0, :, :, : width + 1] = 0
 
-        roots = np.sqrt([counted, renewed, walked]).reshape(3, -1, width).transpose(1, 0, 2)
-        misses = [self._padded(np.nan_to_num(surprise), 0), -chance * self.used, -stepped]
-        residuals = roots * np.reshape(misses, (3, -1, width)).transpose(1, 0, 2)
-        return (rows * roots[..., None]).reshape(len(rows), 3 * width, -1), residuals.reshape(
-            len(rows), -1
+        roots = self._by_block(
+            [*np.sqrt([walked, renewed]), *(self._padded(one, 0) for one in counted)]
         )
+        misses = [-stepped, -chance * self.used, *(self._padded(one, 0) for one in surprises)]
+        return rows.reshape(*roots.shape, -1) * roots[..., None], roots * self._by_block(misses)
+
+    def _gaussian(self) -> tuple[Bordered, tuple[Floats, Floats, Floats]]:
+        """Add the unknown shares and the lasting channels to J. Also returns the residuals."""
+        rows, residuals = self._linearised()
+        columns = np.zeros((*residuals.shape, len(self.unknown)))
+        long_rows, corner, misses = (
+            [np.zeros((self.size, 0))],
+            [np.zeros((0, len(self.unknown)))],
+            [np.zeros(0)],
+        )
+        for one in self.matches if self.unknown or self.lasting else ():
+            surprise, root = one.weighed()
+            by_share = np.outer(
+                root * one.scaled / one.trend, [one is other for other in self.unknown]
+            )
+            if one in self.recent:
+                first = (2 + self.recent.index(one)) * self.width
+                padded = np.pad(by_share, ((self.lead, self.size - self.now.stop), (0, 0)))
+                columns[:, first : first + self.width] = padded.reshape(
+                    len(rows), self.width, len(self.unknown)
+                )
+                continue
+            kernel, lags = (
+                one.channel.reporting,
+                self.lead + np.flatnonzero(one.seen) - np.arange(self.size)[:, None],
+            )
+            terms = kernel[lags.clip(0, len(kernel) - 1)] * (lags >= 0) * self.infections[:, None]
+            long_rows.append(
+                terms / (terms.sum(axis=0) + 1e-300) * (root * one.own / one.trend)[one.seen]
+            )
+            corner.append(by_share[one.seen])
+            misses.append((root * surprise)[one.seen])
+        of_z = np.hstack(long_rows).reshape(len(rows), self.width, sum(map(len, misses)))
+        banded = BlockLeastSquares(rows, self.width + 1)
+        gaussian = Bordered(
+            banded,
+            columns,
+            np.concatenate([0 * of_z, of_z], axis=1),
+            np.vstack(corner),
+            _SHARE_SPREAD,
+        )
+        return gaussian, (
+            residuals,
+            np.concatenate(misses),
+            np.log([_SHARE / one.share for one in self.unknown]),
+        )
+
+    def _by_block(self, values: list[Floats]) -> Floats:
+        """Turn [kind, day] values into [block, kind and day]."""
+        split = np.reshape(values, (len(values), -1, self.width))
+        return split.swapaxes(0, 1).reshape(split.shape[1], -1)
 
     def _by_day(self, values: Floats) -> Floats:
         """Turn [block, kind and day, ...] values into [kind, day, ...]."""
@@ -256,10 +307,11 @@ class _Solver:
 
     def _tune(self, leverage: Floats) -> float:
         """Set the noise, the walk's steps and the jump. Returns how much the steps changed."""
-        model, (of_counts, of_renewal, of_steps) = self.model, leverage
-        self.noise = self.noise.refined(
-            model.reports, self.trend, of_counts[self.now, None], model.weekdays, model.dispersion
-        )
+        model, (of_steps, of_renewal, *of_counts) = self.model, leverage
+        for one, own in zip(self.recent, of_counts, strict=True):
+            one.refine(own[self.now])
+        for one in self.lasting:  # Its counts share the finding of about one level.
+            one.refine(np.full(len(one.seen), 1 / (1 + one.seen.sum())))
         steps = self._steps(of_steps, model.step, _PRIOR_FREEDOM)
         change, self.steps = np.abs(np.log(steps / self.steps))[self.now].mean(), steps
         if self.lead:
@@ -275,15 +327,16 @@ class _Solver:
 
         Each round scales them by the weekly misses that they lead to (Richardson and Lucy's step).
         """
-        model, reports, mode, now = self.model, self.model.reports, self.z, self.now
+        (match, *others), mode, now = self.matches, self.z, self.now
+        reports, kernel = match.channel.reports, match.channel.reporting
         counts = np.where(reports.doubted, reports.cleaned, reports.counts)
         seen = week_sums(np.nan_to_num(reports.by_day(counts)), 0)[:, 0]
-        for _ in range(_FOLLOWING):
-            mean = reports.by_day(self.trend * self.noise.weekday)
+        for _ in range(0 if others else _FOLLOWING):
+            mean = reports.by_day(match.trend[:, None] * match.noise.weekday)
             due = week_sums(np.nan_to_num(mean), 0)[:, 0] + 1e-9
             chance = 2 * np.sqrt(due + 1)
             misses = np.clip(due, seen - chance, seen + chance) / due - 1
-            led_to = convolved(misses[::-1], model.reporting / model.reporting.sum())[::-1]
+            led_to = convolved(misses[::-1], kernel / kernel.sum())[::-1]
             self.z = self.z + self._padded(np.log1p(np.maximum(led_to, -0.9)), 0)
             self.z = np.clip(self.z, mode - spread, mode + spread)
             self._evaluate()
@@ -291,11 +344,15 @@ class _Solver:
 
     def solve(self) -> Trajectory:
         for done in range(_MOST_STEPS):
-            rows, residuals = self._linearised()
-            gaussian = BlockLeastSquares(rows, self.width + 1)
-            steps = self._by_day(gaussian.solve(residuals)) * self.used
+            gaussian, residuals = self._gaussian()
+            blocks, shifts = gaussian.solve(*residuals)
+            steps = self._by_day(blocks) * self.used
             # Late steps are halved, which ends any cycle among the weights.
-            steps *= min(1, _LONGEST_STEP / (np.abs(steps).max() + 1e-12)) / (1 + (done > 20))
+            longest = np.abs(shifts).max(initial=np.abs(steps).max())
+            taken = min(1, _LONGEST_STEP / (longest + 1e-12)) / (1 + (done > 20))
+            steps *= taken
+            for one, shift in zip(self.unknown, shifts, strict=True):
+                one.share *= np.exp(taken * shift)
             self.x, self.z = self.x + steps[0], np.clip(self.z + steps[1], -30, 40)
             self.x[~self.used] = self.x[self.now.stop - 1] * self.model.persistence ** np.arange(
                 1, (~self.used).sum() + 1
@@ -304,12 +361,14 @@ class _Solver:
             if done >= _FIRST_TUNING:
                 variances, leverage = map(self._by_day, gaussian.variances())
                 moved = np.abs(steps[0] / np.sqrt(variances[0]))[self.now].max() / 10
-                if max(self._tune(leverage) / 3, moved) < _CONVERGED:
+                if np.abs(shifts).max(initial=max(self._tune(leverage) / 3, moved)) < _CONVERGED:
                     break
-        self.steps = self._steps(leverage[2], _ROUGHNESS * self.model.step, _ROUGH_FREEDOM)
-        gaussian = BlockLeastSquares(self._linearised()[0], self.width + 1)
+        self.steps = self._steps(leverage[0], _ROUGHNESS * self.model.step, _ROUGH_FREEDOM)
+        gaussian = self._gaussian()[0]
         variances = self._by_day(gaussian.variances()[0])
-        draws = self._by_day(gaussian.draws(DRAWS))
+        blocks, shifts = gaussian.draws(DRAWS)
+        draws, share_draws = self._by_day(blocks), np.zeros((DRAWS, len(self.matches)))
+        share_draws[:, [one in self.unknown for one in self.matches]] = shifts.T
         return Trajectory(
             self.lead,
             self.infections[: self.now.stop],
@@ -317,14 +376,15 @@ class _Solver:
             np.sqrt(variances[0, self.now]),
             draws[1, : self.now.stop].T,
             draws[0, self.now].T,
-            self.noise,
+            [one.noise for one in self.matches],
+            np.array([one.share for one in self.matches]),
+            share_draws,
             self._followed(np.sqrt(variances[1])),
         )
 
 
-def smooth(model: Renewal, guess: Floats | None = None) -> Trajectory:
-    """``guess`` is the infections of an earlier trajectory of the same shape."""
-    return _Solver(model, guess).solve()
+def smooth(model: Renewal) -> Trajectory:
+    return _Solver(model).solve()
 
 
 def borrowing(region: Renewal, whole: Trajectory) -> Trajectory:

@@ -9,7 +9,7 @@ from epirisk import _keys
 from epirisk._checks import Counts, Floats, Indices
 from epirisk._errors import InputError
 from epirisk._keys import Keys, Use
-from epirisk.engines import Engine, Runs, place
+from epirisk.engines import Engine, Runs, Tiers, place
 from epirisk.inference._genealogy import Genealogy
 from epirisk.inference._problem import Problem
 from epirisk.models import tables
@@ -35,25 +35,51 @@ def _region(problem: Problem, series: int) -> int | None:
     return series if problem.regional else None
 
 
-def _begin(problem: Problem, engine: Engine, seeds: Counts, keys: Keys) -> Runs:
+def _shared_out(problem: Problem, state: int, people: Counts) -> list[tuple[Tiers | None, Counts]]:
+    """Streams may tell ages apart, so seeds then go to the groups whose cases reach their state."""
+    if not problem.streams or len(problem.structure.groups) == 1:
+        return [(None, people)]
+    weights = problem.visits[:, len(problem.model.flows) + state] + 1e-300
+    # Rounded, so that platforms whose linear algebra differs in the last bits agree.
+    edges = np.rint(np.outer(np.round(weights.cumsum() / weights.sum(), 4), people)).astype(
+        np.int64
+    )
+    return [(((group,),), some) for group, some in enumerate(np.diff(edges, axis=0, prepend=0))]
+
+
+def _begin(
+    problem: Problem, engine: Engine, seeds: Counts, keys: Keys, groups: Counts | None
+) -> Runs:
     """Start a run for each key, with the user's initial people or with ``seeds``."""
-    (batch, counts), _ = place(engine, list(problem.initial or ()), keys)
+    (batch, counts), _ = place(engine, list(problem.initial or ()), keys, groups)
     for series, state in np.argwhere(seeds.any(axis=0)).tolist():
-        order = _keys.derive(keys, Use.SEEDING, state, series)
-        region = _region(problem, series)
-        batch, change, _ = engine.transfer(batch, order, seeds[:, series, state], state, region)
-        counts += change
+        order, region = _keys.derive(keys, Use.SEEDING, state, series), _region(problem, series)
+        for tiers, people in _shared_out(problem, state, seeds[:, series, state]):
+            own = order if tiers is None else _keys.draw(order, tiers[0][0])
+            batch, change, _ = engine.transfer(
+                batch, own, people, state, region, tiers=tiers, by_group=groups
+            )
+            counts += change
     return Runs(batch, counts)
 
 
 def bring_in(
-    problem: Problem, engine: Engine, cloud: Runs, day: int, imports: Counts, state: int, keys: Keys
+    problem: Problem,
+    engine: Engine,
+    cloud: Runs,
+    day: int,
+    imports: Counts,
+    state: int,
+    keys: Keys,
+    groups: Counts | None = None,
 ) -> Runs:
-    """Put [run, series] people in a state at random."""
+    """Put [run, series] people in a state at random, and add the change to any ``groups``."""
     batch, counts = cloud
     for series in np.flatnonzero(imports.any(axis=0)).tolist():
         order, region = _keys.derive(keys, Use.IMPORT, day, series), _region(problem, series)
-        batch, change, _ = engine.transfer(batch, order, imports[:, series], state, region)
+        batch, change, _ = engine.transfer(
+            batch, order, imports[:, series], state, region, by_group=groups
+        )
         counts = counts + change
     return Runs(batch, counts)
 
@@ -71,10 +97,10 @@ class Trace(NamedTuple):
     imported: Counts  # [line, day, region]
     flows: Counts  # [line, day, region, flow]
     counts: Counts  # [line, day, region, state], at the end of each day.
+    streams: Floats  # [line, day, stream]: the people whom each counts.
 
     def part(self, lines: Indices | slice, days: slice) -> "Trace":
-        at = lines, days
-        return Trace(self.beta[at], self.imported[at], self.flows[at], self.counts[at])
+        return Trace._make(one[lines, days] for one in self)
 
 
 class Line(NamedTuple):
@@ -84,6 +110,7 @@ class Line(NamedTuple):
     infections: Counts  # [particle]: by contact, so far.
     memory: Memory  # Of the fit's interventions.
     reach: Counts  # [intervention]: 1 once it has set out to act on someone, and 2 once it has.
+    groups: Counts | None = None  # [particle, group, state], if a stream needs them.
 
     def take(self, particles: Indices) -> "Line":
         return Line(
@@ -91,26 +118,34 @@ class Line(NamedTuple):
             self.infections[particles],
             take_memory(self.memory, particles),
             self.reach,
+            None if self.groups is None else self.groups[particles],
         )
 
 
 def start_line(problem: Problem, engine: Engine, genealogy: Genealogy, particles: Indices) -> Line:
     keys = particle_keys(problem, -1, particles)
-    cloud = _begin(problem, engine, genealogy.seeds[particles], keys)
+    shape = len(particles), len(problem.structure.groups), len(problem.model.states)
+    groups = np.zeros(shape, np.int64) if problem.panel.by_group else None
+    cloud = _begin(problem, engine, genealogy.seeds[particles], keys, groups)
     return Line(
         cloud,
         np.zeros(len(particles), np.int64),
         {},
         np.zeros(len(problem.interventions), np.int64),
+        groups,
     )
 
 
 def morning(
     problem: Problem, engine: Engine, genealogy: Genealogy, line: Line, day: int, particles: Indices
-) -> Runs:
+) -> Line:
     """Return the particles once the day's imports are in."""
     keys, imports = particle_keys(problem, day, particles), genealogy.imports[day, particles]
-    return bring_in(problem, engine, line.cloud, day, imports, genealogy.import_state, keys)
+    groups = None if line.groups is None else line.groups.copy()
+    cloud = bring_in(
+        problem, engine, line.cloud, day, imports, genealogy.import_state, keys, groups
+    )
+    return line._replace(cloud=cloud, groups=groups)
 
 
 def live_day(
@@ -120,17 +155,21 @@ def live_day(
     line: Line,
     day: int,
     particles: Indices,
-    cloud: Runs | None = None,
+    woken: Line | None = None,
 ) -> tuple[Line, Trace]:
     """Run a day as the genealogy chose it; from its ``morning``, if the caller has that already.
 
     A state that differs from one whose digest was recorded is refused.
     """
-    cloud = cloud or morning(problem, engine, genealogy, line, day, particles)
+    woken = woken or morning(problem, engine, genealogy, line, day, particles)
+    cloud, groups, change = woken.cloud, woken.groups, tables(problem.model).change
     beta, keys = genealogy.beta[day, particles], particle_keys(problem, day, particles)
     memory, reach, counts = dict(line.memory), line.reach, cloud.counts
     if problem.acts_on_people[day]:
-        plan, calendar = problem.plan[day : day + 1].held_at(beta), problem.calendar(day, 1)
+        plan, calendar = (
+            problem.plan[day : day + 1].held_at(beta),
+            problem.timeline.calendar(day, 1),
+        )
         done = intervene(
             engine,
             cloud,
@@ -141,25 +180,35 @@ def live_day(
             scale=problem.scale,
             memory=memory,
             keep=True,
+            by_group=groups is not None,
         )
         assert done.batch is not None
         batch, flows = done.batch, done.flows
         counts = counts if done.moved is None else counts + done.moved[:, 0]
+        grouped, later = done.tallies(groups)[2:] if groups is not None else (None, None)
         reach = np.maximum(reach, done.tried * (1 + done.acted.any(axis=(0, 1))))
     else:
         plan = problem.changed_plan[day : day + 1]
         plan = replace(plan, beta=plan.beta * beta[:, None])
-        batch, flows, _ = engine.advance(cloud.batch, keys, plan)
+        grouped = (
+            None
+            if groups is None
+            else np.zeros((len(keys), 1, groups.shape[1], len(change)), np.int64)
+        )
+        batch, flows, _ = engine.advance(cloud.batch, keys, plan, by_group=grouped)
+        later = None if groups is None or grouped is None else groups[:, None] + grouped @ change
     imported = np.maximum(
         (counts - line.cloud.counts) @ problem.disease.infected.astype(np.int64), 0
     )
-    counts = counts + flows[:, 0] @ tables(problem.model).change
+    counts = counts + flows[:, 0] @ change
     recorded, found = genealogy.digests[day, particles], digest(counts)
     if ((recorded != found) & (recorded > 0)).any():
         raise InputError(NO_REPLAY)
     infections = flows[..., : len(problem.model.infections)].sum(axis=(1, 2, 3))
-    trace = Trace(beta[:, None], imported[:, None], flows, counts[:, None])
-    return Line(Runs(batch, counts), line.infections + infections, memory, reach), trace
+    read = problem.panel.read(flows, counts[:, None], grouped, later)
+    trace = Trace(beta[:, None], imported[:, None], flows, counts[:, None], read)
+    groups = None if later is None else later[:, 0]
+    return Line(Runs(batch, counts), line.infections + infections, memory, reach, groups), trace
 
 
 def warn_of_idle(problem: Problem, line: Line) -> None:

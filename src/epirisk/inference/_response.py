@@ -79,3 +79,12 @@ def infected(model: Model, steps_per_day: int) -> Response:
     observed[0] += disease.reported_at_once
     after = np.concatenate([[disease.entry], states, np.tile(states[-1], (steps - 1, 1))])
     return Response(pressure.mean(axis=1), observed, after.reshape(len(flows), steps, -1).mean(1))
+
+
+def convolved(values: Floats, kernel: Floats) -> Floats:
+    return np.convolve(values, kernel[: len(values)])[: len(values)]
+
+
+def accumulated(values: Floats, kernel: Floats) -> Floats:
+    """Like ``convolved``, for a kernel whose last value lasts for ever."""
+    return np.cumsum(convolved(values, np.diff(kernel, prepend=0)))

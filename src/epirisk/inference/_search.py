@@ -1,5 +1,7 @@
 """The default fit: R from the renewal equation, the unseen from a run, beta from both."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from statistics import NormalDist
@@ -12,13 +14,14 @@ from epirisk.engines import Engine, dated_days
 from epirisk.inference import _measures
 from epirisk.inference._estimates import BAND, AfterDay, Estimates
 from epirisk.inference._genealogy import Genealogy
-from epirisk.inference._implied import Implied, Measured, implied, susceptibility
+from epirisk.inference._implied import Implied, Measured, implied, placed_in, susceptibility
 from epirisk.inference._measures import measure_names
 from epirisk.inference._problem import Problem
 from epirisk.inference._renewal import LEAST_OPEN, Trajectory, open_share
 from epirisk.inference._replay import Trace
 from epirisk.inference._response import infected
 from epirisk.inference._steering import Log, steer
+from epirisk.inference._stream_channels import expected_streams, measured_gains
 from epirisk.inference._trial_fit import window_ends
 from epirisk.interventions import Tracing
 from epirisk.observation import Noise, running_sum, week_sums
@@ -42,7 +45,7 @@ def _regimes(problem: Problem) -> list[slice]:
         if isinstance(one, Tracing) or getattr(one, "groups", None)
     ]
     factors = np.column_stack(
-        [factors, *(dated_days(one, problem.calendar(0, problem.days)) for one in aimed)]
+        [factors, *(dated_days(one, problem.timeline.calendar(0, problem.days)) for one in aimed)]
     )
     cuts = 1 + np.flatnonzero((np.abs(np.diff(factors, axis=0)) > _NEW_REGIME).any(axis=1))
     return [slice(*ends) for ends in pairwise([0, *cuts, problem.days])]
@@ -102,21 +105,19 @@ def _around(values: Floats, variance: Floats, shift: float = 0) -> Floats:
 
 def _people_bands(problem: Problem, path: Trajectory, means: Floats) -> tuple[Floats, Floats]:
     """Return bands of [day, area, measure] counts of people, and the susceptible's variance."""
-    response, names = (
-        infected(problem.strain, problem.settings.steps_per_day),
-        measure_names(problem),
-    )
+    response, names = problem.course, measure_names(problem)
     reporting = problem.time_scales.reporting * problem.settings.reporting
-    kernels = np.zeros((len(reporting) + 1, len(names) + 1))
+    kernels = np.zeros((max(len(reporting), len(response.states)) + 1, len(names) + 1))
     states = response.states[np.minimum(range(len(kernels)), len(response.states) - 1)]
-    kernels[:-1, names.index("fitted")], kernels[0, names.index("infections")] = reporting, 1
+    kernels[: len(reporting), names.index("fitted")], kernels[0, names.index("infections")] = (
+        reporting,
+        1,
+    )
     first = names.index(problem.model.states[1])
     kernels[:, first : first + states.shape[1] - 1] = states[:, 1:]
     kernels[:, -1] = 1 - states @ susceptibility(problem.typical)
     # Of those infected before day 0, only the ones who still count were placed.
-    seeded = np.isin(
-        range(kernels.shape[1]), [0, *(first - 1 + np.flatnonzero(problem.disease.carrying))]
-    )
+    seeded = np.isin(range(kernels.shape[1]), [0, *(first - 1 + np.flatnonzero(problem.seeded))])
     expected, variance = np.add(
         _variances(path, kernels * seeded, 0), _variances(path, kernels * ~seeded, path.lead)
     )
@@ -152,8 +153,8 @@ def _estimates(
     log: Log,
     unit: tuple[Floats, Floats],
 ) -> Estimates:
-    weekday = np.hstack([one.noise.weekday for one in paths.series])
-    noise = Noise(weekday, np.hstack([one.noise.dispersion for one in paths.series]))
+    weekday = np.hstack([one.noises[0].weekday for one in paths.series])
+    noise = Noise(weekday, np.hstack([one.noises[0].dispersion for one in paths.series]))
     estimates = Estimates.blank(problem, genealogy, _settled(problem), noise, True)
     means, bands, names = estimates.means, estimates.bands, measure_names(problem)
     beta, rt, sizes = names.index("beta"), names.index("rt"), problem.series_sizes
@@ -197,6 +198,41 @@ def _estimates(
     return estimates
 
 
+def _run_streams(
+    problem: Problem, engine: Engine, paths: Implied, evening: Callable[[int, Genealogy], object]
+) -> Estimates:
+    """Steer until a run's streams have the gains that its path allowed for."""
+    measured, ones = None, np.ones_like(problem.cases)
+    for report in (evening, lambda *_: None, lambda *_: None):
+        genealogy, trace, log = steer(problem, engine, paths, measured, report)
+        unit, before = _unit_log_r(problem, log), paths.whole.infections
+        measured = Measured(
+            unit[0], ones, log.arrivals / problem.scale, None, log.moved / problem.scale
+        )
+        infections = (log.infections[:, 0] + genealogy.imports[:, 0, 0]) / problem.scale
+        gains = measured_gains(
+            problem, paths.whole, infections, placed_in(problem, measured), trace.streams[0]
+        )
+        measured = measured._replace(stream_gains=gains)
+        paths = implied(problem, problem.days, measured)
+        if np.abs(paths.whole.infections - before).sum() < _NOTABLE_GAIN / 2 * before.sum():
+            break
+    estimates = _estimates(problem, paths, genealogy, trace, log, unit)
+    expected = expected_streams(problem, paths.whole, placed_in(problem, measured), gains)
+    # What is fitted is the first stream, which is of no one region.
+    areas = slice(None if len(problem.structure.regions) == 1 else 1)
+    ends = np.quantile(expected.daily[..., 0], [0.5, *BAND.values()], axis=0).T[:, None]
+    estimates.means[..., 0], estimates.bands[:, :, 0] = np.nan, np.nan
+    estimates.means[:, areas, 0], estimates.bands[:, areas, 0] = ends[..., 0], ends[..., 1:]
+    due, made = paths.whole.infections[-problem.days :].sum(), infections.sum()
+    astray = abs(made - due) > max(2 * _NOTABLE_GAIN * due, 4 * np.sqrt(due / problem.scale))
+    note = (
+        f"The streams imply {due:,.0f} infections, but the simulated outbreak has {made:,.0f}, so its "
+        "states and forecasts do not match them. Check the shares and the size of the population."
+    )
+    return replace(estimates, expected=expected, notes=(note,) * bool(astray))
+
+
 def run(
     problem: Problem, engine: Engine, earlier: Estimates | None, after_day: AfterDay
 ) -> Estimates:
@@ -206,6 +242,8 @@ def run(
     def evening(done: int, genealogy: Genealogy) -> None:
         after_day(done, lambda: Estimates.blank(problem, genealogy, 0, noise, True))
 
+    if problem.streams:
+        return _run_streams(problem, engine, paths, evening)
     gain, measured = np.ones_like(problem.cases), None
     # Where severity varies, as by age, only a run can show what share of infections is reported.
     for report in (evening, lambda *_: None):

@@ -1,36 +1,16 @@
 """The options of a fit."""
 
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
 
 from epirisk import _checks
 from epirisk._errors import InputError
 from epirisk.engines import MAX_STEPS_PER_DAY
+from epirisk.observation import checked_delay
 
 METHODS = ("search", "bisection", "filter")
 MAX_LOOK_AHEAD = 60
-MAX_DELAY = 60
 MAX_PARTICLES = 1_000_000
 NOT_IN_THE_PAPER = "goes with neither the paper's bisection nor its comparison"
-
-
-def checked_delay(weights: Any) -> tuple[float, ...]:
-    if hasattr(weights, "items"):
-        days = [
-            _checks.integer("each day of delay", day, 0, MAX_DELAY) for day, _ in weights.items()
-        ]
-        weights = np.bincount(
-            days, _checks.floats("delay", [share for _, share in weights.items()], 0)
-        )
-    values = _checks.floats("delay", weights, 0)
-    if values.ndim != 1 or len(values) > MAX_DELAY + 1 or abs(values.sum() - 1) > 1e-6:
-        raise InputError(
-            f"delay must list the shares reported after 0, 1, ... up to {MAX_DELAY} days, or map "
-            f"days to shares, and they must add up to 1; got {_checks.brief(weights)}"
-        )
-    return tuple(values.tolist())
 
 
 @dataclass(frozen=True)

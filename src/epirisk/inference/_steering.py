@@ -22,7 +22,7 @@ from epirisk.inference._implied import (
     susceptibility,
 )
 from epirisk.inference._problem import Problem
-from epirisk.inference._renewal import accumulated, open_share
+from epirisk.inference._renewal import open_share
 from epirisk.inference._replay import (
     ONLY,
     Trace,
@@ -33,7 +33,7 @@ from epirisk.inference._replay import (
     start_line,
     warn_of_idle,
 )
-from epirisk.inference._response import Response, infected, placed
+from epirisk.inference._response import Response, accumulated, infected, placed
 from epirisk.models import tables
 from epirisk.observation import WEEK
 
@@ -53,6 +53,7 @@ class Log:
     arrivals: Floats  # The imports of interventions.
     exposure: Floats  # β P S / N, with the P that the model's own rates give its infections.
     gain: Floats  # Observed flows, over those that were expected.
+    moved: Floats  # [day, state]: the change that interventions made, in all regions.
 
     @property
     def unsaturated(self) -> Floats:
@@ -81,7 +82,7 @@ class _Helm:
         ) / 2
         self.at_risk = susceptibility(problem.typical)
         self.factor = problem.beta_factors
-        self.log = Log(*np.zeros((5, *self.target.shape)))
+        self.log = Log(*np.zeros((5, *self.target.shape)), np.zeros((days, len(infectivity))))  # type: ignore[call-arg]
         self.owed = np.zeros(self.target.shape[1])
         self.pushed = np.zeros_like(self.target)  # Like ``exposure``, with the P that the run has.
         self.flows = np.zeros_like(self.target)
@@ -120,6 +121,8 @@ class _Helm:
 
     def gain(self, day: int) -> Floats:
         """Return recent observed flows over those expected, less what chance explains."""
+        if self.problem.streams:  # Each has a gain of its own, which is measured afterwards.
+            return np.ones(1)
         recent = slice(max(day - WEEK, 0), day)
         seen = self.flows[recent].sum(axis=0)
         due = (self.due[1, recent] * self.known_gain[recent]).sum(axis=0) + 1e-9
@@ -159,7 +162,10 @@ class _Helm:
     def evening(self, day: int, before: Counts, trace: Trace, imports: Counts) -> None:
         """Take note of a day that began with the counts ``before``, and had our own ``imports``."""
         model, log, flows = self.problem.model, self.log, trace.flows[:, 0]
-        self.expect_of_placed(day, trace.counts[:, 0] - flows @ tables(model).change - before)
+        moved = trace.counts[:, 0] - flows @ tables(model).change - before
+        self.expect_of_placed(day, moved)
+        log.moved[day, 1:] = moved[0, :, 1:].sum(axis=0)
+        log.moved[day, entry_state(self.problem)] -= min(imports.sum(), trace.imported.sum())
         log.arrivals[day] = np.maximum(self.problem.by_series(trace.imported[0, 0]) - imports, 0)
         log.infections[day] = self.by_series(
             flows, np.arange(len(model.flows)) < len(model.infections)
@@ -190,9 +196,9 @@ def steer(
     for day in range(problem.days):
         before = line.cloud.counts
         imports = genealogy.imports[day] = helm.imports(day, before)
-        cloud = morning(problem, engine, genealogy, line, day, ONLY)
-        genealogy.beta[day] = helm.beta(day, cloud.counts)
-        line, trace = live_day(problem, engine, genealogy, line, day, ONLY, cloud)
+        woken = morning(problem, engine, genealogy, line, day, ONLY)
+        genealogy.beta[day] = helm.beta(day, woken.cloud.counts)
+        line, trace = live_day(problem, engine, genealogy, line, day, ONLY, woken)
         genealogy.digests[day] = digest(line.cloud.counts)
         helm.evening(day, before, trace, imports)
         traces.append(trace)

@@ -60,7 +60,8 @@ def run(
             problem, problem.target[day : day + settings.look_ahead]
         )
         genealogy.imports[day] = _seeding.lacking(problem, line.cloud.counts, expected)
-        cloud = morning(problem, engine, genealogy, line, day, ONLY)
+        woken = morning(problem, engine, genealogy, line, day, ONLY)
+        cloud = woken.cloud
         first = np.full(series, settings.initial_beta or 1.5 * typical)
         previous = genealogy.beta[day - 1, 0] if day else first
         if not (cloud.counts @ problem.disease.infected).any():
@@ -78,7 +79,7 @@ def run(
                     trials, previous, before, typical, settings.max_beta, spare
                 )
         genealogy.beta[day, 0] = beta
-        line, trace = live_day(problem, engine, genealogy, line, day, ONLY, cloud)
+        line, trace = live_day(problem, engine, genealogy, line, day, ONLY, woken)
         genealogy.digests[day] = digest(line.cloud.counts)
         traces.append(trace)
         after_day(day + 1, so_far)

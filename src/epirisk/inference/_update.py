@@ -14,7 +14,8 @@ from epirisk.inference._commuting import read_commuting
 from epirisk.inference._estimates import Estimates
 from epirisk.inference._implied import known_imports
 from epirisk.inference._problem import MAX_DAYS, Problem, noise_ahead
-from epirisk.observation import first_date, imported_cases, read_cases
+from epirisk.inference._stream_arguments import first_stream
+from epirisk.observation import first_date, has_streams, imported_cases, lined_up, read_cases
 
 
 def _refuse_repeats(problem: Problem, new: pd.DataFrame) -> None:
@@ -100,10 +101,37 @@ def _commuting(problem: Problem, days: int, given: object) -> tuple[Floats | Non
     return np.concatenate([old, later]), notes
 
 
+def _restreamed(
+    problem: Problem, given: object, commuting: object, imports: object
+) -> tuple[Problem, list[str]]:
+    if not problem.streams:
+        raise InputError("the fit is of a series of cases, so the new ones must be a series too")
+    if imports is not None:
+        raise InputError("a fit to streams takes no imports")
+    streams, timeline, days = lined_up(given) if has_streams(given) else ((), problem.timeline, 0)
+    same = [(one.name, one.subject, one.share, one.delay) for one in problem.streams]
+    if (
+        [(one.name, one.subject, one.share, one.delay) for one in streams] != same
+        or timeline != problem.timeline
+        or days < problem.days
+    ):
+        raise InputError(
+            f"give the fit's streams again, whole and in order: {', '.join(problem.panel.names)}, "
+            f"from {problem.timeline.day_name(0)}"
+        )
+    (counts, spans), (ratios, notes) = (
+        first_stream(streams, days),
+        _commuting(problem, days, commuting),
+    )
+    return replace(problem, streams=streams, cases=counts, spans=spans, commuting=ratios), notes
+
+
 def extended(
     problem: Problem, cases: object, commuting: object, imports: object
 ) -> tuple[Problem, list[str]]:
     """Return the problem with more days, or with revised ones, and notes on what was filled in."""
+    if problem.streams or has_streams(cases):
+        return _restreamed(problem, cases, commuting, imports)
     table, spans = _cases(problem, cases)
     ratios, notes = _commuting(problem, len(table), commuting)
     imported = problem.imported_cases

@@ -3,6 +3,7 @@
 from epirisk.models._age_bands import age_bands, bands_from, groups_named
 from epirisk.models._catalogue import seir, seirah, siqr, sir, sis
 from epirisk.models._diseases import covid, influenza, measles
+from epirisk.models._distributions import distribution_of
 from epirisk.models._flows import Infection, Transition
 from epirisk.models._group_rates import (
     EVERYONE,
@@ -12,6 +13,7 @@ from epirisk.models._group_rates import (
     without_groups,
 )
 from epirisk.models._model import MAX_STATES, Model, adjustable, all_flows, by_group
+from epirisk.models._model_file import STUDY_KEYS
 from epirisk.models._model_tables import (
     check_probabilities,
     contact_peak,

@@ -59,13 +59,14 @@ def tables(model: Model) -> Tables:
 
 
 def mean_rates(model: Model, rates: Floats | None = None) -> Floats:
-    """Return the [transition] rates that give the model's mean stays and its branching."""
+    """Return the [..., transition] rates that give the model's mean stays and its branching."""
     table = tables(model)
     rates = np.array(table.rates if rates is None else rates)
     sources = table.source[len(model.infections) :]
     for state, stay in model.stays.items():
         exits = sources == model.states.index(state)
-        rates[exits] /= (rates[exits].sum() or 1) * stay.mean
+        total = rates[..., exits].sum(axis=-1, keepdims=True)
+        rates[..., exits] /= np.where(total > 0, total, 1) * stay.mean
     return rates
 
 

@@ -43,11 +43,13 @@ def course_rates(model: Model, rates: Floats | None = None) -> Floats:
 
 
 def days_ahead(model: Model, rates: Floats | None = None) -> Floats:
-    """Return [state, state]: the days that someone now in one will spend in the other."""
+    """Return [..., state, state]: the days that someone now in one will spend in the other."""
     table, count, states = tables(model), len(model.infections), len(model.states)
-    moving = np.zeros((states, states))
-    np.add.at(moving, (table.source[count:], table.target[count:]), course_rates(model, rates))
-    return np.asarray(np.linalg.inv(np.diag(moving.sum(axis=1) + 1 / FOREVER) - moving), np.float64)
+    rates = course_rates(model, rates)
+    moving = np.zeros((*rates.shape[:-1], states, states))
+    np.add.at(moving.T, (table.target[count:], table.source[count:]), rates.T)
+    leaving = np.eye(states) * (moving.sum(axis=-1, keepdims=True) + 1 / FOREVER)
+    return np.asarray(np.linalg.inv(leaving - moving), np.float64)
 
 
 def _first_weights(model: Model) -> Floats:

@@ -94,6 +94,14 @@ def is_releases(table: object) -> bool:
     return isinstance(table, pd.DataFrame) and {"date", "as_of"} <= set(table.columns)
 
 
+def own_releases(cases: object) -> pd.DataFrame | None:
+    """Return the cases if they hold several releases, which show their completeness."""
+    several = (
+        isinstance(cases, pd.DataFrame) and is_releases(cases) and cases["as_of"].nunique() > 1
+    )
+    return cases if several and isinstance(cases, pd.DataFrame) else None
+
+
 def releases_of(table: pd.DataFrame) -> pd.DataFrame:
     """Return a long table as [release, date] counts. A row stands until it is revised."""
     values = table.drop(columns=["date", "as_of"]).select_dtypes("number")

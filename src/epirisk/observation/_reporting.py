@@ -6,7 +6,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from epirisk import _checks
 from epirisk._checks import Counts, Floats
+from epirisk._errors import InputError
+
+MAX_DELAY = 60
+
+
+def checked_delay(weights: Any) -> tuple[float, ...]:
+    if hasattr(weights, "items"):
+        days = [
+            _checks.integer("each day of delay", day, 0, MAX_DELAY) for day, _ in weights.items()
+        ]
+        weights = np.bincount(
+            days, _checks.floats("delay", [share for _, share in weights.items()], 0)
+        )
+    values = _checks.floats("delay", weights, 0)
+    if values.ndim != 1 or len(values) > MAX_DELAY + 1 or abs(values.sum() - 1) > 1e-6:
+        raise InputError(
+            f"delay must list the shares reported after 0, 1, ... up to {MAX_DELAY} days, or map "
+            f"days to shares, and they must add up to 1; got {_checks.brief(weights)}"
+        )
+    return tuple(values.tolist())
 
 
 @dataclass(frozen=True)

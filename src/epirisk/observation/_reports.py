@@ -40,6 +40,15 @@ class Reports:
     def part(self, days: slice, series: slice = slice(None)) -> "Reports":
         return Reports(*(getattr(self, name)[days, series] for name in self.__dataclass_fields__))
 
+    def padded(self, first: int, days: int) -> "Reports":
+        """Return these as the days from ``first`` on of a longer series."""
+        shape = days, self.counts.shape[1]
+        whole = Reports.plain(np.full(shape, np.nan), np.ones(shape, np.int64))
+        arrays = [getattr(whole, name).copy() for name in self.__dataclass_fields__]
+        for array, name in zip(arrays, self.__dataclass_fields__, strict=True):
+            array[first : first + len(self.counts)] = getattr(self, name)
+        return Reports(*arrays)
+
     @property
     def doubted(self) -> Mask:
         """The counts that carry little weight."""

@@ -10,6 +10,7 @@ from epirisk import _checks
 from epirisk._checks import Floats
 from epirisk._errors import InputError
 from epirisk.data import one_date
+from epirisk.populations import Calendar
 
 WEEK = 7
 
@@ -21,6 +22,19 @@ class Timeline:
 
     def date_of(self, day: int) -> pd.Timestamp | None:
         return self.first_date and self.first_date + pd.Timedelta(days=day)
+
+    def moved(self, days: int) -> "Timeline":
+        """Return the timeline that begins so many days later."""
+        return Timeline(self.date_of(days), 0 if self.first_date else self.first_number + days)
+
+    def days_to(self, other: "Timeline") -> int:
+        if self.first_date and other.first_date:
+            return (other.first_date - self.first_date).days
+        return other.first_number - self.first_number
+
+    def calendar(self, first: int, days: int) -> Calendar:
+        """Return days from day number ``first``, as interventions name them."""
+        return Calendar(days, self.first_number + first, self.date_of(first))
 
     def index(self, first: int, count: int) -> "pd.Index[Any]":
         """Return the labels of ``count`` days from day number ``first``."""

@@ -1,6 +1,7 @@
 """Any model as differential equations: singly, in batches, on a grid, and fitted to a wave."""
 
 from epirisk.ode._batch import Batch, solve_batch
+from epirisk.ode._moves import Mover, movers_of, placed_evenly, refuse_individual
 from epirisk.ode._reproduction import r0
 from epirisk.ode._solution import Solution
 from epirisk.ode._solve import solve
@@ -9,6 +10,7 @@ from epirisk.ode._wave_fit import fit_wave
 from epirisk.ode._wave_match import match_wave
 from epirisk.ode._wave_result import WaveFit
 
+# What users are promised. The other names are for the rest of the package.
 __all__ = [
     "Batch",
     "Solution",

@@ -17,8 +17,15 @@ from ._isolation import plot_final_size as plot_final_size
 from ._lag import plot_regression as plot_regression, plot_scan as plot_scan
 from ._lockdown import plot_best_policy as plot_best_policy, plot_sizes as plot_sizes
 from ._outbreaks import plot_risk as plot_risk, plot_tree as plot_tree
+from ._posterior import plot_pairs as plot_pairs, plot_priors as plot_priors
 from ._runs import plot_run as plot_run
 from ._shopping import plot_infections as plot_infections
 from ._solutions import plot_trajectory as plot_trajectory, plot_wave as plot_wave
+from ._streams import (
+    POSITIVE as POSITIVE,
+    plot_stream_forecasts as plot_stream_forecasts,
+    plot_stream_scenarios as plot_stream_scenarios,
+    plot_streams as plot_streams,
+)
 from ._style import Ax as Ax, Figure as Figure, png as png, save_figure as save_figure
 from ._topology import plot_topology as plot_topology

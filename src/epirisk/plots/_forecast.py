@@ -1,7 +1,5 @@
 """The figures of a forecast and of a scenario."""
 
-import textwrap
-
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -15,9 +13,7 @@ def plot_forecast(fitted: pd.DataFrame, future: pd.DataFrame, ax: Ax = None) -> 
         (axes,) = page.axes
         _time_axes.dots(axes, past["observed"])
         axes.plot(past["fitted"], color=_style.BLUE, linewidth=1.5, label="Fitted")
-        axes.plot(future["median"], color=_style.RED, linewidth=1.5, label="Median")
-        _time_axes.band(axes, future["q25"], future["q75"], _style.RED, alpha=0.3, label="50%")
-        _time_axes.band(axes, future["q025"], future["q975"], _style.RED, alpha=0.13, label="95%")
+        _time_axes.fan(axes, future)
         axes.set(title="Forecast of reported cases", ylabel="People a day")
         _style.people_axis(axes)
         _time_axes.finish(page.axes, past.index.append(future.index))
@@ -28,8 +24,7 @@ def plot_forecast(fitted: pd.DataFrame, future: pd.DataFrame, ax: Ax = None) -> 
 def plot_scenario(past: "pd.Series[float]", table: pd.DataFrame, title: str, ax: Ax) -> Figure:
     with _style.page(ax, 9, 6, 2, sharex=True, height_ratios=(3, 2)) as page:
         cases, averted = page.axes
-        note = "Means and 90% bands, under the model's assumptions"
-        page.title(f"Scenario: {textwrap.shorten(title, 105, placeholder=' …')}\n{note}", 11)
+        page.title(_time_axes.scenario_heading(title), 11)
         _time_axes.dots(cases, past)
         _time_axes.estimate(cases, table, "baseline", _style.BLUE, "Baseline")
         _time_axes.estimate(cases, table, "scenario", _style.RED, "Scenario")

@@ -162,9 +162,9 @@ class _DateLabels(Formatter):
         return labels
 
 
-def date_axis(axes: Axes) -> None:
+def date_axis(axes: Axes, most_ticks: int = 14) -> None:
     """Label the horizontal axis with short dates."""
-    locator = dates.AutoDateLocator(minticks=3, maxticks=14)  # type: ignore[no-untyped-call]
+    locator = dates.AutoDateLocator(minticks=3, maxticks=most_ticks)  # type: ignore[no-untyped-call]
     locator.intervald[dates.DAILY] = [1, 2, 7, 14]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(_DateLabels())

@@ -1,5 +1,6 @@
 """Pieces of the figures that show a fit's days."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,12 +11,13 @@ from matplotlib.axes import Axes
 from epirisk.plots import _style
 
 
-def finish(stack: Sequence[Axes], days: "pd.Index[Any]") -> None:
+def finish(stack: Sequence[Axes], days: "pd.Index[Any]", most_ticks: int = 14) -> None:
     """Make axes span the given days, labelled by date where they have one."""
     for axes in stack:
-        axes.set_xlim(days[0], days[-1])
+        if len(days) > 1:
+            axes.set_xlim(days[0], days[-1])
         if isinstance(days, pd.DatetimeIndex):
-            _style.date_axis(axes)
+            _style.date_axis(axes, most_ticks)
         elif axes is stack[-1]:
             axes.set_xlabel("Day")
 
@@ -32,6 +34,17 @@ def estimate(axes: Axes, table: pd.DataFrame, column: str, colour: str, label: s
     if column + "_q05" in table:
         lower, upper = (table[column + suffix] for suffix in ("_q05", "_q95"))
         band(axes, lower, upper, colour)
+
+
+def fan(axes: Axes, future: pd.DataFrame) -> None:
+    axes.plot(future["median"], color=_style.RED, linewidth=1.5, label="Median")
+    band(axes, future["q25"], future["q75"], _style.RED, alpha=0.3, label="50%")
+    band(axes, future["q025"], future["q975"], _style.RED, alpha=0.13, label="95%")
+
+
+def scenario_heading(title: str) -> str:
+    note = "Means and 90% bands, under the model's assumptions"
+    return f"Scenario: {textwrap.shorten(title, 105, placeholder=' …')}\n{note}"
 
 
 def dots(axes: Axes, cases: "pd.Series[float]", label: str = "Reported") -> None:

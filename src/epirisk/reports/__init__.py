@@ -1,11 +1,20 @@
-"""Summaries, figures and pages of fits, forecasts and scenarios."""
+"""Summaries, figures and pages of fits, posteriors, forecasts and scenarios."""
 
-from epirisk.reports._figures import fit_figure, scenario_figure
-from epirisk.reports._folders import fit_files, forecast_files, scenario_files
+from epirisk.reports._figures import (
+    fit_figure,
+    forecast_figure,
+    pairs_figure,
+    priors_figure,
+    scenario_figure,
+    streams_figure,
+)
+from epirisk.reports._folders import fit_files, forecast_files, posterior_files, scenario_files
 from epirisk.reports._page import report_page
 from epirisk.reports._summaries import (
     ending,
     fit_summary,
+    forecast_tables,
+    posterior_summary,
     scenario_lines,
     scenario_summary,
     weekly_steps,

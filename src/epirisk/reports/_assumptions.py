@@ -1,17 +1,25 @@
-"""What a fit takes for granted, in plain words."""
+"""What a fit or a posterior takes for granted, in plain words."""
 
+from collections.abc import Container
 from itertools import chain
 
+from epirisk.calibration import Calibrated, Study
+from epirisk.engines import typical_model
 from epirisk.inference import Fitted, Problem
 from epirisk.models import mean_rates
 from epirisk.populations import City, Mixture
 
 
-def _disease(problem: Problem) -> list[str]:
-    model = problem.model
-    means = zip(model.transitions, mean_rates(problem.typical), strict=True)
-    rates = ", ".join(f"{flow.name} {rate:g}" for flow, rate in means)
-    average = " (on average over the groups)" * (problem.typical is not model)
+def _disease(problem: Problem | Study, estimated: Container[str] = ()) -> list[str]:
+    model, typical = problem.model, typical_model(problem.model, problem.structure)
+    means = zip(model.transitions, mean_rates(typical), strict=True)
+    fixed = (
+        (flow, rate)
+        for flow, rate in means
+        if flow.name not in estimated and f"{flow.source}.days" not in estimated
+    )
+    rates = ", ".join(f"{flow.name} {rate:g}" for flow, rate in fixed)
+    average = " (on average over the groups)" * (typical is not model)
     infectors = sorted({s for flow in model.infections for s, weight in flow.by.items() if weight})
     return [
         f"The disease is {model.name}, with fixed rates a day{average}: {rates or 'none'}.",
@@ -20,7 +28,7 @@ def _disease(problem: Problem) -> list[str]:
     ]
 
 
-def _population(problem: Problem) -> list[str]:
+def _population(problem: Problem | Study) -> list[str]:
     city = problem.structure
     if isinstance(city, Mixture):
         counts = f"{len(city.groups):,} groups and {len(city.regions):,} regions"
@@ -38,7 +46,11 @@ def _population(problem: Problem) -> list[str]:
         "probability {residence_shortcuts:g}, at work {work_neighbours} with {work_shortcuts:g}. "
         "Beta is per contact, so its level depends on these numbers.".format(**options)
     )
-    ratio = "every commuter attends daily" if problem.commuting is None else "a daily ratio applies"
+    ratio = (
+        "every commuter attends daily"
+        if getattr(problem, "commuting", None) is None
+        else "a daily ratio applies"
+    )
     return [
         f"The city, at scale {city.scale:g}: {regions}.",
         networks,
@@ -46,7 +58,24 @@ def _population(problem: Problem) -> list[str]:
     ]
 
 
+def _streams(problem: Problem | Study, estimated: Container[str] = ()) -> list[str]:
+    lines = []
+    for one in problem.streams:
+        known = one.share is not None and f"{one.name}.share" not in estimated
+        share = f"a share of {one.share:g}" if known else "an estimated, constant share"
+        delay = sum(days * part for days, part in enumerate(one.delay))
+        lines.append(
+            f"“{one.name}” counts {one.subject}, with {share}"
+            + f" and a specificity of {one.specificity:g}" * (one.tested is not None)
+            + f", {delay:.1f} days later on average" * bool(delay)
+            + "."
+        )
+    return lines
+
+
 def _counts(problem: Problem) -> list[str]:
+    if problem.streams:
+        return _streams(problem)
     settings, flows = problem.settings, " and ".join(problem.model.observed)
     if settings.comparison == "paper":
         return [f"Counts are compared, unscaled, with the people in the state that {flows} enter."]
@@ -91,3 +120,22 @@ def _known(problem: Problem) -> list[str]:
 def assumptions(fitted: Fitted) -> list[str]:
     parts = (part(fitted.problem) for part in (_disease, _population, _counts, _known))
     return [*chain(*parts), *_method(fitted.problem, fitted.estimates.banded)]
+
+
+def posterior_assumptions(posterior: Calibrated) -> list[str]:
+    study, (steps, particles) = posterior.problem, posterior.resolution
+    dynamics = (
+        f"Runs are stochastic, in {steps} steps a day, and {particles:,} particles give the likelihood."
+        if study.stochastic
+        else f"The outbreak follows its differential equations, in {steps} steps a day."
+    )
+    return [
+        *_disease(study, study.priors),
+        *_population(study),
+        *_streams(study, study.priors),
+        *(
+            f"In place: {one}{f', with the amount estimated as “{name}”' * (name in study.priors)}."
+            for name, one in study.interventions.items()
+        ),
+        f"{dynamics} Parameters are constant, and errors in the counts are independent.",
+    ]

@@ -1,15 +1,18 @@
-"""Chooses what the figures of fits and scenarios show."""
+"""Chooses what the figures of fits, posteriors, forecasts and scenarios show."""
 
 import numpy as np
 import pandas as pd
 
-from epirisk import plots
-from epirisk.forecasting import Comparison
+from epirisk import _checks, plots
+from epirisk.calibration import KNOTS, Calibrated
+from epirisk.forecasting import Comparison, Futures
 from epirisk.inference import Fitted, Problem
 from epirisk.models import tables
+from epirisk.observation import Gauge
 from epirisk.reports._summaries import scenario_title
 
 _SEIRAH_NAMES = {"E": "Exposed", "A": "Asymptomatic", "I": "Symptomatic"}
+_PAIRED = 6  # Parameters.
 
 
 def _infected_are_unseen(problem: Problem) -> bool:
@@ -39,12 +42,69 @@ def fit_figure(
         "fitted": f"Fitted (error {fitted.error:.1%})",
         "infected": "Unseen infections" if _infected_are_unseen(problem) else "People infected",
     }
+    if problem.streams:
+        name, unit = next(iter(_units(fitted).items()))
+        words |= {"cases": name, "unit": unit, "infected": "People infected"}
     infected = {state: names.get(state, state) for state in problem.infected_states}
     regions = fitted.table_by_region() if problem.regional else None
     return plots.plot_fit(fitted.table(), regions, truth, model.states, infected, words, ax)
 
 
+def _units(source: Fitted | Calibrated) -> dict[str, str]:
+    def unit(gauge: Gauge) -> str:
+        return (
+            plots.POSITIVE
+            if gauge.tested is not None
+            else "People" + " a day" * bool(gauge.stream.flows)
+        )
+
+    return {gauge.name: unit(gauge) for gauge in source.problem.panel}
+
+
+def streams_figure(source: Fitted | Calibrated, ax: "plots.Ax" = None) -> "plots.Figure":
+    title = f"{source.problem.model.name}: predictions against the data"
+    return plots.plot_streams(source.expected.table(), _units(source), title, ax)
+
+
+def forecast_figure(futures: Futures, ax: "plots.Ax" = None) -> "plots.Figure":
+    source = futures.fitted
+    if futures.streams is None:
+        return plots.plot_forecast(source.table(), futures.table(), ax)
+    return plots.plot_stream_forecasts(
+        source.expected.table(), futures.table_by_stream(), _units(source), ax
+    )
+
+
 def scenario_figure(comparison: Comparison, ax: "plots.Ax" = None) -> "plots.Figure":
-    table, first = comparison.table(), comparison.first
-    past = comparison.fitted.table()["observed"].iloc[max(0, first - 28) : first + len(table)]
-    return plots.plot_scenario(past, table, scenario_title(comparison), ax)
+    source, first, title = comparison.fitted, comparison.first, scenario_title(comparison)
+    shown = range(max(0, first - 28), min(first + len(comparison.days), source.problem.days))
+    if comparison.streams is None:
+        return plots.plot_scenario(
+            source.table()["observed"].iloc[shown.start : shown.stop], comparison.table(), title, ax
+        )
+    count = len(source.problem.streams)
+    past = source.expected.table().iloc[shown.start * count : shown.stop * count]
+    return plots.plot_stream_scenarios(
+        past, comparison.table_by_stream(), _units(source), title, ax
+    )
+
+
+def priors_figure(posterior: Calibrated, ax: "plots.Ax" = None) -> "plots.Figure":
+    from scipy.special import ndtr
+
+    priors = {name: (one.values, ndtr(KNOTS)) for name, one in posterior.problem.priors.items()}
+    return plots.plot_priors(posterior.draws(), priors, ax)
+
+
+def pairs_figure(
+    posterior: Calibrated, names: object = None, ax: "plots.Ax" = None
+) -> "plots.Figure":
+    draws = posterior.draws()
+    if names is None:
+        names = list(posterior.problem.priors)[:_PAIRED]
+    chosen = [
+        _checks.choice("each parameter", one, list(draws))
+        for one in _checks.labels("parameters", names)
+    ]
+    _checks.integer("the number of parameters to pair", len(chosen), 1, 2 * _PAIRED)
+    return plots.plot_pairs(draws[chosen], ax)

@@ -1,75 +1,149 @@
-"""A fit as one self-contained web page."""
+"""A fit or a posterior as one self-contained web page."""
 
 import base64
+from collections.abc import Mapping
 from importlib.resources import files
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from epirisk import plots
+from epirisk.calibration import Calibrated
 from epirisk.forecasting import Comparison, Futures
 from epirisk.inference import BAND, Fitted
-from epirisk.reports._assumptions import assumptions
-from epirisk.reports._figures import fit_figure, scenario_figure
-from epirisk.reports._summaries import ending, fit_summary, scenario_lines, weekly_steps
+from epirisk.reports._assumptions import assumptions, posterior_assumptions
+from epirisk.reports._figures import (
+    fit_figure,
+    forecast_figure,
+    pairs_figure,
+    priors_figure,
+    scenario_figure,
+    streams_figure,
+)
+from epirisk.reports._summaries import (
+    ending,
+    fit_summary,
+    forecast_tables,
+    posterior_summary,
+    scenario_lines,
+    weekly_steps,
+)
 
-_FORMATS = {"beta": ".3g", "rt": ".2f"}
+_FORMATS = {"beta": ".3g", "rt": ".2f", "share": ".3g", "coverage": ".0%"}
 _TITLES = {"beta": "β", "rt": "Rt", "observed": "Reported", "fitted": "Fitted"}
 _WEEKS_SHOWN = 12
 
 
-def _cell(row: "pd.Series[float]", column: str) -> tuple[str, str]:
+def _cell(row: "pd.Series[float]", column: str, form: str) -> tuple[str, str]:
     """Return a value, and its band if it has one."""
     texts = [
-        "–" if np.isnan(row[name]) else format(row[name], _FORMATS.get(column, ",.0f"))
+        "–" if np.isnan(row[name]) else format(row[name], _FORMATS.get(column, form))
         for name in (column, *(column + suffix for suffix in BAND))
         if name in row
     ]
-    return texts[0], " to ".join(texts[1:])
+    return texts[0], " to ".join(texts[1:]) * (len(set(texts)) > 1 or column != "share")
 
 
-def _rows(table: pd.DataFrame, labels: list[str], columns: list[str]) -> list[tuple[str, object]]:
+def _rows(
+    table: pd.DataFrame, labels: list[str], columns: list[str], form: str = ",.0f"
+) -> list[tuple[str, object]]:
     values = (row for _, row in table.astype(float).iterrows())
     return [
-        (label, [_cell(row, column) for column in columns])
+        (label, [_cell(row, column, form) for column in columns])
         for label, row in zip(labels, values, strict=True)
     ]
 
 
-def report_page(
-    fitted: Fitted,
-    picture: bytes | None = None,
-    futures: Futures | None = None,
-    comparison: Comparison | None = None,
-) -> bytes:
-    """Return the page. ``picture`` is the fit's figure as PNG, if it has been drawn already."""
-    import jinja2
-
+def _of_fit(fitted: Fitted) -> dict[str, Any]:
     problem, regions, table = fitted.problem, fitted.problem.structure.regions, fitted.table()
-    columns = ["observed", "fitted", "beta", "rt", *problem.infected_states]
+    of_tests = bool(problem.streams) and problem.streams[0].tested is not None
+    columns = [*["observed", "fitted"] * (not of_tests), "beta", "rt", *problem.infected_states]
     days = [problem.days - 1, *range(fitted.latest, -1, -7)[:_WEEKS_SHOWN]]
     name, settled = problem.timeline.day_name, fitted.estimates.settled
     labels = [name(day) + " (provisional)" * (day >= settled) for day in days]
-    pictures, ahead = {"fit": picture or plots.png(fit_figure(fitted))}, []
+    return {
+        "kind": "fit",
+        "summary": fit_summary(fitted),
+        "headings": [_TITLES.get(column, column) for column in columns],
+        "estimates": _rows(table.iloc[days], labels, columns),
+        "regions": len(regions) > 1 and _rows(fitted.latest_by_region(), list(regions), columns),
+        "banded": fitted.estimates.banded,
+        "assumptions": assumptions(fitted),
+    }
+
+
+def _of_posterior(posterior: Calibrated) -> dict[str, Any]:
+    def interval(low: float, middle: float, high: float) -> tuple[str, str]:
+        return f"{middle:,.4g}", f"{low:,.4g} to {high:,.4g}"
+
+    priors, rows = posterior.problem.priors, []
+    for name, *ends, ess, spread in posterior.parameters().itertuples():
+        prior = interval(*priors[name].at([-1.96, 0, 1.96])) if name in priors else ("–", "")
+        rows.append((name, [interval(*ends), prior, (f"{ess:,.0f}", ""), (f"{spread:.2f}", "")]))
+    return {
+        "kind": "posterior",
+        "summary": posterior_summary(posterior),
+        "parameters": rows,
+        "assumptions": posterior_assumptions(posterior),
+    }
+
+
+def _ahead(futures: Futures) -> dict[str, object]:
+    steps = weekly_steps(len(futures.ended))
+    labels = list(map(futures.day_name, steps))
+    return {
+        name: _rows(table.iloc[steps], labels, list(table.columns), form)
+        for name, (table, form) in forecast_tables(futures).items()
+    }
+
+
+def pictures_of(
+    source: Fitted | Calibrated, drawing: "plots.Figure | None" = None
+) -> dict[str, bytes]:
+    """Return the PNG of each figure, by name. ``drawing`` takes the place of a fit's own."""
+    if isinstance(source, Fitted):
+        figures = {"fit": drawing or fit_figure(source)}
+    else:
+        figures = {"priors": priors_figure(source), "pairs": pairs_figure(source)}
+    if source.problem.streams:
+        figures["streams"] = streams_figure(source)
+    return {name: plots.png(figure) for name, figure in figures.items()}
+
+
+def report_page(
+    source: Fitted | Calibrated,
+    drawn: Mapping[str, bytes] | None = None,
+    futures: Futures | None = None,
+    comparison: Comparison | None = None,
+) -> bytes:
+    """Return the page. ``drawn`` is the source's pictures, if they have been drawn already."""
+    import jinja2
+
+    facts = _of_fit(source) if isinstance(source, Fitted) else _of_posterior(source)
+    pictures, streams = dict(drawn or pictures_of(source)), []
+    if source.problem.streams:
+        streams = _rows(
+            source.expected.summary(), source.problem.panel.names, ["share", "counts", "coverage"]
+        )
     if futures:
-        future, steps = futures.table(), weekly_steps(len(futures.ended))
-        pictures["forecast"] = plots.png(plots.plot_forecast(table, future))
-        ahead = _rows(future.iloc[steps], list(map(futures.day_name, steps)), list(future.columns))
+        pictures["forecast"] = plots.png(forecast_figure(futures))
+        facts["assumptions"] += futures.assumptions
     if comparison:
         pictures["scenario"] = plots.png(scenario_figure(comparison))
 
-    source = files("epirisk.reports").joinpath("report.html").read_text(encoding="utf-8")
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    page = environment.from_string(source).render(
-        summary=fit_summary(fitted),
+    loader = jinja2.FunctionLoader(
+        lambda name: files("epirisk.reports").joinpath(name).read_text(encoding="utf-8")
+    )
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    page = environment.get_template(f"{facts['kind']}.html").render(
         pictures={name: base64.b64encode(data).decode() for name, data in pictures.items()},
-        headings=[_TITLES.get(column, column) for column in columns],
-        estimates=_rows(table.iloc[days], labels, columns),
-        regions=len(regions) > 1 and _rows(fitted.latest_by_region(), list(regions), columns),
-        banded=fitted.estimates.banded,
-        ahead=ahead,
+        streams=streams,
+        ahead=futures and _ahead(futures),
         ending=futures and ending(futures),
         scenario=comparison and scenario_lines(comparison),
-        assumptions=[*assumptions(fitted), *(futures.assumptions if futures else ())],
+        **facts,
     )
     return page.encode()

@@ -4,7 +4,9 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from epirisk.calibration import Calibrated
 from epirisk.forecasting import Comparison, Futures, averted, summed
 from epirisk.inference import BAND, Fitted
 from epirisk.observation import Reports
@@ -58,13 +60,59 @@ def fit_summary(fitted: Fitted) -> dict[str, Any]:
         | {"period": Reports.plain(problem.cases, problem.spans).usual_span},
         "completeness": list(problem.completeness.shares),
         "interventions": list(map(str, problem.interventions)),
+        "streams": stream_facts(fitted) if problem.streams else [],
         "warnings": list(fitted.warnings),
+    }
+
+
+def _records(table: pd.DataFrame) -> list[dict[Any, Any]]:
+    return table.reset_index().astype(object).replace({np.nan: None}).to_dict("records")
+
+
+def stream_facts(source: Fitted | Calibrated) -> list[dict[Any, Any]]:
+    subjects = [one.subject for one in source.problem.streams]
+    return _records(source.expected.summary().assign(counts_of=subjects))
+
+
+def posterior_summary(posterior: Calibrated) -> dict[str, Any]:
+    study, name = posterior.problem, posterior.problem.timeline.day_name
+    return {
+        "format_version": FORMAT_VERSION,
+        "model": study.model.name,
+        "dynamics": study.dynamics,
+        "seed": study.seed,
+        "people": study.structure.size,
+        "start": name(0),
+        "end": name(study.days - 1),
+        "days": study.days,
+        "steps_per_day": posterior.resolution.steps_per_day,
+        "particles": posterior.resolution.particles if study.stochastic else None,
+        "draws": posterior.logs.size,
+        "converged": posterior.converged,
+        "parameters": _records(posterior.parameters()),
+        "streams": stream_facts(posterior),
+        "interventions": {name: str(one) for name, one in study.interventions.items()},
+        "warnings": list(posterior.warnings),
     }
 
 
 def weekly_steps(days: int) -> list[int]:
     """Return the days of a forecast that a summary shows: the first, the last and whole weeks."""
     return sorted({0, days - 1, *range(6, days, 7 * (1 + days // 85))})
+
+
+def forecast_tables(futures: Futures) -> dict[str, tuple[pd.DataFrame, str]]:
+    """Return each thing that is forecast, by title, with the format of its numbers."""
+    if futures.streams is None:
+        return {"Reported cases": (futures.table(), ",.0f")}
+    every = futures.table_by_stream()
+    return {
+        one.name: (
+            pd.DataFrame(every.xs(one.name, level="stream")),
+            ",.0f" if one.tested is None else ".1%",
+        )
+        for one in futures.fitted.problem.streams
+    }
 
 
 def ending(futures: Futures) -> str:
@@ -85,6 +133,22 @@ def scenario_title(comparison: Comparison) -> str:
     return "; ".join(map(str, comparison.interventions)) or "no change"
 
 
+def _changes(comparison: Comparison) -> dict[str, dict[str, Any]]:
+    """Return each flow's total and each state's peak, in the baseline and as averted."""
+    found: dict[str, dict[str, Any]] = {}
+    for i, one in enumerate(comparison.fitted.problem.streams):
+        assert comparison.streams is not None
+        values = comparison.streams[..., i] * (1 if one.tested is None else 1000)
+        values = values if one.flows else values.max(axis=2, keepdims=True)
+        measure = "total" if one.flows else "peak" if one.tested is None else "peak per 1,000 tests"
+        found[one.name] = {
+            "measure": measure,
+            "baseline": summed(values[0]),
+            "averted": averted(values),
+        }
+    return found
+
+
 def scenario_summary(comparison: Comparison) -> dict[str, Any]:
     name, (_, samples, days) = comparison.fitted.problem.timeline.day_name, comparison.cases.shape
     return {
@@ -97,10 +161,15 @@ def scenario_summary(comparison: Comparison) -> dict[str, Any]:
         "baseline_cases": summed(comparison.cases[0]),
         "cases_averted": averted(comparison.cases),
         "infections_averted": averted(comparison.infections),
+        "streams": _changes(comparison),
         "caveat": comparison.caveat,
     }
 
 
 def scenario_lines(comparison: Comparison) -> list[str]:
     facts, title = scenario_summary(comparison), scenario_title(comparison)
-    return [f"Scenario: {title}", *(line.format(**facts) for line in _SCENARIO_LINES)]
+    lines = [line.format(**facts) for line in _SCENARIO_LINES]
+    if facts["streams"]:
+        form = "{name}, {measure}: {baseline} in the baseline; {averted} averted"
+        lines[1:3] = [form.format(name=name, **one) for name, one in facts["streams"].items()]
+    return [f"Scenario: {title}", *lines]

@@ -7,15 +7,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from epirisk import _checks, _resources, _workers
-from epirisk._errors import InputError
 from epirisk._files import StrPath, as_path
 from epirisk._workers import Progress
 from epirisk.inference import Estimates, Fitted, pose, solve
 from epirisk.interventions import Intervention
 from epirisk.models import Model
 from epirisk.populations import AnyPopulation
-from epirisk.results._fit import Fit, warned
-from epirisk.storage import ARCHIVE, Checkpoint, read_archive
+from epirisk.results._fit import Fit
+from epirisk.results._outlooks import warned
+from epirisk.results._posterior import Posterior
+from epirisk.storage import Checkpoint, read_saved
 
 
 def fit(
@@ -51,7 +52,8 @@ def fit(
 
     Args:
         cases: Counts by day or over intervals, NaN where missing, or a table of their releases. For
-            a beta in each region, a table or mapping with a series under each region's name.
+            a beta in each region, a table or mapping with a series under each region's name. Or
+            one or several :class:`Stream`, each with its own share, delay and noise.
         population: Who meets whom. A scaled city's results are given in real people.
         model: The disease; by default ``models.seirah()``.
         commuting: In a city, the share of commuters who go to work, 0 to 1: a number or a series.
@@ -103,11 +105,11 @@ def fit(
     report, earlier = _workers.reporter(progress), None
     kept = None if checkpoint is None else Checkpoint(checkpoint)
     if kept:
-        problem, earlier = kept.resume(problem, any_seed=rng is None)
+        problem, earlier = kept.resume_fit(problem, any_seed=rng is None)
 
     def after_day(done: int, so_far: Callable[[], Estimates]) -> None:
         if kept:
-            kept.write_if_due(problem, so_far)
+            kept.keep_fit(problem, so_far)
         report(done, problem.days)
 
     estimates = solve(problem, earlier, threads, after_day)
@@ -130,11 +132,7 @@ def fit_options(given: dict[str, Any]) -> dict[str, Any]:
     return _DEFAULTS | given
 
 
-def load(folder: StrPath) -> Fit:
-    """Open a saved fit, from its folder or its fit.npz. No code in the file is ever run."""
-    path = as_path("folder", folder)
-    if path.is_dir() and not (path := path / ARCHIVE).exists():
-        raise InputError(
-            f"{path.parent} holds no {path.name}; give the folder that a fit was saved in"
-        )
-    return Fit(read_archive(path))
+def load(folder: StrPath) -> Fit | Posterior:
+    """Open a saved fit or posterior, from its folder or its .npz. No code in it is ever run."""
+    record = read_saved(as_path("folder", folder))
+    return Fit(record) if isinstance(record, Fitted) else Posterior(record)

@@ -1,6 +1,6 @@
 """Stochastic runs under interventions: many at once, step by step, or over a grid."""
 
-from epirisk.simulation._intervening import intervene, warn_of_unreached
+from epirisk.simulation._intervening import Intervened, Tallies, intervene, warn_of_unreached
 from epirisk.simulation._lattice_run import LatticeRun
 from epirisk.simulation._memory import Memory, anchored, take_memory
 from epirisk.simulation._run import Run

@@ -37,6 +37,8 @@ from epirisk.simulation._policy import Policy
 from epirisk.simulation._triggers import Switch
 
 BeforeDay = Callable[[int, Indices, Batch, Counts], tuple[Batch, Counts]]
+# The flows and the people by region, and then by group if those are followed: [run, day, ...].
+Tallies = tuple[Counts, Counts, Counts | None, Counts | None]
 
 # Switching between runs costs their whole history. Up to this many people, that is less than the
 # Python that runs in step with each other can share.
@@ -68,6 +70,13 @@ class Intervened:
         """[run, day, region, state], at the end of each day."""
         change = self.flows @ tables(self.model).change + (0 if self.moved is None else self.moved)
         return self.start[:, None] + np.cumsum(change, axis=1)
+
+    def tallies(self, groups: Counts | None) -> Tallies:
+        """``groups`` is the [run, group, state] people at the start, if those are followed."""
+        if self.by_group is None or groups is None:
+            return self.flows, self.counts, None, None
+        change = self.by_group.flows @ tables(self.model).change + self.by_group.moved
+        return self.flows, self.counts, self.by_group.flows, groups[:, None] + change.cumsum(axis=1)
 
 
 def warn_of_unreached(interventions: Sequence[Intervention], tried: Mask, acted: Counts) -> None:

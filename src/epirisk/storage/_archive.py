@@ -1,23 +1,12 @@
-"""The saved form of a fit: one NumPy archive of plain arrays, one of which is JSON text.
+"""The saved form of a fit."""
 
-docs/saved-fits.md describes it. Every later release must read every earlier version.
-"""
-
-import json
-import tokenize
-import zipfile
-import zlib
 from dataclasses import asdict, replace
-from io import BytesIO
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from epirisk import _checks, _resources
+from epirisk import _checks
 from epirisk._errors import InputError
-from epirisk.data import one_date
-from epirisk.engines import Placement
 from epirisk.inference import (
     BAND,
     DRAWS,
@@ -29,13 +18,22 @@ from epirisk.inference import (
     noise_ahead,
 )
 from epirisk.models import model_from_json, model_to_json, natural_history
-from epirisk.observation import LONGEST_SPAN, Completeness, Noise, Timeline
+from epirisk.observation import LONGEST_SPAN, Completeness, Expected, Noise
 from epirisk.populations import Arrays, population_from_json, population_to_json, structure_of
+from epirisk.storage._container import packed, shaped
+from epirisk.storage._saved_inputs import (
+    placement_from_json,
+    placement_to_json,
+    streams_from_json,
+    streams_to_json,
+    timeline_from_json,
+    timeline_to_json,
+)
 from epirisk.storage._saved_interventions import interventions_from_json, interventions_to_json
 
-FORMAT_VERSION = 2
 ARCHIVE = "fit.npz"
-_FIT = "epirisk fit"
+_EXPECTED = "daily", "shares", "dispersion", "weekday"
+FIT = "epirisk fit"
 
 
 def saved_inputs(problem: Problem) -> tuple[dict[str, Any], Arrays]:
@@ -45,15 +43,11 @@ def saved_inputs(problem: Problem) -> tuple[dict[str, Any], Arrays]:
         "population": population_to_json(problem.population, arrays),
         "settings": asdict(problem.settings),
         "seed": problem.seed,
-        "first_date": problem.timeline.first_date and f"{problem.timeline.first_date:%Y-%m-%d}",
-        "first_number": problem.timeline.first_number,
+        **timeline_to_json(problem.timeline),
+        "streams": streams_to_json(problem.streams, arrays),
         "completeness": problem.completeness._asdict(),
         "interventions": interventions_to_json(problem.interventions),
-        "initial": problem.initial
-        and [
-            one._asdict() | {"people": None if one.people is None else one.people.tolist()}
-            for one in problem.initial
-        ],
+        "initial": problem.initial and list(map(placement_to_json, problem.initial)),
     }
     given = {
         name: getattr(problem, name) for name in ("cases", "spans", "commuting", "imported_cases")
@@ -67,57 +61,20 @@ def _results(estimates: Estimates) -> Arrays:
     return {name: value for name, value in named.items() if isinstance(value, np.ndarray)}
 
 
-def archive(fitted: Fitted, kind: str = _FIT) -> bytes:
+def archive(fitted: Fitted, kind: str = FIT) -> bytes:
     """Return the contents of the file."""
     problem, estimates = fitted.problem, fitted.estimates
     record, arrays = saved_inputs(problem)
     record |= {
-        "format": kind,
-        "version": FORMAT_VERSION,
         "settled": estimates.settled,
         "import_state": estimates.genealogy.import_state,
         "notes": fitted.notes,
+        "doubts": estimates.notes,
         "name": problem.name,
     }
-    arrays |= _results(estimates) | {
-        "manifest": np.frombuffer(json.dumps(record).encode(), np.uint8)
-    }
-    buffer = BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as packed:
-        for name, array in arrays.items():
-            with packed.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.save(member, array, allow_pickle=False)
-    return buffer.getvalue()
-
-
-def _arrays(path: Path) -> Arrays:
-    with zipfile.ZipFile(path) as packed:
-        size = sum(member.file_size for member in packed.infolist())
-        _resources.require_memory(2 * size, "it", "open it on a larger machine")
-        arrays = {}
-        for name in packed.namelist():
-            with BytesIO(packed.read(name)) as member:  # Reading it whole verifies its checksum.
-                arrays[name.removesuffix(".npy")] = np.lib.format.read_array(
-                    member, allow_pickle=False
-                )
-        return arrays
-
-
-def _placement(record: dict[str, Any], problem: Problem) -> Placement:
-    def within(name: str, values: Any, count: int) -> Any:
-        return (
-            None if values is None else _checks.floats(name, values, 0, count - 1).astype(np.uint32)
-        )
-
-    region = within("region", record["region"], len(problem.structure.regions))
-    size = _checks.integer("size", record["size"], 0, problem.population.size)
-    people = within("people", record["people"], problem.population.size)
-    if people is not None and people.shape != (size,):
-        raise InputError(f"people has shape {people.shape}, not {(size,)}")
-    state = int(within("state", record["state"], len(problem.model.states)))
-    groups = within("groups", record.get("groups"), len(problem.structure.groups))
-    named = None if groups is None else tuple(map(int, groups))
-    return Placement(state, size, people, None if region is None else int(region), named)
+    if estimates.expected:
+        arrays |= {f"stream_{name}": getattr(estimates.expected, name) for name in _EXPECTED}
+    return packed(kind, record, arrays | _results(estimates))
 
 
 def _problem(record: dict[str, Any], arrays: Arrays) -> Problem:
@@ -136,8 +93,6 @@ def _problem(record: dict[str, Any], arrays: Arrays) -> Problem:
         imported is not None and _checks.floats("imported_cases", imported, 0).shape != cases.shape
     ):
         raise InputError("its arrays of cases differ in shape")
-    date = record["first_date"]
-    number = _checks.integer("first_number", record.get("first_number", 0), -(2**31), 2**31)
     problem = Problem(
         model=model_from_json(record["model"]),
         population=population,
@@ -145,17 +100,23 @@ def _problem(record: dict[str, Any], arrays: Arrays) -> Problem:
         seed=_checks.integer("seed", record["seed"], 0, 2**64 - 1),
         cases=cases,
         spans=spans,
-        timeline=Timeline(None if date is None else one_date("first_date", date), number),
+        timeline=timeline_from_json(record),
         commuting=arrays.get("commuting"),
         initial=None,
         completeness=Completeness.checked(**record["completeness"]),
         imported_cases=imported,
         interventions=interventions_from_json(record["interventions"]),
         name=str(record.get("name", "")),
+        streams=streams_from_json(record["streams"], arrays),
     )
     if record["initial"] is None:
         return problem
-    return replace(problem, initial=tuple(_placement(one, problem) for one in record["initial"]))
+    return replace(
+        problem,
+        initial=tuple(
+            placement_from_json(one, problem.model, problem.structure) for one in record["initial"]
+        ),
+    )
 
 
 def _estimates(problem: Problem, record: dict[str, Any], arrays: Arrays) -> Estimates:
@@ -178,7 +139,19 @@ def _estimates(problem: Problem, record: dict[str, Any], arrays: Arrays) -> Esti
     for name in ("weights", "daily_weights"):
         _checks.floats(name, arrays[name])
     _checks.floats("endings", arrays["endings"], -10, 10)
-    return estimates
+    return replace(estimates, notes=tuple(map(str, record["doubts"])))
+
+
+def _expected(problem: Problem, arrays: Arrays) -> Expected:
+    days, count = problem.days, len(problem.streams)
+    shapes = (DRAWS, days, count), (DRAWS, count), (1, days, count), (days, count)
+    parts = [
+        shaped(arrays, f"stream_{name}", shape)
+        for name, shape in zip(_EXPECTED, shapes, strict=True)
+    ]
+    return Expected(
+        problem.panel, *(_checks.floats("a stream's estimates", one, 0, 1e30) for one in parts)
+    )
 
 
 def _upgrade_inputs(record: dict[str, Any], arrays: Arrays) -> None:
@@ -202,43 +175,15 @@ def _upgrade_results(problem: Problem, record: dict[str, Any], arrays: Arrays) -
     }
 
 
-def read_archive(path: Path, kind: str = _FIT) -> Fitted:
-    """Read an archive, or say why it cannot be used."""
-    try:
-        arrays = _arrays(path)
-        record = json.loads(arrays["manifest"].tobytes())
-        if record["format"] != kind:
-            raise InputError(f"it is not an {kind}")
-        if _checks.integer("version", record["version"], 1) > FORMAT_VERSION:
-            raise InputError(
-                f"it has format version {record['version']}, and this release reads up to "
-                f"{FORMAT_VERSION}; upgrade epirisk"
-            )
-        if first := record["version"] == 1:
-            _upgrade_inputs(record, arrays)
-        problem = _problem(record, arrays)
-        if first:
-            _upgrade_results(problem, record, arrays)
-        notes = tuple(map(str, record["notes"]))
-        return Fitted(problem, _estimates(problem, record, arrays), notes, loaded=True)
-    except (InputError, FileNotFoundError, PermissionError) as error:
-        raise InputError(f"cannot open {path}: {getattr(error, 'strerror', error)}") from None
-    except _DAMAGE as error:
-        raise InputError(f"cannot open {path}: it is damaged, or is not an {kind}") from error
-
-
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    tokenize.TokenError,
-    ArithmeticError,
-    AttributeError,
-    EOFError,
-    LookupError,
-    MemoryError,
-    OSError,
-    RuntimeError,
-    SyntaxError,
-    TypeError,
-    ValueError,
-)
+def fit_from(record: dict[str, Any], arrays: Arrays, finished: bool = True) -> Fitted:
+    if record["version"] < 3:
+        record |= {"streams": [], "doubts": []}
+    if first := record["version"] == 1:
+        _upgrade_inputs(record, arrays)
+    problem = _problem(record, arrays)
+    if first:
+        _upgrade_results(problem, record, arrays)
+    estimates = _estimates(problem, record, arrays)
+    if problem.streams and finished:
+        estimates = replace(estimates, expected=_expected(problem, arrays))
+    return Fitted(problem, estimates, tuple(map(str, record["notes"])), loaded=True)

@@ -1,16 +1,21 @@
-"""A file that keeps a fit's work so far."""
+"""A file that keeps the work so far of a fit or a calibration."""
 
 import json
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from epirisk._errors import InputError
 from epirisk._files import StrPath, check_file, replacing
+from epirisk.calibration import Study, Work
 from epirisk.inference import Estimates, Fitted, Problem
-from epirisk.storage._archive import archive, read_archive, saved_inputs
+from epirisk.populations import Arrays
+from epirisk.storage._archive import archive, fit_from, saved_inputs
+from epirisk.storage._container import Record, unpacked
+from epirisk.storage._saved_posterior import WORK, saved_study, work_archive, work_from
 
 # The wait between writes: this long, and this many times what writing takes.
 CHECKPOINT_SECONDS, CHECKPOINT_PATIENCE = 5.0, 20
@@ -22,23 +27,15 @@ class Checkpoint:
         self.path = check_file(path)
         self._due = 0.0  # The first is written at once, so that a full disk shows early.
 
-    def write_if_due(self, problem: Problem, so_far: Callable[[], Estimates]) -> None:
+    def _write_if_due(self, contents: Callable[[], bytes]) -> None:
         if (began := time.monotonic()) >= self._due:
             with replacing(self.path) as scratch:
-                scratch.write_bytes(archive(Fitted(problem, so_far()), _KIND))
+                scratch.write_bytes(contents())
             now = time.monotonic()
             self._due = now + max(CHECKPOINT_SECONDS, CHECKPOINT_PATIENCE * (now - began))
 
-    def resume(self, problem: Problem, *, any_seed: bool) -> tuple[Problem, Estimates | None]:
-        """Return what has been done of this problem, adopting its seed if any will do."""
-        if not self.path.exists():
-            return problem, None
-        kept = read_archive(self.path, _KIND)
-        saved, estimates = kept.problem, kept.estimates
-        if not estimates.digested:  # The first format's methods were others, so start afresh.
-            return problem, None
-        problem = replace(problem, seed=saved.seed) if any_seed else problem
-        (ours, our_arrays), (theirs, their_arrays) = saved_inputs(problem), saved_inputs(saved)
+    def _refuse_another(self, one: tuple[Record, Arrays], other: tuple[Record, Arrays]) -> None:
+        (ours, our_arrays), (theirs, their_arrays) = one, other
         differing = [
             name for name in ours if json.dumps(ours[name]) != json.dumps(theirs[name])
         ] + [
@@ -51,6 +48,31 @@ class Checkpoint:
         if differing:
             raise InputError(
                 f"the checkpoint {self.path} is of another fit (it differs in "
-                f"{', '.join(differing)}); delete it, or repeat that fit's arguments"
+                f"{', '.join(dict.fromkeys(differing))}); delete it, or repeat that fit's arguments"
             )
+
+    def keep_fit(self, problem: Problem, so_far: Callable[[], Estimates]) -> None:
+        self._write_if_due(lambda: archive(Fitted(problem, so_far()), _KIND))
+
+    def resume_fit(self, problem: Problem, *, any_seed: bool) -> tuple[Problem, Estimates | None]:
+        """Return what has been done of this problem, adopting its seed if any will do."""
+        if not self.path.exists():
+            return problem, None
+        kept = unpacked(self.path, {_KIND: partial(fit_from, finished=False)})
+        saved, estimates = kept.problem, kept.estimates
+        if not estimates.digested:  # The first format's methods were others, so start afresh.
+            return problem, None
+        problem = replace(problem, seed=saved.seed) if any_seed else problem
+        self._refuse_another(saved_inputs(problem), saved_inputs(saved))
         return problem, estimates if estimates.settled else None
+
+    def keep_calibration(self, study: Study, work: Work) -> None:
+        self._write_if_due(lambda: work_archive(study, work))
+
+    def resume_calibration(self, study: Study, *, any_seed: bool) -> tuple[Study, Work | None]:
+        if not self.path.exists():
+            return study, None
+        saved, work = unpacked(self.path, {WORK: work_from})
+        study = replace(study, seed=saved.seed) if any_seed else study
+        self._refuse_another(saved_study(study), saved_study(saved))
+        return study, work

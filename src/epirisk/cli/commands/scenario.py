@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import epirisk as er
 from epirisk._errors import InputError
 from epirisk.cli._fit_output import SCENARIO_FILES
-from epirisk.cli._options import grouped, numbers, option
+from epirisk.cli._options import day_of, grouped, numbers, option
 from epirisk.cli._output import Json, Samples, progress_bar
 from epirisk.cli._saved_options import SavedFit
 
@@ -51,7 +51,7 @@ def command(
             for flow, value in numbers("--rate", rate).items()
         ),
     ]
-    first = int(start) if start and start.isdecimal() and len(start) < 8 else start
+    first = day_of(start)
     changes = [make(**{name: x}, start=first) for make, name, x in asked if x is not None]
     if not changes:
         raise InputError(
@@ -61,7 +61,7 @@ def command(
     fit, results = source.open(SCENARIO_FILES)
     with progress_bar("Comparing") as progress:
         scenario = fit.scenario(
-            changes, days=days, samples=samples, progress=progress, **source.keywords
+            changes, days=days, samples=samples, progress=progress, **source.keywords(fit)
         )
     facts, lines = scenario_summary(compared := record_of(scenario)), scenario_lines(compared)
     results.deliver(lambda: scenario_files(compared), facts, lines, as_json)

@@ -1,0 +1,63 @@
+// The daily inputs of runs, and how a block of runs reads them.
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "counts/force.hpp"
+
+namespace epirisk::counts {
+
+// An array of [1 or plan, 1 or day, width].
+struct Daily {
+  const double* values = nullptr;
+  size_t plans = 0, days = 0, width = 0;
+
+  const double* at(size_t plan, size_t day) const {
+    return values + ((plans > 1 ? plan : 0) * days + (days > 1 ? day : 0)) * width;
+  }
+};
+
+// Consecutive runs share a plan.
+struct Schedule {
+  size_t days = 0, plans = 1;
+  Daily beta;           // [1 or region]
+  Daily rates;          // [transition, group]
+  Daily exposure;       // [1 or group]: factors of beta.
+  Daily layer_weights;  // [layer]
+  Daily commuting;      // [1]
+};
+
+void check(const Schedule& schedule, const System& system, size_t runs);
+
+// Calls body(first, size) for blocks of up to `most` runs, in each of which people meet alike.
+template <class Body>
+void for_each_block(const Schedule& schedule, size_t runs, size_t most, int threads, Cancel& cancel,
+                    Body&& body) {
+  const bool alike = schedule.layer_weights.plans == 1 && schedule.commuting.plans == 1;
+  const size_t stretch = alike ? runs : runs / schedule.plans;
+  const size_t workers = worker_count(runs, threads);
+  const size_t size = std::clamp<size_t>(most, 1, (runs + workers - 1) / workers);
+  const size_t blocks = (stretch + size - 1) / size;
+  parallel_for(runs / stretch * blocks, threads, cancel, [&](size_t task, size_t) {
+    const size_t offset = task % blocks * size;
+    body(task / blocks * stretch + offset, std::min(size, stretch - offset));
+  });
+}
+
+// Lays a day's inputs out as [group, region, run], for `size` of the `runs` from number `first`.
+class Inputs {
+ public:
+  Inputs(const System& system, const Schedule& schedule, size_t runs, size_t first, size_t size);
+
+  // Sets beta and each transition's rate, both times `step`. Rates that are as before are skipped.
+  void read(size_t day, double step, double* beta, double* rates, Force& force);
+
+ private:
+  const System& system_;
+  const Schedule& schedule_;
+  std::vector<size_t> plans_;     // [run]
+  const double* last_ = nullptr;  // The rates that were read last.
+};
+
+}  // namespace epirisk::counts

@@ -1,0 +1,157 @@
+"""A posterior's arrays as labelled tables, with its warnings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epirisk._checks import Floats, Indices
+from epirisk._errors import InputError
+from epirisk._keys import Keys
+from epirisk.calibration._convergence import convergence
+from epirisk.calibration._dynamics import Branch, Dynamics, Resolution
+from epirisk.calibration._equations import Solver
+from epirisk.calibration._particles import Filter
+from epirisk.calibration._sampler import GOOD_R_HAT
+from epirisk.calibration._sets import Layout
+from epirisk.calibration._study import Study
+from epirisk.inference import NO_REPLAY
+from epirisk.observation import Expected
+
+LEVELS = {"q025": 0.025, "median": 0.5, "q975": 0.975}
+# In scores, whose prior has a mean of 0 and a standard deviation of 1.
+_UNMOVED_SPREAD, _UNMOVED_MEAN, _FAR_TAIL = 0.85, 0.35, 2.5
+
+
+def dynamics_of(study: Study, resolution: Resolution, threads: int) -> Dynamics:
+    return (Filter if study.stochastic else Solver)(study, resolution, threads)
+
+
+class Paths(NamedTuple):
+    """The outbreaks of some of the draws, in random order."""
+
+    draws: Indices  # [path]: positions among those of all the chains.
+    keys: Keys  # [path]
+    lineages: Indices  # [path, day from the start]
+    people: Floats  # [path, day, reading]
+
+
+@dataclass(frozen=True, eq=False)
+class Calibrated:
+    """A finished calibration. Every table is made afresh, so users' edits never reach it."""
+
+    problem: Study
+    resolution: Resolution
+    scores: Floats  # [draw, chain, parameter]
+    logs: Floats  # [draw, chain], of the likelihood.
+    derived: Mapping[str, Floats]  # [draw, chain]
+    paths: Paths
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def quantities(self) -> dict[str, Floats]:
+        """Each parameter and what follows from them, as [draw, chain]."""
+        values = np.moveaxis(self.problem.values(self.scores), 2, 0)
+        return dict(zip(self.problem.priors, values, strict=True)) | dict(self.derived)
+
+    @cached_property
+    def mixing(self) -> tuple[Floats, Floats]:
+        """Each quantity's effective sample size, and its R-hat."""
+        return convergence(np.dstack(list(self.quantities.values())))
+
+    def parameters(self) -> pd.DataFrame:
+        rows = [np.quantile(one, list(LEVELS.values())) for one in self.quantities.values()]
+        table = pd.DataFrame(rows, pd.Index(list(self.quantities), name="parameter"), list(LEVELS))
+        return table.assign(ess=self.mixing[0].round(), r_hat=self.mixing[1])
+
+    def draws(self) -> pd.DataFrame:
+        draws, chains = self.logs.shape
+        index = pd.MultiIndex.from_product([range(chains), range(draws)], names=["chain", "draw"])
+        return pd.DataFrame({name: one.T.flatten() for name, one in self.quantities.items()}, index)
+
+    @cached_property
+    def _path_values(self) -> Floats:
+        return self.problem.values(self.scores.reshape(self.logs.size, -1)[self.paths.draws])
+
+    @cached_property
+    def expected(self) -> Expected:
+        study, layout = self.problem, Layout(self.problem, 1, self.resolution.steps_per_day)
+        shares, dispersions = layout.noise(self._path_values)
+        daily = study.panel.means(self.paths.people, shares)
+        return Expected(study.panel, daily, shares, dispersions[:, None], study.weekday_effects)
+
+    def table(self) -> pd.DataFrame:
+        """The first stream, by day."""
+        return pd.DataFrame(self.expected.table().xs(self.problem.panel.names[0], level="stream"))
+
+    def run(self, paths: Indices, branch: Branch, threads: int) -> Floats:
+        """Return the [run, day, reading] people of some paths, from the first day."""
+        dynamics, known = dynamics_of(self.problem, self.resolution, threads), self.paths
+        people = dynamics.run(
+            self._path_values[paths], known.keys[paths], known.lineages[paths], branch
+        )
+        before = slice(branch.day)
+        if not np.allclose(people[:, before], known.people[paths, before], 1e-6, 1e-6):
+            raise InputError(NO_REPLAY)
+        if np.isnan(people).any():
+            steps = self.resolution.steps_per_day
+            raise InputError(
+                f"these rates need more than the posterior's {steps} steps a day; calibrate with "
+                f"steps_per_day={4 * steps}"
+            )
+        return people
+
+    @property
+    def converged(self) -> bool:
+        ess, spread = self.mixing
+        return bool(spread.max() <= GOOD_R_HAT and ess.min() >= min(self.problem.samples, 400))
+
+    def _about_convergence(self) -> list[str]:
+        (ess, spread), names = self.mixing, list(self.quantities)
+        if self.converged:
+            wanted = self.problem.samples
+            return [
+                f"The chains mix slowly, and stopped at {ess.min():,.0f} effective samples of {wanted:,}."
+            ] * bool(ess.min() < 0.8 * wanted)
+        return [
+            f"The sampler has not converged, so do not rely on these estimates: R-hat is "
+            f"{spread.max():.2f} for {names[spread.argmax()]}, and {names[ess.argmin()]} has "
+            f"{ess.min():,.0f} effective samples. The data may allow several answers; look at "
+            "plot_pairs(), and narrow the priors or fix a parameter."
+        ]
+
+    def _about_priors(self) -> list[str]:
+        unmoved, notes = [], []
+        for (name, prior), scores in zip(self.problem.priors.items(), self.scores.T, strict=True):
+            middle = float(np.median(scores))
+            if prior.chosen and scores.std() > _UNMOVED_SPREAD and abs(middle) < _UNMOVED_MEAN:
+                unmoved.append(name)
+            elif middle > _FAR_TAIL or (prior.chosen and middle < -_FAR_TAIL):
+                notes.append(
+                    f"The posterior of {name} lies in the far {'upper' if middle > 0 else 'lower'} "
+                    "tail of its prior, which may be holding it back; check the prior and the model."
+                )
+        return notes + [
+            f"The data hardly move the prior of {', '.join(unmoved)}, so that estimate is only what "
+            "was assumed."
+        ] * bool(unmoved)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        advice = (
+            "Transmission may have changed over time, which interventions with priors allow for"
+        )
+        advice += (
+            "."
+            if self.problem.stochastic
+            else '; or chance may matter, as dynamics="stochastic" lets it.'
+        )
+        return (
+            *self._about_convergence(),
+            *self.notes,
+            *self.expected.doubts(advice),
+            *self._about_priors(),
+        )

@@ -1,0 +1,77 @@
+"""What the sampler, forecasts and scenarios know of equations and of stochastic runs."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epirisk._checks import Floats, Indices, Mask
+from epirisk._keys import Keys
+from epirisk.calibration._sets import Layout, Sets
+from epirisk.calibration._study import Study
+from epirisk.interventions import Intervention
+
+
+class Resolution(NamedTuple):
+    steps_per_day: int
+    particles: int = 1
+
+
+class Branch(NamedTuple):
+    """Runs leave the paths that were fitted at the start of ``day``, and go on for ``days``."""
+
+    day: int
+    days: int
+    keys: Keys  # [set]
+    interventions: tuple[Intervention, ...] = ()
+
+
+class Dynamics(ABC):
+    """Methods take [set, parameter] values. A set's results do not depend on the others."""
+
+    def __init__(self, study: Study, resolution: Resolution, threads: int) -> None:
+        self.study, self.resolution, self.threads = study, resolution, threads
+        self.layout = Layout(study, study.days, resolution.steps_per_day)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.study, self.resolution, self.threads)
+
+    @abstractmethod
+    def allows(self, sets: Sets) -> Mask:
+        """Return the sets that the step is short enough for, as far as can be told beforehand."""
+
+    @property
+    @abstractmethod
+    def _at_once(self) -> int:
+        """The most sets to take together."""
+
+    @abstractmethod
+    def _varying_part(self, sets: Sets, keys: Keys) -> Floats:
+        """Return the terms of the log likelihood that depend on the people."""
+
+    @abstractmethod
+    def lineages(self, values: Floats, keys: Keys) -> Indices:
+        """Return a path through the data for each set: the particle at the start and on each day."""
+
+    @abstractmethod
+    def run(self, values: Floats, keys: Keys, lineages: Indices, branch: Branch) -> Floats:
+        """Return [set, day, reading] real people, from the first day; NaN if a step is too long.
+
+        The readings are the streams, then the new infections, then everyone who is infected.
+        """
+
+    def log_likelihood(self, values: Floats, keys: Keys) -> Floats:
+        logs = np.full(len(values), -np.inf)
+        for first in range(0, len(values), self._at_once):
+            sets = self.layout.sets(values[first : first + self._at_once])
+            if len(usable := np.flatnonzero(self.allows(sets))):
+                sets = sets if len(usable) == sets.count else sets.take(usable)
+                fixed = zip(self.study.likelihoods, sets.dispersions.T, strict=True)
+                logs[first + usable] = self._varying_part(sets, keys[first + usable]) + sum(
+                    one.fixed_part(dispersion) for one, dispersion in fixed
+                )
+        return np.where(np.isnan(logs), -np.inf, logs)
+
+    def replay(self, values: Floats, keys: Keys, lineages: Indices) -> Floats:
+        """Like ``run``, for the days of the study."""
+        return self.run(values, keys, lineages, Branch(self.study.days, 0, keys))

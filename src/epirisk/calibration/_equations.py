@@ -1,0 +1,117 @@
+"""The likelihood of a model's differential equations, which are integrated in batches."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from epirisk._checks import Floats, Indices, Mask
+from epirisk._keys import Keys
+from epirisk.calibration._dynamics import Branch, Dynamics, Resolution
+from epirisk.calibration._sets import Layout, Sets
+from epirisk.calibration._study import Study
+from epirisk.engines import LARGEST, Effect, Equations, Plans, Setting
+from epirisk.models import natural_history
+from epirisk.ode import Mover, movers_of, placed_evenly, refuse_individual
+from epirisk.populations import Mixture
+
+_STAGES, _STABLE = 4, 2.78  # The classical Runge-Kutta method, and its limit on rate times step.
+_VALUES_AT_ONCE = 2**21
+
+
+class Solver(Dynamics):
+    def __init__(self, study: Study, resolution: Resolution, threads: int) -> None:
+        super().__init__(study, resolution, threads)
+        assert isinstance(study.structure, Mixture)
+        model, self._mixture = study.model, study.structure
+        flows = len(model.flows)
+        counted = [
+            *(one.counted for one in study.panel),
+            np.arange(flows + len(model.states)) < len(model.infections),
+            np.append(np.zeros(flows, bool), natural_history(model).infected),
+        ]
+        covered = np.ones((len(counted), *self._mixture.sizes.T.shape), bool)
+        covered[:-2] = [np.outer(one.groups, one.regions) for one in study.panel]
+        self._equations = Equations(
+            model,
+            self._mixture,
+            np.array(counted),
+            covered,
+            resolution.steps_per_day,
+            _STAGES,
+            threads,
+        )
+
+    def allows(self, sets: Sets) -> Mask:
+        return sets.least_steps <= _STABLE * self.resolution.steps_per_day
+
+    @property
+    def _at_once(self) -> int:
+        study = self.study
+        each = study.days * (len(study.panel) + study.rates.size) + self._mixture.sizes.size * len(
+            study.model.states
+        )
+        return max(_VALUES_AT_ONCE // each, 1)
+
+    def _advance(
+        self, people: Floats, plans: Plans, days: range, movers: Sequence[tuple[Mover, int]]
+    ) -> Floats:
+        """Return [day, reading, set] people. Each mover comes with the day that is its first."""
+        busy = {day + first for one, first in movers for day in np.flatnonzero(one.daily).tolist()}
+        parts = []
+        for first, stop in pairwise(sorted({days.start, days.stop, *busy.intersection(days)})):
+            for mover, offset in movers:
+                mover.move(people, first - offset)
+            during = plans.during(slice(first - days.start, stop - days.start))
+            read, failed = self._equations.advance(people, during, np.ones(stop - first))
+            read[..., failed] = np.nan
+            parts.append(read)
+        if not parts:
+            return np.zeros((0, len(self.study.panel) + 2, len(people)))
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def _start(self, sets: Sets, days: int) -> tuple[Floats, list[tuple[Mover, int]]]:
+        study, calendar = self.study, self.study.timeline.calendar(0, days)
+        people, crowded = placed_evenly(study.model, self._mixture, study.initial, sets.seeds)
+        people[crowded] = np.nan
+        movers = movers_of(study.campaigns, study.model, self._mixture, calendar)
+        return people, [(one, 0) for one in movers]
+
+    def _varying_part(self, sets: Sets, keys: Keys) -> Floats:
+        people, movers = self._start(sets, self.study.days)
+        read = self._advance(people, sets.plans, range(self.study.days), movers)
+        logs = np.where(np.isnan(read[:, -1]).any(axis=0), np.nan, 0)
+        for i, one in enumerate(self.study.likelihoods):
+            counted = one.counted(read[:, i])
+            logs += one.varying_part(
+                slice(None), counted, sets.shares[:, i], sets.dispersions[:, i]
+            )
+        return logs
+
+    def lineages(self, values: Floats, keys: Keys) -> Indices:
+        return np.zeros((len(values), self.study.days + 1), np.int64)
+
+    def run(self, values: Floats, keys: Keys, lineages: Indices, branch: Branch) -> Floats:
+        study, stop = self.study, branch.day + branch.days
+        refuse_individual(branch.interventions)
+        layout = Layout(study, stop, self.resolution.steps_per_day)
+        calendar, parts = study.timeline.calendar(branch.day, branch.days), []
+        for first in range(0, len(values), self._at_once):
+            sets = layout.sets(values[first : first + self._at_once])
+            allowed = self.allows(sets)
+            plans = Plans(*(one.clip(max=LARGEST) for one in sets.plans))
+            people, movers = self._start(sets, stop)
+            before = self._advance(people, plans, range(branch.day), movers)
+            plans = plans.during(slice(branch.day, stop))
+            for one in branch.interventions:
+                if isinstance(one, Setting):
+                    plans = Effect(one, calendar, study.model, self._mixture).applied_to_all(plans)
+            further = movers_of(branch.interventions, study.model, self._mixture, calendar)
+            movers += [(one, branch.day) for one in further]
+            after = self._advance(people, plans, range(branch.day, stop), movers)
+            for mover in further * (first == 0):
+                mover.warn_if_idle()
+            parts.append(
+                np.where(allowed, np.concatenate([before, after]), np.nan).transpose(2, 0, 1)
+            )
+        return np.concatenate(parts)

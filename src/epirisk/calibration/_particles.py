@@ -1,0 +1,244 @@
+"""The likelihood of stochastic runs, from a bootstrap particle filter for each set of parameters.
+
+Its estimate is unbiased, so chains that use it still have the exact posterior (Andrieu, Doucet and
+Holenstein, 2010). A particle's random numbers belong to a day and a place in the filter, so a list
+of places replays one path.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from epirisk import _keys
+from epirisk._checks import Counts, Floats, Indices, Mask
+from epirisk._keys import Keys, Use
+from epirisk.calibration._dynamics import Branch, Dynamics, Resolution
+from epirisk.calibration._sets import Layout, Sets
+from epirisk.calibration._study import Study
+from epirisk.engines import CountsEngine, Engine, Plan, Runs, engine_for, place
+from epirisk.interventions import Intervention
+from epirisk.models import natural_history, tables
+from epirisk.simulation import (
+    Intervened,
+    Memory,
+    Tallies,
+    intervene,
+    take_memory,
+    warn_of_unreached,
+)
+
+_VALUES_AT_ONCE = 2**21
+_PARTICLE, _OFFSET, _CHOICE = range(3)  # What a filter's random numbers are for.
+
+
+class _Cloud(NamedTuple):
+    """The same number of consecutive runs for each set."""
+
+    runs: Runs
+    groups: Counts | None  # [run, group, state], if a stream needs them.
+    memory: Memory
+
+    def take(self, runs: Indices) -> "_Cloud":
+        groups = None if self.groups is None else self.groups[runs]
+        return _Cloud(self.runs.take(runs), groups, take_memory(self.memory, runs))
+
+
+def _resampled(logs: Floats, offsets: Floats) -> tuple[Floats, Indices]:
+    """Return each set's log mean of [set, particle] weights, and systematically drawn parents."""
+    top, particles = logs.max(axis=1, keepdims=True), logs.shape[1]
+    running = np.exp(logs - top).cumsum(axis=1)
+    edges = np.floor(running / running[:, -1:] * particles + offsets[:, None]).astype(np.int64)
+    children = np.diff(np.minimum(edges, particles), prepend=0)
+    return top[:, 0] + np.log(running[:, -1] / particles), np.repeat(
+        np.arange(logs.size), children.ravel()
+    )
+
+
+def _keys_of(filters: Keys, places: Indices) -> Keys:
+    """Return the key of each run in [1 or set, particle] places. Each day draws its own from it."""
+    return _keys.derive(filters[:, None], Use.PARTICLE, _PARTICLE, places).ravel()
+
+
+class Filter(Dynamics):
+    def __init__(self, study: Study, resolution: Resolution, threads: int) -> None:
+        super().__init__(study, resolution, threads)
+        self._engine = self._engine_with(())
+        # Otherwise each set has its own calls of the engine.
+        self._together = isinstance(self._engine, CountsEngine) and not study.campaigns
+        self._due: dict[int, list[tuple[int, int]]] = {}  # By day: streams, and their counts.
+        for stream, gauge in enumerate(study.panel):
+            for number, day in enumerate(gauge.seen.tolist()):
+                self._due.setdefault(day, []).append((stream, number))
+
+    def _engine_with(self, further: tuple[Intervention, ...]) -> Engine:
+        study, steps = self.study, self.resolution.steps_per_day
+        return engine_for(
+            study.model, study.structure, steps, self.threads, study.campaigns + further
+        )
+
+    def allows(self, sets: Sets) -> Mask:
+        return sets.least_steps <= self.resolution.steps_per_day
+
+    @property
+    def _at_once(self) -> int:
+        if not self._together:
+            return 1
+        assert isinstance(self._engine, CountsEngine)
+        each = self._engine.run_size + self.study.days * len(self.study.panel)
+        return max(_VALUES_AT_ONCE // (each * self.resolution.particles), 1)
+
+    def _start(self, engine: Engine, sets: Sets, keys: Keys) -> _Cloud:
+        study = self.study
+        seeds = sets.seeds.repeat(len(keys) // sets.count, axis=0).astype(np.int64)
+        wanted = [one._replace(size=size) for one, size in zip(study.initial, seeds.T, strict=True)]
+        shape = len(keys), len(study.structure.groups), len(study.model.states)
+        groups = np.zeros(shape, np.int64) if study.panel.by_group else None
+        return _Cloud(place(engine, wanted, _keys.draw(keys, 0), groups)[0], groups, {})
+
+    def _alone(
+        self,
+        engine: Engine,
+        cloud: _Cloud,
+        keys: Keys,
+        plan: Plan,
+        first: int,
+        further: tuple[Intervention, ...] = (),
+        earlier: Counts | None = None,
+    ) -> tuple[_Cloud, Tallies, Intervened]:
+        """Take the runs of one set through a plan from day ``first``, and return their tallies."""
+        study, memory = self.study, dict(cloud.memory)
+        done = intervene(
+            engine,
+            cloud.runs,
+            keys,
+            plan,
+            study.campaigns + further,
+            study.timeline.calendar(first, plan.days),
+            scale=study.scale,
+            earlier_flows=earlier,
+            memory=memory,
+            keep=True,
+            by_group=cloud.groups is not None,
+        )
+        assert done.batch is not None
+        tallies = done.tallies(cloud.groups)
+        groups = None if tallies[3] is None else tallies[3][:, -1]
+        return _Cloud(Runs(done.batch, done.counts[:, -1]), groups, memory), tallies, done
+
+    def _day(
+        self, engine: Engine, cloud: _Cloud, keys: Keys, sets: Sets, day: int
+    ) -> tuple[_Cloud, Tallies]:
+        plans, keys = sets.plans.during(slice(day, day + 1)), _keys.draw(keys, day + 1)
+        if not self._together:
+            return self._alone(engine, cloud, keys, plans.plan(0, 1), day)[:2]
+        assert isinstance(engine, CountsEngine)
+        change, groups, grouped = tables(engine.model).change, cloud.groups, None
+        if groups is not None:
+            grouped = np.zeros((len(keys), 1, groups.shape[1], len(change)), np.int64)
+        batch, flows, _ = engine.advance_sets(cloud.runs.batch, keys, plans, 1, grouped)
+        counts = cloud.runs.counts + _moved(flows[:, 0], change)
+        if groups is None or grouped is None:
+            return _Cloud(Runs(batch, counts), None, {}), (flows, counts[:, None], None, None)
+        groups = groups + _moved(grouped[:, 0], change)
+        return _Cloud(Runs(batch, counts), groups, {}), (
+            flows,
+            counts[:, None],
+            grouped,
+            groups[:, None],
+        )
+
+    def _filtered(self, sets: Sets, keys: Keys) -> Iterator[tuple[int, Floats, Indices]]:
+        """Yield each day with counts, each set's log likelihood of them, and the parents drawn."""
+        study, particles = self.study, self.resolution.particles
+        own, days = _keys_of(keys, np.arange(particles)[None]), np.arange(study.days)
+        offsets = _keys.uniforms(_keys.derive(keys, Use.PARTICLE, _OFFSET, days[:, None]))
+        shares, dispersions = (
+            one.T.repeat(particles, axis=1) for one in (sets.shares, sets.dispersions)
+        )
+        cloud, people = (
+            self._start(self._engine, sets, own),
+            np.zeros((len(study.panel), study.days, len(own))),
+        )
+        for day in range(max(self._due) + 1):
+            cloud, tallies = self._day(self._engine, cloud, own, sets, day)
+            people[:, day] = study.panel.read(*tallies)[:, 0].T / study.scale
+            if day not in self._due:
+                continue
+            logs = np.zeros(len(own))
+            for i, number in self._due[day]:
+                one = study.likelihoods[i]
+                counted = one.counted_in(number, people[i])
+                logs += one.varying_part(
+                    slice(number, number + 1), counted, shares[i], dispersions[i]
+                )
+            gain, parents = _resampled(logs.reshape(-1, particles), offsets[day])
+            cloud = cloud.take(parents)
+            for i, one in enumerate(study.likelihoods):
+                recent = slice(max(day + 2 - one.reach, 0), day + 1)
+                people[i, recent] = people[i, recent][:, parents]
+            yield day, gain, parents
+
+    def _varying_part(self, sets: Sets, keys: Keys) -> Floats:
+        return np.asarray(sum(gain for _, gain, _ in self._filtered(sets, keys)))
+
+    def lineages(self, values: Floats, keys: Keys) -> Indices:
+        particles, days = self.resolution.particles, self.study.days
+        places = np.empty((len(values), days + 1), np.int64)
+        for first in range(0, len(values), self._at_once):
+            some = slice(first, first + self._at_once)
+            sets = self.layout.sets(values[some])
+            drawn = {day: parents for day, _, parents in self._filtered(sets, keys[some])}
+            luck = _keys.uniforms(_keys.derive(keys[some], Use.PARTICLE, _CHOICE))
+            runs = np.arange(sets.count) * particles + (luck * particles).astype(np.int64)
+            for day in reversed(range(days)):
+                runs = drawn[day][runs] if day in drawn else runs
+                places[some, day + 1] = runs % particles
+            places[some, 0] = runs % particles
+        return places
+
+    def _readings(self, tallies: Tallies) -> Floats:
+        study, flows, counts = self.study, tallies[0], tallies[1]
+        infections = flows[..., : len(study.model.infections)].sum(axis=(2, 3))
+        infected = counts[..., natural_history(study.model).infected].sum(axis=(2, 3))
+        return np.dstack([study.panel.read(*tallies), infections, infected]) / study.scale
+
+    def run(self, values: Floats, keys: Keys, lineages: Indices, branch: Branch) -> Floats:
+        study, stop, further = self.study, branch.day + branch.days, branch.interventions
+        engine = self._engine_with(further) if further else self._engine
+        every = Layout(study, stop, self.resolution.steps_per_day).sets(values)
+        read = np.full((len(values), stop, len(study.panel) + 2), np.nan)
+        tried, acted = np.zeros(len(further), bool), np.zeros(len(further), np.int64)
+        allowed = np.flatnonzero(self.allows(every))
+        for first in range(0, len(allowed), self._at_once):
+            some = allowed[first : first + self._at_once]
+            sets, flows = (
+                every.take(some),
+                np.zeros((len(some), branch.day, len(study.model.flows)), np.int64),
+            )
+            cloud = self._start(engine, sets, _keys_of(keys[some], lineages[some, :1]))
+            for day in range(branch.day):
+                own = _keys_of(keys[some], lineages[some, day + 1, None])
+                cloud, tallies = self._day(engine, cloud, own, sets, day)
+                read[some, day], flows[:, day] = (
+                    self._readings(tallies)[:, 0],
+                    tallies[0][:, 0].sum(axis=1),
+                )
+            later = sets.plans.during(slice(branch.day, stop))
+            for i, number in enumerate(some if branch.days else ()):
+                run, plan = np.array([i]), later.plan(i, branch.days)
+                own = branch.keys[number : number + 1]
+                _, tallies, done = self._alone(
+                    engine, cloud.take(run), own, plan, branch.day, further, flows[run]
+                )
+                tried |= done.tried[len(study.campaigns) :]
+                acted += done.acted[..., len(study.campaigns) :].sum(axis=(0, 1))
+                read[number, branch.day :] = self._readings(tallies)[0]
+        warn_of_unreached(further, tried, acted)
+        return read
+
+
+def _moved(flows: Counts, change: Counts) -> Counts:
+    """Return the change in each state. Products of floats are far quicker, and exact here."""
+    flat = flows.reshape(-1, len(change)).astype(float) @ change.astype(float)
+    return np.asarray(flat.astype(np.int64).reshape(*flows.shape[:-1], -1))

@@ -1,0 +1,261 @@
+"""Series of observations, each with what it counts and how it is reported."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from epirisk import _checks
+from epirisk._checks import Counts, Floats
+from epirisk._errors import InputError
+from epirisk.data import as_series, first_number
+from epirisk.observation._cases import first_date, read_cases
+from epirisk.observation._completeness import Completeness, own_releases, read_completeness
+from epirisk.observation._reporting import checked_delay
+from epirisk.observation._reports import LONGEST_SPAN
+from epirisk.observation._timeline import Timeline
+
+MAX_STREAMS, MAX_DAYS = 100, 20_000
+_ENOUGH_SAMPLES = 5  # Fewer rounds of tests cannot show how much more than chance they scatter.
+
+
+def _names(what: str, names: object) -> tuple[str, ...]:
+    return () if names is None else _checks.labels(what, map(str, _checks.several(names)))
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """A stream's record, checked on construction. Its arrays are by day, from day ``first``."""
+
+    name: str
+    flows: tuple[str, ...]
+    states: tuple[str, ...]
+    groups: tuple[str, ...]  # Empty for all, as is ``regions``.
+    regions: tuple[str, ...]
+    share: float | None
+    delay: tuple[float, ...]
+    dispersion: float | None
+    specificity: float
+    completeness: Completeness
+    counts: Floats  # NaN where there is none.
+    spans: Counts
+    tested: Floats | None
+    first: int = 0
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        listed = "flows", "states", "groups", "regions"
+        vars(self).update(
+            {what: _names(what, getattr(self, what)) for what in listed},
+            name=_checks.label("name", self.name),
+            delay=checked_delay(self.delay),
+            specificity=_checks.number("specificity", self.specificity, 0.5, 1),
+            first=_checks.integer("a stream's first day", self.first, 0, MAX_DAYS),
+        )
+        if bool(self.flows) == bool(self.states):
+            raise InputError(
+                "say what a stream counts with either flow=, as in 'I->H', or state=, as in 'I'"
+            )
+        if self.share is not None:
+            vars(self)["share"] = _checks.number("share", self.share, 1e-6, 1)
+        if self.dispersion is not None:
+            vars(self)["dispersion"] = _checks.number("dispersion", self.dispersion, 0, 100)
+        seen = ~np.isnan(self.counts)
+        _checks.floats(f"the counts of {self.name!r}", self.counts[seen], 0, 1e15)
+        _checks.floats("the days in one count", self.spans, 1, LONGEST_SPAN)
+        if self.counts.ndim != 1 or self.spans.shape != self.counts.shape:
+            raise InputError(f"the arrays of {self.name!r} differ in shape")
+        if self.tested is None:
+            if self.specificity != 1:
+                raise InputError("specificity applies only with tested=")
+        elif self.flows or self.completeness.shares:
+            raise InputError("tested= goes with state=, and with no completeness")
+        elif (
+            self.tested.shape != seen.shape
+            or (_checks.floats("tested", self.tested[seen], 1, 1e15) < self.counts[seen]).any()
+        ):
+            raise InputError(f"{self.name!r} has more positives than people tested")
+
+    @property
+    def stop(self) -> int:
+        return self.first + len(self.counts)
+
+    @property
+    def subject(self) -> str:
+        """What it counts, in words."""
+        what = " + ".join(self.flows or self.states)
+        what = (
+            what if self.flows else f"{'people' if self.tested is None else 'positives'} in {what}"
+        )
+        return what + f" ({', '.join(self.groups + self.regions)})" * bool(
+            self.groups + self.regions
+        )
+
+    def before(self, day: int) -> "Observed":
+        """Return it as far as the day before."""
+        days = slice(max(day - self.first, 0))
+        return replace(
+            self,
+            counts=self.counts[days],
+            spans=self.spans[days],
+            tested=None if self.tested is None else self.tested[days],
+            completeness=self.completeness.aged(max(self.stop - day, 0)),
+            first=min(self.first, day),
+        )
+
+
+def _snapshots(what: str, given: object) -> "tuple[pd.Series[float], bool]":
+    """Read values that hold on single days, and say whether the user labelled those days."""
+    if isinstance(given, pd.Series) and given.index.dtype.kind in "iu" and len(given):
+        if given.index.has_duplicates:
+            raise InputError(f"{what} has a day more than once")
+        first, last = int(given.index.min()), int(given.index.max())
+        _checks.integer(f"the number of days in {what}", last - first + 1, 1, MAX_DAYS)
+        given = given.reindex(range(first, last + 1))
+    series = as_series(what, given, counts=False)
+    if first_date(series.index) is not None:
+        return series, True
+    number = first_number({what: given})
+    return series.set_axis(series.index + (number or 0)), number is not None
+
+
+def _tests(tested: object, positives: "pd.Series[float]") -> Floats:
+    if np.ndim(tested) == 0:  # type: ignore[arg-type]
+        return np.full(len(positives), _checks.number("tested", tested, 1))
+    tests, labelled = _snapshots("tested", tested)
+    if not labelled and len(tests) == len(positives):
+        tests = tests.set_axis(positives.index)
+    elif not labelled or (first_date(tests.index) is None) != (first_date(positives.index) is None):
+        raise InputError("tested must be one number, or a series on the same days as the positives")
+    tests = tests.reindex(positives.index)
+    if (lacking := positives.notna() & tests.isna()).any():
+        day = lacking.idxmax()
+        raise InputError(f"tested has no value on {getattr(day, 'date', lambda: f'day {day}')()}")
+    return np.array(tests, float)
+
+
+class Stream:
+    """One series of observations: a flow, the people in a state, or positives among those tested.
+
+    Args:
+        series: Counts, NaN where missing. A flow's are by day or over intervals, in any form that
+            :func:`fit` takes. A state's are of the people in it at the end of the days given.
+        flow: The flow that is counted, such as ``"I->H"``, or several, which are added.
+        state: In place of ``flow``, the state or states whose people are counted.
+        tested: With ``state``, the size of each random sample: one number, or a series on the same
+            days. ``series`` is then the positives among them.
+        groups: Only people in these groups or ranges of ages; by default everyone.
+        regions: Only people who live in these regions; by default everyone.
+        share: The share that is reported, or a test's sensitivity, above 0 and at most 1. None
+            has it estimated.
+        delay: The shares that are dated 0, 1, 2, ... days late, in order or by day.
+        completeness: As in :func:`fit`, counted back from this series' last day.
+        dispersion: φ, where a count with mean μ has variance μ + φμ², and positives scatter
+            likewise. By default it is estimated; but under five rounds of tests are binomial.
+        specificity: With ``tested``, the share of other people who test negative, 0.5 to 1.
+        name: For tables, figures and priors; by default that of the series, or what it counts.
+    """
+
+    def __init__(
+        self,
+        series: object,
+        *,
+        flow: str | Iterable[str] | None = None,
+        state: str | Iterable[str] | None = None,
+        tested: object = None,
+        groups: str | Iterable[str] | None = None,
+        regions: str | Iterable[str] | None = None,
+        share: float | None = 1.0,
+        delay: ArrayLike | Mapping[int, float] | None = None,
+        completeness: ArrayLike | pd.DataFrame | None = None,
+        dispersion: float | None = None,
+        specificity: float = 1.0,
+        name: str | None = None,
+    ) -> None:
+        for what, value in {"share": share, "dispersion": dispersion}.items():
+            if hasattr(value, "cdf"):
+                raise InputError(
+                    f"{what} is a number or None; a prior goes in priors={{'NAME.{what}': ...}}"
+                )
+        notes: list[str] = []
+        if state is None:
+            table, lengths, _, _, notes = read_cases(series, ("all",), "a stream's series")
+            values, spans = table.iloc[:, 0], lengths[:, 0]
+            completeness = own_releases(series) if completeness is None else completeness
+        else:
+            values = _snapshots("a stream's series", series)[0]
+            spans = np.ones(len(values), np.int64)
+        counts, tests = np.array(values, float), None if tested is None else _tests(tested, values)
+        if tests is not None:
+            counts[(tests == 0) & (counts == 0)] = np.nan
+            if dispersion is None and (~np.isnan(counts)).sum() < _ENOUGH_SAMPLES:
+                dispersion = 0.0
+        date, own = first_date(values.index), getattr(series, "name", None)
+        self._timeline = Timeline(date, 0 if date else int(values.index[0]))
+        self._named = name is not None
+        flows, states = _names("flow", flow), _names("state", state)
+        if name is None:
+            name = own if isinstance(own, str) and own.strip() else " + ".join(flows or states)
+        self._record = Observed(
+            name=name if flows or states else "stream",
+            flows=flows,
+            states=states,
+            groups=_names("groups", groups),
+            regions=_names("regions", regions),
+            share=share,
+            delay=checked_delay((1.0,) if delay is None else delay),
+            dispersion=dispersion,
+            specificity=specificity,
+            completeness=read_completeness(completeness, self._timeline.date_of(len(counts) - 1)),
+            counts=counts,
+            spans=spans,
+            tested=tests,
+            notes=tuple(notes),
+        )
+
+    def __repr__(self) -> str:
+        one, name = self._record, self._timeline.day_name
+        days = f"{(~np.isnan(one.counts)).sum():,} counts from {name(0)} to {name(one.stop - 1)}"
+        return f"<Stream {one.name!r} of {one.subject}: {days}>"
+
+
+def has_streams(value: object) -> bool:
+    many = value if isinstance(value, list | tuple) else [value]
+    return any(isinstance(one, Stream) for one in many)
+
+
+def _distinct(streams: list[Stream]) -> list[Observed]:
+    """Tell apart, by what they count, streams that took the same name by default."""
+    records = [one._record for one in streams]  # noqa: SLF001
+    names = [one.name for one in records]
+    records = [
+        one if stream._named or names.count(one.name) == 1 else replace(one, name=one.subject)  # noqa: SLF001
+        for stream, one in zip(streams, records, strict=True)
+    ]
+    _checks.labels("the streams (tell them apart with name=)", [one.name for one in records])
+    return records
+
+
+def lined_up(given: object, start: object = None) -> tuple[tuple[Observed, ...], Timeline, int]:
+    """Put streams on one timeline, from ``start`` or else their first day. Also returns its days."""
+    streams: list[Any] = (
+        [given] if isinstance(given, pd.Series | pd.DataFrame) else _checks.several(given)
+    )
+    if not streams or not all(isinstance(one, Stream) for one in streams):
+        raise InputError("give each series as a stream, as in er.Stream(cases, flow='E->I')")
+    _checks.integer("the number of streams", len(streams), 1, MAX_STREAMS)
+    own = [one._timeline for one in streams]  # noqa: SLF001
+    if len({one.first_date is None for one in own}) > 1:
+        raise InputError("the streams must be all dated, or none")
+    timeline = min(own, key=lambda one: one.first_date or one.first_number)
+    if start is not None:
+        timeline = timeline.moved(timeline.day_number("start", start, -MAX_DAYS, 0))
+    firsts = [timeline.days_to(one) for one in own]
+    records = _distinct(streams)
+    days = max(first + one.stop for first, one in zip(firsts, records, strict=True))
+    _checks.integer("the number of days that the streams cover", days, 1, MAX_DAYS)
+    placed = (replace(one, first=first) for first, one in zip(firsts, records, strict=True))
+    return tuple(placed), timeline, days

@@ -1,0 +1,93 @@
+"""Seeds, vaccines and imports in equations, whose people are [set, state, group, region]."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from epirisk._checks import Floats, Mask
+from epirisk._errors import InputError, warn
+from epirisk.engines import Campaign, Placement, Setting, dated_days
+from epirisk.interventions import Importation, Intervention, Vaccination
+from epirisk.models import Model
+from epirisk.populations import Calendar, Mixture
+
+
+def refuse_individual(interventions: Iterable[Intervention]) -> None:
+    for one in interventions:
+        if one.when is not None or not isinstance(one, Setting | Vaccination | Importation):
+            raise InputError(f"equations take no tracing and no triggers, so not '{one}'")
+        if isinstance(one, Vaccination) and one.order != "random":
+            raise InputError("the order of a Vaccination needs separate people")
+
+
+def _move(
+    people: Floats,
+    groups: Sequence[int] | None,
+    regions: slice,
+    sources: Sequence[int],
+    target: int,
+    most: Floats,
+) -> Floats:
+    """Move up to [set] ``most`` out of some cells in proportion, and say how many."""
+    where = slice(None), slice(None), list(groups) if groups else slice(None), regions
+    cells = people[where]
+    free = np.maximum(cells[:, list(sources)], 0)
+    total = free.reshape(len(free), -1).sum(axis=1)
+    count = np.minimum(most, total)
+    moved = free * (count / np.where(total > 0, total, 1))[:, None, None, None]
+    cells[:, list(sources)] -= moved
+    cells[:, target] += moved.sum(axis=1)
+    people[where] = cells
+    return np.asarray(count)
+
+
+def placed_evenly(
+    model: Model, mixture: Mixture, wanted: Sequence[Placement], sizes: Floats
+) -> tuple[Floats, Mask]:
+    """Return the people at the start, given [set, placement] sizes, and the sets that lack room."""
+    people = np.zeros((len(sizes), len(model.states), *mixture.sizes.T.shape))
+    people[:, 0], crowded = mixture.sizes.T, np.zeros(len(sizes), bool)
+    for one, size in zip(wanted, sizes.T, strict=True):
+        regions = slice(None) if one.region is None else slice(one.region, one.region + 1)
+        crowded |= _move(people, one.groups, regions, [0], one.state, size) < size * (1 - 1e-9)
+    return people, crowded
+
+
+class Mover:
+    """Vaccinates or imports at the start of each day, as a simulation does. It serves one pass."""
+
+    def __init__(
+        self, order: Vaccination | Importation, model: Model, mixture: Mixture, calendar: Calendar
+    ) -> None:
+        self._order, self._reached = order, False
+        self._campaign = campaign = Campaign(order, model, mixture, calendar)
+        self.daily = np.where(dated_days(order, calendar), campaign.daily, 0)
+        self._left = np.array(
+            math.inf if campaign.share is None else campaign.share * campaign.covered
+        )
+
+    def move(self, people: Floats, day: int) -> None:
+        campaign, most = self._campaign, np.minimum(self.daily[day], self._left)
+        if not (most > 0).any():
+            return
+        moved = np.zeros(len(people))
+        for groups in campaign.tiers or [None]:
+            if groups != ():
+                rest = np.maximum(most - moved, 0)
+                moved += _move(
+                    people, groups, campaign.regions, campaign.sources, campaign.target, rest
+                )
+        self._reached |= bool(moved.any())
+        self._left = 0 * moved if campaign.at_once else self._left - moved
+
+    def warn_if_idle(self) -> None:
+        if self.daily.any() and self._campaign.share != 0 and not self._reached:
+            warn(f"'{self._order}' reached nobody")
+
+
+def movers_of(
+    interventions: Iterable[Intervention], model: Model, mixture: Mixture, calendar: Calendar
+) -> list[Mover]:
+    campaigns = (one for one in interventions if isinstance(one, Vaccination | Importation))
+    return [Mover(one, model, mixture, calendar) for one in campaigns]

@@ -1,0 +1,94 @@
+"""Small multiples of streams: predictions against the counts, forecasts and scenarios."""
+
+import textwrap
+from collections.abc import Callable, Mapping
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from epirisk.plots import _style, _time_axes
+from epirisk.plots._style import Ax
+
+POSITIVE = "Positive"  # The unit of a stream of tests.
+
+
+def _of(table: pd.DataFrame, stream: str) -> pd.DataFrame:
+    return pd.DataFrame(table.xs(stream, level="stream"))
+
+
+def _panels(
+    title: str,
+    units: Mapping[str, str],
+    days: "pd.Index[int]",
+    draw: Callable[[Axes, str], None],
+    ax: Ax,
+) -> Figure:
+    columns = 1 if len(units) < 3 else 2 if len(units) < 9 else 3
+    rows = -(-len(units) // columns)
+    with _style.page(ax, 9 + 1.5 * (columns - 1), 1.5 + 2.4 * rows, len(units), columns) as page:
+        page.title(title, 12)
+        for axes, (name, unit) in zip(page.axes, units.items(), strict=True):
+            draw(axes, name)
+            axes.set(title=textwrap.shorten(name, 50, placeholder=" …"), ylabel=unit)
+            _style.people_axis(axes)
+            if unit == POSITIVE:
+                axes.yaxis.set_major_formatter(PercentFormatter(1))
+            _time_axes.finish([axes], days, most_ticks=14 if columns == 1 else 7)
+        entries = {
+            label: one
+            for axes in page.axes
+            for one, label in zip(*axes.get_legend_handles_labels(), strict=True)
+        }
+        page.legend(list(entries.values()), list(entries), loc="lower center", ncols=5, fontsize=9)
+    return page.figure
+
+
+def _past(axes: Axes, own: pd.DataFrame) -> None:
+    low, high = (own[f"predicted_{end}"] for end in ("q05", "q95"))
+    label = "90% of counts"
+    if low.notna().mean() > 0.8:
+        _time_axes.band(axes, low, high, _style.BLUE, alpha=0.15, label=label)
+    else:
+        axes.vlines(own.index, low, high, color=_style.BLUE, alpha=0.25, linewidth=2, label=label)
+    _time_axes.dots(axes, own["observed"], "Observed")
+    _time_axes.estimate(axes, own, "fitted", _style.BLUE, "Fitted, with its 90% band")
+
+
+def plot_streams(table: pd.DataFrame, units: Mapping[str, str], title: str, ax: Ax) -> Figure:
+    return _panels(
+        title, units, table.index.unique(0), lambda axes, name: _past(axes, _of(table, name)), ax
+    )
+
+
+def plot_stream_forecasts(
+    past: pd.DataFrame, future: pd.DataFrame, units: Mapping[str, str], ax: Ax
+) -> Figure:
+    ahead = future.index.unique(0)
+    recent = past.index.unique(0)[-max(56, len(ahead)) :]
+
+    def draw(axes: Axes, name: str) -> None:
+        own = _of(past, name).loc[recent]
+        _time_axes.dots(axes, own["observed"], "Observed")
+        axes.plot(own["fitted"], color=_style.BLUE, linewidth=1.5, label="Fitted")
+        _time_axes.fan(axes, _of(future, name))
+
+    return _panels("Forecast of each stream", units, recent.append(ahead), draw, ax)
+
+
+def plot_stream_scenarios(
+    past: pd.DataFrame, table: pd.DataFrame, units: Mapping[str, str], title: str, ax: Ax
+) -> Figure:
+    def draw(axes: Axes, name: str) -> None:
+        _time_axes.dots(axes, _of(past, name)["observed"], "Observed")
+        _time_axes.estimate(axes, _of(table, name), "baseline", _style.BLUE, "Baseline")
+        _time_axes.estimate(axes, _of(table, name), "scenario", _style.RED, "Scenario")
+
+    return _panels(
+        _time_axes.scenario_heading(title),
+        units,
+        past.index.unique(0).union(table.index.unique(0)),
+        draw,
+        ax,
+    )

@@ -1,0 +1,221 @@
+"""What fits and posteriors share, and the forecasts and scenarios that follow from them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from epirisk import _checks, plots
+from epirisk._errors import InputError, warn
+from epirisk._files import StrPath, replacing
+from epirisk.calibration import Calibrated
+from epirisk.forecasting import Comparison, Futures, Interval, averted
+from epirisk.inference import Fitted
+from epirisk.interventions import Intervention
+from epirisk.models import Model
+from epirisk.populations import AnyPopulation
+from epirisk.reports import ending, forecast_figure, report_page, scenario_figure, scenario_lines
+
+Record = TypeVar("Record", bound=Fitted | Calibrated, covariant=True)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Inferred(Generic[Record]):
+    """A fit or a posterior."""
+
+    _record: Record
+
+    @property
+    def model(self) -> Model:
+        """The disease, as it was given."""
+        return self._record.problem.model
+
+    @property
+    def population(self) -> AnyPopulation:
+        """The city, network or mixing."""
+        return self._record.problem.population
+
+    @property
+    def seed(self) -> int:
+        """Pass it as ``rng=`` to repeat the result."""
+        return self._record.problem.seed
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons to doubt the result."""
+        return self._record.warnings
+
+    @cached_property
+    def streams(self) -> pd.DataFrame:
+        """By stream: its ``share`` with a 90% band, its ``counts``, and their ``coverage``.
+
+        That is the share of the counts which lie in their 90% predictive bands.
+        """
+        return self._record.expected.summary()
+
+    @cached_property
+    def table_by_stream(self) -> pd.DataFrame:
+        """By (date, stream): ``observed``, and ``fitted`` with its 90% band.
+
+        A count should lie from ``predicted_q05`` to ``predicted_q95`` nine times in ten. A total
+        over several days is shared out evenly among them, and tests are given as the share positive.
+        """
+        return self._record.expected.table()
+
+    def report(
+        self,
+        path: StrPath,
+        *,
+        forecast: "Forecast | None" = None,
+        scenario: "Scenario | None" = None,
+    ) -> None:
+        """Write one self-contained web page of figures, estimates, assumptions and warnings."""
+        for name, given, kind in ("forecast", forecast, Forecast), ("scenario", scenario, Scenario):
+            if given is not None and not (
+                isinstance(given, kind)
+                and record_of(given.fit).table().equals(self._record.table())
+            ):
+                raise InputError(f"{name} must be a {name} of this fit")
+        futures, comparison = (record_of(one) if one else None for one in (forecast, scenario))
+        page = report_page(self._record, futures=futures, comparison=comparison)
+        with replacing(path) as scratch:
+            scratch.write_bytes(page)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast:
+    """What :meth:`Fit.forecast` and :meth:`Posterior.forecast` return.
+
+    With streams, the cases are the first stream.
+
+    Attributes:
+        fit: The fit or posterior that it continues.
+        seed: Pass it as ``rng=`` to repeat the forecast.
+    """
+
+    fit: Inferred[Any]
+    seed: int
+    _record: Futures
+
+    @cached_property
+    def samples(self) -> pd.DataFrame:
+        """Each simulated future's reported cases: by date, a column a sample."""
+        return pd.DataFrame(self._record.cases.sum(axis=2).T, self._record.days)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """Quantiles of each day's reported cases: q025, q25, median, q75, q975."""
+        return self._record.table()
+
+    @cached_property
+    def table_by_region(self) -> pd.DataFrame:
+        """``table`` indexed by (date, region), for a fit to each region's cases."""
+        return self._record.table_by_region()
+
+    @cached_property
+    def table_by_stream(self) -> pd.DataFrame:
+        """``table`` indexed by (date, stream). Of tests, it is the share that would be positive."""
+        return self._record.table_by_stream()
+
+    def hub_table(self, *, location: str = "all") -> pd.DataFrame:
+        """Return 23 quantiles of each day's cases, in the long layout of the forecast hubs.
+
+        Args:
+            location: The name of the whole population. Fitted regions follow under their own.
+        """
+        return self._record.hub_table(location)
+
+    @property
+    def ended(self) -> "pd.Series[float]":
+        """By date, the probability that nobody is left infected (E + A + I = 0 in SEIRAH)."""
+        return pd.Series(self._record.ended, self._record.days, name="ended", copy=True)
+
+    def end_date(self, probability: float = 0.5) -> pd.Timestamp | int | None:
+        """Return the day by which the outbreak has ended with a probability; None if too late."""
+        reached = self._record.ended >= _checks.number("probability", probability, 0, 1, above=True)
+        return self._record.days[reached].tolist()[0] if reached.any() else None
+
+    @property
+    def ending(self) -> str:
+        """When the outbreak ends, or that it does not within the horizon, in words."""
+        return ending(self._record)
+
+    def plot(self, *, ax: "plots.Ax" = None) -> "plots.Figure":
+        """Draw the recent counts, then the median and 50% and 95% bands; an axis a stream."""
+        return forecast_figure(self._record, ax)
+
+    def __repr__(self) -> str:
+        samples, days, _ = self._record.cases.shape
+        last = np.median(self._record.cases[:, -1].sum(axis=1))
+        return (
+            f"<Forecast of {days:,} days from {samples:,} samples, with a median of {last:,.0f} "
+            f"{(self._record.fitted.problem.panel.names or ['cases'])[0]} on {self._record.day_name(days - 1)}>"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """What :meth:`Fit.scenario` and :meth:`Posterior.scenario` return, in real people.
+
+    They hold under the model's assumptions. With streams, the cases are the first stream.
+
+    Attributes:
+        fit: The fit or posterior that it branches from.
+        interventions: What differs from the baseline.
+        seed: Pass it as ``rng=`` to repeat the runs.
+    """
+
+    fit: Inferred[Any]
+    interventions: tuple[Intervention, ...]
+    seed: int
+    _record: Comparison
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """By date: cases in the ``baseline`` and the ``scenario``, and ``cumulative_averted``.
+
+        Each is a mean, with a 90% band in columns such as ``baseline_q05`` and ``baseline_q95``.
+        """
+        return self._record.table()
+
+    @cached_property
+    def table_by_stream(self) -> pd.DataFrame:
+        """``table`` indexed by (date, stream). Of a state, what is averted is that day's difference."""
+        return self._record.table_by_stream()
+
+    @property
+    def cases_averted(self) -> Interval:
+        """Reported cases in the baseline minus those in the scenario.
+
+        It has the ``mean`` over the pairs of runs, and ``q05`` and ``q95``, between which the
+        middle 90% of them lie.
+        """
+        return averted(self._record.cases)
+
+    @property
+    def infections_averted(self) -> Interval:
+        """The same for infections. Faster detection can avert these while finding more cases."""
+        return averted(self._record.infections)
+
+    def plot(self, *, ax: "plots.Ax" = None) -> "plots.Figure":
+        """Draw the cases with and without the policy, and those averted; ``ax`` is two axes.
+
+        With streams, each is drawn on one.
+        """
+        return scenario_figure(self._record, ax)
+
+    def __repr__(self) -> str:
+        return "\n".join(scenario_lines(self._record))
+
+
+def record_of(result: Inferred[Any] | Forecast | Scenario) -> Any:
+    """Return the plain record behind a result, which reports and storage take."""
+    return result._record  # noqa: SLF001
+
+
+def warned(record: Record) -> Record:  # type: ignore[misc]
+    for message in record.warnings:
+        warn(message)
+    return record

@@ -1,0 +1,144 @@
+"""A posterior."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from epirisk import _checks, plots
+from epirisk._errors import InputError
+from epirisk._files import StrPath, check_folder, write_files
+from epirisk._workers import Progress
+from epirisk.calibration import Calibrated
+from epirisk.forecasting import posterior_futures, posterior_policies
+from epirisk.interventions import Intervention
+from epirisk.reports import pairs_figure, posterior_files, priors_figure, streams_figure
+from epirisk.results._outlooks import Forecast, Inferred, Scenario
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior(Inferred[Calibrated]):
+    """What :func:`calibrate` returns."""
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """By parameter: ``q025``, ``median``, ``q975``, the effective samples ``ess``, and ``r_hat``.
+
+        After those with priors come ``r0`` or ``beta``, and ``infectious_days`` if that varies.
+        They are before any intervention.
+        """
+        return self._record.parameters()
+
+    @cached_property
+    def draws(self) -> pd.DataFrame:
+        """A column for each row of ``table``, indexed by (chain, draw)."""
+        return self._record.draws()
+
+    @property
+    def converged(self) -> bool:
+        """Whether every R-hat is at most 1.05, with 400 effective samples or all that were asked."""
+        return self._record.converged
+
+    @property
+    def steps_per_day(self) -> int:
+        """Those that were taken. Pass them to :func:`simulate` for the same stochastic model."""
+        return self._record.resolution.steps_per_day
+
+    def forecast(
+        self,
+        days: int = 28,
+        *,
+        samples: int = 400,
+        rng: _checks.Rng = None,
+        threads: int | None = None,
+        progress: Progress = None,
+    ) -> Forecast:
+        """Simulate every stream on, each future with one draw's parameters and outbreak.
+
+        Args:
+            days: The horizon, 1 to 3,650.
+            samples: The number of futures. They take turns among 400 draws.
+            rng: The seed, or a NumPy generator; by default the posterior's seed.
+            threads: By default every core.
+            progress: Called with the groups of futures done and the groups in all.
+        """
+        futures = posterior_futures(self._record, days, samples, rng, threads, progress)
+        return Forecast(self, futures.seed, futures)
+
+    def scenario(
+        self,
+        interventions: Intervention | Iterable[Intervention],
+        *,
+        start: object = None,
+        days: int | None = None,
+        samples: int = 400,
+        rng: _checks.Rng = None,
+        threads: int | None = None,
+        progress: Progress = None,
+    ) -> Scenario:
+        """Compare the outbreak with and without interventions, in pairs that share a draw.
+
+        The arguments are those of :meth:`Fit.scenario`. Equations take no triggers or tracing.
+        """
+        found = posterior_policies(
+            self._record, interventions, start, days, samples, rng, threads, progress
+        )
+        return Scenario(self, found.interventions, found.seed, found)
+
+    def plot(self, *, ax: "plots.Ax" = None) -> "plots.Figure":
+        """Draw each stream's predictions against its counts; ``ax`` is one axis for each."""
+        return streams_figure(self._record, ax)
+
+    def plot_priors(self, *, ax: "plots.Ax" = None) -> "plots.Figure":
+        """Draw each parameter's prior against its posterior; ``ax`` is one axis for each."""
+        return priors_figure(self._record, ax)
+
+    def plot_pairs(
+        self, parameters: Iterable[str] | None = None, *, ax: "plots.Ax" = None
+    ) -> "plots.Figure":
+        """Draw up to 12 rows of ``table`` against each other; by default the first 6 with priors.
+
+        ``ax`` is a square of axes.
+        """
+        return pairs_figure(self._record, parameters, ax)
+
+    def to_arviz(self) -> Any:
+        """Return the draws and the counts as ArviZ's own data; it is the ``arviz`` extra."""
+        try:
+            import arviz
+        except ImportError:
+            raise InputError('this needs ArviZ: pip install "epirisk[arviz]"') from None
+        record = self._record
+        counts = {one.name: one.reports.counts[one.seen, 0] for one in record.problem.panel}
+        parts = {
+            "posterior": {name: values.T for name, values in record.quantities.items()},
+            "sample_stats": {"total_log_likelihood": record.logs.T},
+            "observed_data": counts,
+        }
+        # A slash would name a folder in a NetCDF file.
+        groups: Any = {
+            group: {name.replace("/", "_"): one.copy() for name, one in arrays.items()}
+            for group, arrays in parts.items()
+        }
+        return (
+            arviz.from_dict(**groups)
+            if arviz.__version__.startswith("0.")
+            else arviz.from_dict(groups)
+        )
+
+    def save(self, folder: StrPath) -> None:
+        """Write posterior.npz, which :func:`load` reads, with tables, figures and a report.
+
+        Nothing in the folder is replaced until every file is safely on disk.
+        """
+        write_files(check_folder(folder), posterior_files(self._record))
+
+    def __repr__(self) -> str:
+        formats: dict[Any, Any] = {"ess": "{:,.0f}".format, "r_hat": "{:.2f}".format}
+        table = self._record.parameters().to_string(
+            float_format="{:.4g}".format, formatters=formats, index_names=False
+        )
+        state = "" if self.converged else ", NOT converged"
+        return f"Posterior of {self.model.name} ({self._record.problem.dynamics}{state})\n{table}"

@@ -1,0 +1,81 @@
+"""The inputs that fits and posteriors share, as JSON values and arrays."""
+
+from collections.abc import Iterable
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from epirisk import _checks
+from epirisk._errors import InputError
+from epirisk.data import one_date
+from epirisk.engines import Placement
+from epirisk.models import Model
+from epirisk.observation import Completeness, Observed, Timeline
+from epirisk.populations import Arrays, Structure
+from epirisk.storage._container import Record
+
+_SERIES = {"counts": float, "spans": np.int64, "tested": float}
+
+
+def timeline_to_json(timeline: Timeline) -> Record:
+    date = timeline.first_date
+    return {"first_date": date and f"{date:%Y-%m-%d}", "first_number": timeline.first_number}
+
+
+def timeline_from_json(record: Record) -> Timeline:
+    date = record["first_date"]
+    number = _checks.integer("first_number", record.get("first_number", 0), -(2**31), 2**31)
+    return Timeline(None if date is None else one_date("first_date", date), number)
+
+
+def placement_to_json(one: Placement) -> Record:
+    return one._asdict() | {"people": None if one.people is None else one.people.tolist()}
+
+
+def placement_from_json(
+    record: Record, model: Model, structure: Structure, whole: bool = True
+) -> Placement:
+    def within(name: str, values: Any, count: int) -> Any:
+        return (
+            None if values is None else _checks.floats(name, values, 0, count - 1).astype(np.uint32)
+        )
+
+    region = within("region", record["region"], len(structure.regions))
+    size: Any = (_checks.integer if whole else _checks.number)(
+        "size", record["size"], 0, structure.size
+    )
+    people = within("people", record["people"], structure.size)
+    if people is not None and people.shape != (size,):
+        raise InputError(f"people has shape {people.shape}, not {(size,)}")
+    state = int(within("state", record["state"], len(model.states)))
+    groups = within("groups", record.get("groups"), len(structure.groups))
+    named = None if groups is None else tuple(map(int, groups))
+    return Placement(state, size, people, None if region is None else int(region), named)
+
+
+def streams_to_json(streams: Iterable[Observed], arrays: Arrays) -> list[Record]:
+    records = []
+    for number, one in enumerate(streams):
+        record = {field.name: getattr(one, field.name) for field in fields(one)}
+        series = {f"stream_{number}_{name}": record.pop(name) for name in _SERIES}
+        arrays |= {name: values for name, values in series.items() if values is not None}
+        records.append(record | {"completeness": one.completeness._asdict()})
+    return records
+
+
+def streams_from_json(records: list[Record], arrays: Arrays) -> tuple[Observed, ...]:
+    streams = []
+    for number, record in enumerate(records):
+        series = {name: arrays.get(f"stream_{number}_{name}") for name in _SERIES}
+        typed = {
+            name: None if one is None else one.astype(_SERIES[name], casting="equiv")
+            for name, one in series.items()
+        }
+        rich = {
+            "completeness": Completeness.checked(**record["completeness"]),
+            "notes": tuple(map(str, record["notes"])),
+        }
+        streams.append(Observed(**record | typed | rich))
+    _checks.labels("the streams", [one.name for one in streams])
+    return tuple(streams)

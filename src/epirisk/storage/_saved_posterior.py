@@ -1,0 +1,157 @@
+"""The saved form of a posterior, and of a calibration's work so far."""
+
+import numpy as np
+
+from epirisk import _checks
+from epirisk._errors import InputError
+from epirisk.calibration import (
+    CHAINS,
+    KNOTS,
+    STRIDES,
+    Calibrated,
+    Chains,
+    Paths,
+    Prior,
+    Progression,
+    Resolution,
+    Study,
+    Work,
+)
+from epirisk.engines import MAX_STEPS_PER_DAY
+from epirisk.models import model_from_json, model_to_json
+from epirisk.populations import Arrays, population_from_json, population_to_json, structure_of
+from epirisk.storage._container import Record, packed, shaped
+from epirisk.storage._saved_inputs import (
+    placement_from_json,
+    placement_to_json,
+    streams_from_json,
+    streams_to_json,
+    timeline_from_json,
+    timeline_to_json,
+)
+from epirisk.storage._saved_interventions import interventions_from_json, interventions_to_json
+
+POSTERIOR_ARCHIVE = "posterior.npz"
+POSTERIOR, WORK = "epirisk posterior", "epirisk checkpoint of a calibration"
+_PLAIN = "beta", "r0", "dynamics", "screening", "weekday", "samples", "particles", "steps_per_day"
+
+
+def saved_study(study: Study) -> tuple[Record, Arrays]:
+    arrays: Arrays = {"priors": np.array([one.values for one in study.priors.values()])}
+    record = {
+        "model": model_to_json(study.model),
+        "population": population_to_json(study.population, arrays),
+        "streams": streams_to_json(study.streams, arrays),
+        **timeline_to_json(study.timeline),
+        "priors": {name: one.chosen for name, one in study.priors.items()},
+        "initial": list(map(placement_to_json, study.initial)),
+        "intervention_names": list(study.interventions),
+        "interventions": interventions_to_json(study.interventions.values()),
+        "seed": study.seed,
+    }
+    return record | {name: getattr(study, name) for name in _PLAIN}, arrays
+
+
+def _study(record: Record, arrays: Arrays) -> Study:
+    model, population = (
+        model_from_json(record["model"]),
+        population_from_json(record["population"], arrays),
+    )
+    streams, whole = streams_from_json(record["streams"], arrays), record["dynamics"] != "equations"
+    tables = shaped(arrays, "priors", (len(record["priors"]), len(KNOTS)))
+    priors = zip(record["priors"].items(), tables, strict=True)
+    names = _checks.labels("interventions", record["intervention_names"])
+    return Study(
+        model=model,
+        population=population,
+        streams=streams,
+        timeline=timeline_from_json(record),
+        days=max(one.stop for one in streams),
+        priors={
+            name: Prior(values, _checks.flag("chosen", chosen)) for (name, chosen), values in priors
+        },
+        initial=tuple(
+            placement_from_json(one, model, structure_of(population), whole)
+            for one in record["initial"]
+        ),
+        interventions=dict(
+            zip(names, interventions_from_json(record["interventions"]), strict=True)
+        ),
+        seed=_checks.integer("seed", record["seed"], 0, 2**64 - 1),
+        **{name: record[name] for name in _PLAIN},
+    )
+
+
+def _resolution(record: Record) -> Resolution:
+    steps, particles = record["resolution"]
+    return Resolution(
+        _checks.integer("steps_per_day", steps, 1, MAX_STEPS_PER_DAY),
+        _checks.integer("particles", particles, 1, 10**6),
+    )
+
+
+def posterior_archive(posterior: Calibrated) -> bytes:
+    record, arrays = saved_study(posterior.problem)
+    record |= {
+        "resolution": posterior.resolution,
+        "derived": list(posterior.derived),
+        "notes": posterior.notes,
+    }
+    derived = np.reshape(
+        list(posterior.derived.values()), (len(posterior.derived), *posterior.logs.shape)
+    )
+    arrays |= {"scores": posterior.scores, "logs": posterior.logs, "derived": derived}
+    paths = {f"path_{name}": values for name, values in posterior.paths._asdict().items()}
+    return packed(POSTERIOR, record, arrays | paths)
+
+
+def posterior_from(record: Record, arrays: Arrays) -> Calibrated:
+    study, resolution = _study(record, arrays), _resolution(record)
+    scores = shaped(arrays, "scores", (None, CHAINS, len(study.priors)))
+    names = _checks.labels("derived", record["derived"])
+    derived = shaped(arrays, "derived", (len(names), *scores.shape[:2]))
+    count = _checks.integer("the number of paths", len(arrays["path_draws"]), 1)
+    paths = Paths(
+        shaped(arrays, "path_draws", (count,), np.int64),
+        shaped(arrays, "path_keys", (count,), np.uint64),
+        shaped(arrays, "path_lineages", (count, study.days + 1), np.int64),
+        shaped(arrays, "path_people", (count, study.days, len(study.streams) + 2)),
+    )
+    _checks.integer("the number of draws", len(scores), 4)
+    _checks.floats("path_draws", paths.draws, 0, len(scores) * CHAINS - 1)
+    _checks.floats("path_lineages", paths.lineages, 0, resolution.particles - 1)
+    logs, notes = shaped(arrays, "logs", scores.shape[:2]), tuple(map(str, record["notes"]))
+    return Calibrated(
+        study, resolution, scores, logs, dict(zip(names, derived, strict=True)), paths, notes
+    )
+
+
+def work_archive(study: Study, work: Work) -> bytes:
+    (record, arrays), state = saved_study(study), work.state
+    record |= {"resolution": work.resolution, "state": [state.rounds, state.power, state.unusable]}
+    for part in ("population", "trace"):
+        arrays |= {f"{part}_{name}": one for name, one in getattr(state, part)._asdict().items()}
+    return packed(WORK, record, arrays | {"tally": state.tally})
+
+
+def work_from(record: Record, arrays: Arrays) -> tuple[Study, Work]:
+    study, (rounds, power, unusable) = _study(record, arrays), record["state"]
+
+    def chains(part: str, shape: tuple[int | None, ...]) -> Chains:
+        scores, logs = (
+            shaped(arrays, f"{part}_scores", (*shape, len(study.priors))),
+            arrays[f"{part}_logs"],
+        )
+        if logs.shape != scores.shape[:-1] or not (logs < np.inf).all():
+            raise InputError("its likelihoods do not match its draws")
+        return Chains(scores, logs, shaped(arrays, f"{part}_keys", logs.shape, np.uint64))
+
+    state = Progression(
+        _checks.integer("rounds", rounds),
+        _checks.number("power", power, 0, 1),
+        chains("population", (None,)),
+        shaped(arrays, "tally", (2, len(STRIDES))),
+        chains("trace", (None, CHAINS)),
+        _checks.number("unusable", unusable, 0, 1),
+    )
+    return study, Work(_resolution(record), state)
