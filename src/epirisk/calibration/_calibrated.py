@@ -15,7 +15,7 @@ from epirisk.calibration._convergence import convergence
 from epirisk.calibration._dynamics import Branch, Dynamics, Resolution
 from epirisk.calibration._equations import Solver
 from epirisk.calibration._particles import Filter
-from epirisk.calibration._sampler import GOOD_R_HAT
+from epirisk.calibration._sampler import ENOUGH, GOOD_R_HAT
 from epirisk.calibration._sets import Layout
 from epirisk.calibration._study import Study
 from epirisk.inference import NO_REPLAY
@@ -107,14 +107,15 @@ class Calibrated:
     @property
     def converged(self) -> bool:
         ess, spread = self.mixing
-        return bool(spread.max() <= GOOD_R_HAT and ess.min() >= min(self.problem.samples, 400))
+        return bool(spread.max() <= GOOD_R_HAT and ess.min() >= min(self.problem.samples, ENOUGH))
 
     def _about_convergence(self) -> list[str]:
         (ess, spread), names = self.mixing, list(self.quantities)
         if self.converged:
             wanted = self.problem.samples
             return [
-                f"The chains mix slowly, and stopped at {ess.min():,.0f} effective samples of {wanted:,}."
+                f"The chains mix slowly, and stopped at {ess.min():,.0f} effective samples of "
+                f"{wanted:,}."
             ] * bool(ess.min() < 0.8 * wanted)
         return [
             f"The sampler has not converged, so do not rely on these estimates: R-hat is "
@@ -132,11 +133,12 @@ class Calibrated:
             elif middle > _FAR_TAIL or (prior.chosen and middle < -_FAR_TAIL):
                 notes.append(
                     f"The posterior of {name} lies in the far {'upper' if middle > 0 else 'lower'} "
-                    "tail of its prior, which may be holding it back; check the prior and the model."
+                    "tail of its prior, which may be holding it back; check the prior and the "
+                    "model."
                 )
         return notes + [
-            f"The data hardly move the prior of {', '.join(unmoved)}, so that estimate is only what "
-            "was assumed."
+            f"The data hardly move the prior of {', '.join(unmoved)}, so that estimate is only "
+            "what was assumed."
         ] * bool(unmoved)
 
     @cached_property

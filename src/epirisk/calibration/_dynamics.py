@@ -51,7 +51,7 @@ class Dynamics(ABC):
 
     @abstractmethod
     def lineages(self, values: Floats, keys: Keys) -> Indices:
-        """Return a path through the data for each set: the particle at the start and on each day."""
+        """Return each set's path through the data: its particle at the start and on each day."""
 
     @abstractmethod
     def run(self, values: Floats, keys: Keys, lineages: Indices, branch: Branch) -> Floats:

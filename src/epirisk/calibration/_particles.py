@@ -28,7 +28,7 @@ from epirisk.simulation import (
     warn_of_unreached,
 )
 
-_VALUES_AT_ONCE = 2**21
+_VALUES_AT_ONCE = 2**19  # More would outgrow the processor's cache.
 _PARTICLE, _OFFSET, _CHOICE = range(3)  # What a filter's random numbers are for.
 
 
@@ -130,13 +130,17 @@ class Filter(Dynamics):
         self, engine: Engine, cloud: _Cloud, keys: Keys, sets: Sets, day: int
     ) -> tuple[_Cloud, Tallies]:
         plans, keys = sets.plans.during(slice(day, day + 1)), _keys.draw(keys, day + 1)
-        if not self._together:
+        if self.study.campaigns:
             return self._alone(engine, cloud, keys, plans.plan(0, 1), day)[:2]
-        assert isinstance(engine, CountsEngine)
         change, groups, grouped = tables(engine.model).change, cloud.groups, None
         if groups is not None:
             grouped = np.zeros((len(keys), 1, groups.shape[1], len(change)), np.int64)
-        batch, flows, _ = engine.advance_sets(cloud.runs.batch, keys, plans, 1, grouped)
+        if isinstance(engine, CountsEngine):
+            batch, flows, _ = engine.advance_sets(cloud.runs.batch, keys, plans, 1, grouped)
+        else:
+            batch, flows, _ = engine.advance(
+                cloud.runs.batch, keys, plans.plan(0, 1), by_group=grouped
+            )
         counts = cloud.runs.counts + _moved(flows[:, 0], change)
         if groups is None or grouped is None:
             return _Cloud(Runs(batch, counts), None, {}), (flows, counts[:, None], None, None)

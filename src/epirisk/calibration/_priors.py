@@ -40,8 +40,8 @@ class Prior:
                 else f"from {low:g} to {high:,.10g}"
             )
             raise InputError(
-                f"{outside:.1%} of the prior of {name!r} is outside its range, which is {span}. Cut "
-                "it off, as scipy.stats.truncnorm does, or choose one that stays inside"
+                f"{outside:.1%} of the prior of {name!r} is outside its range, which is {span}. "
+                "Cut it off, as scipy.stats.truncnorm does, or choose one that stays inside"
             )
         if (
             values.shape != KNOTS.shape
@@ -49,8 +49,8 @@ class Prior:
             or not np.ptp(values.clip(low, high)) > 0
         ):
             raise InputError(
-                f"the prior of {name!r} must be one SciPy distribution with valid parameters, as in "
-                f"scipy.stats.uniform(0, 2), not {_checks.brief(distribution)}"
+                f"the prior of {name!r} must be one SciPy distribution with valid parameters, as "
+                f"in scipy.stats.uniform(0, 2), not {_checks.brief(distribution)}"
             )
         return cls(np.maximum.accumulate(values.clip(low, high)))
 

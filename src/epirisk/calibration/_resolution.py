@@ -39,13 +39,11 @@ def _wanted_by_counts(study: Study, scores: Floats) -> int:
 def first_resolution(study: Study, scores: Floats) -> Resolution:
     """Choose from draws of the prior."""
     structure, steps = study.structure, study.steps_per_day
-    # Turning R0 into beta on a network is slow, and itself needs a step.
-    few = scores if isinstance(structure, Mixture) or "r0" not in study.priors else scores[:32]
-    sets = Layout(study, study.days, steps or 8 * structure.day_parts).sets(study.values(few))
-    if not np.isfinite(sets.least_steps).any():
+    sets = Layout(study, study.days, steps or 8 * structure.day_parts).sets(study.values(scores))
+    if (impossible := np.isinf(sets.least_steps).mean()) > _CUT_OFF:
         raise InputError(
-            "no draw of the priors can be simulated: r0 is out of this model's or population's "
-            "reach, or more people are seeded than there are"
+            f"{impossible:.0%} of the priors' draws cannot be simulated: r0 is out of this model's "
+            "and population's reach, or more people are seeded than there are; narrow the priors"
         )
     least = float(np.quantile(sets.least_steps[np.isfinite(sets.least_steps)], 1 - _CUT_OFF))
     if study.stochastic and least > (steps or MAX_STEPS_PER_DAY) * (1 + 1e-12):
@@ -77,7 +75,7 @@ def step_error(resolution: Resolution, scores: Floats, evaluate: Evaluate) -> fl
 
 
 def likelihood_variance(resolution: Resolution, scores: Floats, evaluate: Evaluate) -> float:
-    """Return that of the filter's log likelihood over some scores, by a median that bears outliers."""
+    """Return that of the filter's log likelihood, from a quantile, which bears outliers."""
     some = scores[np.linspace(0, len(scores) - 1, _TRIALS).astype(int)]
     gaps = np.abs(evaluate(resolution, some) - evaluate(resolution, some))
     # For a normal of variance v, the upper quartile of such gaps is 1.15 √(2v).

@@ -16,7 +16,7 @@ from epirisk.calibration._walk import STRIDES, Chains, LogLikelihood, Proposal, 
 from epirisk.inference import effective_size, normalised, resample
 
 CHAINS = 16
-GOOD_R_HAT = 1.05
+GOOD_R_HAT, ENOUGH = 1.05, 400  # The second is of effective samples.
 _KEPT = 0.5  # Of the effective sample, at each rise in the power.
 _MEMORY = 0.6  # The correlation with their start below which tempered draws have moved enough.
 _MOST_WALKS, _WALK = 12, 2
@@ -97,14 +97,16 @@ def kept(trace: Chains, samples: int) -> Chains:
     """Drop the warm-up, and thin the rest to no fewer than four draws for each that was wanted."""
     steps = len(trace.logs)
     first = max(_WARM_UP, steps // 10) + 1
-    return trace.take(slice(first, None, max((steps - first) * CHAINS // (4 * samples), 1)))
+    return trace.take(
+        slice(first, None, max((steps - first) * CHAINS // (4 * max(samples, ENOUGH)), 1))
+    )
 
 
 def steps_to_go(steps: int, samples: int, ess: Floats, spread: Floats) -> int:
     """Return how many more steps chains seem to need; 0 if they are done, or never will be."""
     # R-hat squared exceeds 1 by about the inverse of a chain's length.
     needed = steps * max(samples / ess.min(), (spread.max() ** 2 - 1) / (GOOD_R_HAT**2 - 1))
-    most = _PATIENCE * max(samples, 400) / CHAINS
+    most = _PATIENCE * max(samples, ENOUGH) / CHAINS
     if needed <= steps or steps >= most or (steps > most / 8 and needed > 2 * most):
         return 0
     return int(1.1 * needed) - steps + 1

@@ -65,8 +65,8 @@ def _refuse_out_of_reach(dynamics: Dynamics, scores: Floats, rng: np.random.Gene
         if (total := np.nansum(gauge.reports.cleaned)) > _OUT_OF_REACH * (most + 1):
             raise InputError(
                 f"the model cannot produce the stream {gauge.name!r}: its counts add up to "
-                f"{total:,.0f}, and no draw of the priors gave more than {most:,.0f}. Widen the priors, "
-                "seed more people, or begin earlier with start="
+                f"{total:,.0f}, and no draw of the priors gave more than {most:,.0f}. Widen the "
+                "priors, seed more people, or begin earlier with start="
             )
 
 
@@ -102,7 +102,8 @@ class _Sampler:
         chains = self.chains(rng, resolution, scores)
         if np.isfinite(chains.logs).reshape(2, -1).sum(axis=1).min() <= size + 1:
             raise InputError(
-                "hardly any draw of the priors can be simulated; use more steps_per_day, or narrower priors"
+                "hardly any draw of the priors can be simulated; use more steps_per_day, or "
+                "narrower priors"
             )
         return Work(resolution, Progression.of(chains, rounds + 1))
 

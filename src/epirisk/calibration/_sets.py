@@ -131,7 +131,12 @@ class Layout:
         try:
             if "r0" not in self._study.priors:
                 known = self._stated(values, "r0")
-                found["r0"] = self._reproduction.r0(rates, beta) if known is None else known
+                bearing = [one.kind in ("beta", "rate", "days") for one in self._study.parameters]
+                found["r0"] = (
+                    self._reproduction.r0(rates, beta, values[:, bearing])
+                    if known is None
+                    else known
+                )
             days = self._reproduction.infectious_days(rates)
         except InputError:  # The model has no R0.
             return found

@@ -134,6 +134,12 @@ class Study:
             vars(self)[name] = _checks.number(name, getattr(self, name), 0, _HUGE)
         if len(known) + kinds.count("beta") + kinds.count("r0") != 1:
             raise InputError("give one of beta and r0, either as a prior or as an argument")
+        by_r0, rated = "r0" in (*known, *kinds), {"rate", "days"} & set(kinds)
+        if by_r0 and rated and not isinstance(self.structure, Mixture):
+            raise InputError(
+                "among separate people, beta is too slow to find from r0 when rates have priors "
+                "too; give beta the prior, and r0 will follow in the table"
+            )
         for name, one in zip(self.priors, self.parameters, strict=True):
             _checks.floats(f"the prior of {name!r}", self.priors[name].values, 0, one.high)
             if one.kind == "days" and model.states[one.number] in model.stays:
@@ -156,7 +162,8 @@ class Study:
                 if isinstance(flow.rate, Mapping):
                     raise InputError(
                         f"{name} has a rate for each group, so put the prior on a factor: "
-                        f"interventions={{'factor': Rate({name!r}, factor=1)}}, priors={{'factor': ...}}"
+                        f"interventions={{'factor': Rate({name!r}, factor=1)}}, "
+                        f"priors={{'factor': ...}}"
                     )
                 if f"{flow.source}.days" in self.priors:
                     raise InputError(

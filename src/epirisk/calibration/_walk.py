@@ -2,8 +2,8 @@
 
 The proposal is a Crank-Nicolson step that keeps a fitted Student's t as it is (Karamanis and
 others, 2022). With x the whitened point, it is √(1 − ρ²) x + ρ √s ξ, where ξ is normal and s is the
-t's scale given x. A small ρ is a local step, which suits any posterior. For ρ = 1 an independent draw
-from the t is taken, which suits one that is nearly the t.
+t's scale given x. A small ρ is a local step, which suits any posterior. For ρ = 1 an independent
+draw from the t is taken, which suits one that is nearly the t.
 """
 
 from collections.abc import Callable

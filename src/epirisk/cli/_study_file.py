@@ -26,7 +26,7 @@ def _priors(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """TOML reads a bare ``I.days`` as a table within a table."""
     from epirisk.models import distribution_of
 
-    found = {}
+    found: dict[str, Any] = {}
     for key, value in table.items():
         if (
             isinstance(value, dict)

@@ -33,7 +33,7 @@ class CountsBatch:
 
     def take(self, runs: ArrayLike) -> "CountsBatch":
         chosen = np.asarray(runs, np.intp)
-        return CountsBatch(self.tables[chosen], self.days[chosen])
+        return CountsBatch(self.tables.take(chosen, axis=0), self.days.take(chosen))
 
     def join(self, other: Any) -> "CountsBatch":
         both = np.concatenate([self.tables, other.tables])

@@ -36,7 +36,7 @@ class Runs(NamedTuple):
     counts: Counts  # [run, region, state]
 
     def take(self, runs: Indices) -> "Runs":
-        return Runs(self.batch.take(runs), self.counts[runs])
+        return Runs(self.batch.take(runs), self.counts.take(np.asarray(runs, np.intp), axis=0))
 
 
 class Advanced(NamedTuple):

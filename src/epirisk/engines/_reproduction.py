@@ -67,16 +67,23 @@ def _enough_steps(model: Model, rates: Floats, parts: int, least: float = 0) -> 
     return parts * max(math.ceil(min(float(fastest), 1e9) / parts - 1e-9), 1)
 
 
-def r0_of(
-    model: Model, place: Structure | Lattice, rates: Floats, beta: float, steps: int | None = None
-) -> float:
-    """Return R0 at a β, by default in the fewest steps a day. ``rates`` is [transition, group]."""
+def r0_of(model: Model, place: Structure | Lattice, rates: Floats, beta: float) -> float:
+    """Return R0 at a β, in the fewest steps that allow it. ``rates`` is [transition, group]."""
     _check(model)
     if isinstance(place, Mixture):
         return beta and beta * next_generation(model, place, rates)[0]
     contacts, bound = _contacts(model, place)
-    steps = steps or _enough_steps(model, rates, contacts.slots_per_day, beta * bound)
+    steps = _enough_steps(model, rates, contacts.slots_per_day, beta * bound)
     return IndexCases(model, rates, contacts, steps_for(1, steps)).offspring(beta)
+
+
+def r0_curves(
+    model: Model, people: Structure, steps: int
+) -> Callable[[Floats], Callable[[float], float]]:
+    """Among separate people, map [transition, group] rates to a function from β to R0."""
+    _check(model)
+    contacts = _contacts(model, people)[0]
+    return lambda rates: IndexCases(model, rates, contacts, steps).offspring
 
 
 def _solved(offspring: Callable[[float], float], r0: float) -> float:

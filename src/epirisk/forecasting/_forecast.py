@@ -94,7 +94,7 @@ def _quantiles(cases: NDArray[Any]) -> pd.DataFrame:
 
 
 def _streams(fitted: Fitted, people: Floats, levels: Floats, days: int, seed: int) -> Floats:
-    """Return counts for the last days of [sample, day, stream] people, each with a draw's shares."""
+    """Return counts for the last days of [sample, day, stream] people, at drawn shares."""
     expected, draws = fitted.expected, np.arange(len(people)) % len(fitted.expected.shares)
     # A state that lasts is as uncertain as all the infections so far, and not as the latest.
     so_far = expected.daily[:, -1] / expected.shares + 1e-300

@@ -143,7 +143,7 @@ class Bordered:
         return (alone + self._gain @ left - self._slope @ theta)[..., 0], theta[:, 0]
 
     def variances(self) -> tuple[Floats, Floats]:
-        """Return those of each [block, unknown], and of each [block, row] of J u without the border."""
+        """Return those of each [block, unknown], and without the border of each row of J u."""
         alone, leverage = self._banded.variances()
         added = (self._slope @ self._covariance * self._slope).sum(axis=2)
         return np.maximum(alone - (self._gain * self._w).sum(axis=2), 1e-12) + added, leverage

@@ -146,8 +146,10 @@ class Problem:
     def _check_streams(self) -> None:
         if self.settings.method != "search" or self.settings.by_trials or self.regional:
             raise InputError(
-                "only the default method fits several streams, or one that is not a flow of everyone "
-                'with a known share; for a particle filter, use calibrate with dynamics="stochastic"'
+                "only the default method fits several streams, or one that is not a flow of "
+                "everyone "
+                "with a known share; for a particle filter, use calibrate with "
+                'dynamics="stochastic"'
             )
         self.panel.refuse_cells()
         if all(one.stream.share is None or not np.nansum(one.reports.counts) for one in self.panel):

@@ -227,8 +227,9 @@ def _run_streams(
     due, made = paths.whole.infections[-problem.days :].sum(), infections.sum()
     astray = abs(made - due) > max(2 * _NOTABLE_GAIN * due, 4 * np.sqrt(due / problem.scale))
     note = (
-        f"The streams imply {due:,.0f} infections, but the simulated outbreak has {made:,.0f}, so its "
-        "states and forecasts do not match them. Check the shares and the size of the population."
+        f"The streams imply {due:,.0f} infections, but the simulated outbreak has {made:,.0f}, so "
+        "its states and forecasts do not match them. Check the shares and the size of the "
+        "population."
     )
     return replace(estimates, expected=expected, notes=(note,) * bool(astray))
 

@@ -9,7 +9,7 @@ from epirisk.inference._renewal import Trajectory
 from epirisk.inference._stream_responses import StreamResponse
 from epirisk.observation import Expected, Gauge, running_sum
 
-_MEMORY = 5  # Days: the half-life of a local gain.
+_MEMORIES = 8, 3, 1, 1  # Days: the half-lives of ever more local corrections to a gain.
 _GAINS = 0.02, 50
 _BEFORE_THE_COUNTS = 0.1  # The share of a lasting stream that it is safe to take from history.
 
@@ -68,7 +68,6 @@ def measured_gains(
 ) -> Floats:
     """Return [day, stream] gains from a run's real infections, and the simulated people it read."""
     gains, every = first_gains(problem), np.append(path.infections[: path.lead], infections)
-    window = 2 * _MEMORY / np.log(2)
     for response, gain, seen in zip(problem.responses, gains.T, read.T, strict=True):
         due = response.of_infections(every)[path.lead :] + response.of_placed(placed)
         due = np.maximum(due, 0) * problem.scale
@@ -76,10 +75,9 @@ def measured_gains(
         gain *= _beyond_chance(
             *np.array([seen, gain * due]).sum(axis=1) / min(response.stay, problem.days)
         )
-        nearby = running_sum(np.transpose([seen, gain * due]), _MEMORY, True) / min(
-            response.stay, window
-        )
-        gain *= _beyond_chance(*nearby.T)
+        for memory in _MEMORIES:
+            nearby = running_sum(np.transpose([seen, gain * due]), memory, True)
+            gain *= _beyond_chance(*nearby.T / min(response.stay, 2 * memory / np.log(2)))
     return gains
 
 
@@ -124,19 +122,20 @@ def about_streams(problem: Problem, expected: Expected, rt: Floats) -> list[str]
         gauge, (low, middle, high) = response.gauge, np.quantile(shares, [0.05, 0.5, 0.95])
         if low > 1 + 1e-9:
             notes.append(
-                f"The share of {gauge.name} comes to {middle:.3g}, which is above 1: the model's rates "
-                "give too few of them, or another stream's share is too high."
+                f"The share of {gauge.name} comes to {middle:.3g}, which is above 1: the model's "
+                "rates give too few of them, or another stream's share is too high."
             )
         if high > 10 * low:
             notes.append(
-                f"The counts hardly identify the share of {gauge.name}: it may be {low:.2g} to {high:.2g}."
+                f"The counts hardly identify the share of {gauge.name}: it may be {low:.2g} to "
+                f"{high:.2g}."
             )
         level = np.median(daily, axis=1) - _false(gauge)
         earlier = len(gauge.seen) and level[0] > _BEFORE_THE_COUNTS * level[gauge.seen].mean()
         if response.lasting and problem.initial is None and earlier and not rt[0] > 1.2:
             notes.append(
-                f"{gauge.name} counts people who were infected before the first day, and the outbreak "
-                "was no longer growing then, so their number is a guess. Begin the counts earlier, or "
-                "give those people as initial=."
+                f"{gauge.name} counts people who were infected before the first day, and the "
+                "outbreak was no longer growing then, so their number is a guess. Begin the counts "
+                "earlier, or give those people as initial=."
             )
     return notes

@@ -124,8 +124,8 @@ class Expected:
             if (fault := self._fault(i))
         ]
         return [note for gauge in self.panel for note in gauge.notes] + [
-            f"The model does not follow {'; or '.join(faults)}. The estimates may be wrong, and their "
-            f"intervals are too narrow. {advice}"
+            f"The model does not follow {'; or '.join(faults)}. The estimates may be wrong, and "
+            f"their intervals are too narrow. {advice}"
         ] * bool(faults)
 
     def scattered(self, means: Floats, draws: Indices, rng: np.random.Generator) -> Floats:

@@ -94,15 +94,16 @@ class Gauge:
         if (excess := needed > 1.25 * self.people + 3 * np.sqrt(self.people)).any():
             day = int(excess.argmax())
             raise InputError(
-                f"the stream {self.name!r} needs {needed[day]:,.0f} people {'by' if once else 'on'} "
-                f"{timeline.day_name(stream.first + day)}, but covers only {self.people:,.0f}"
+                f"the stream {self.name!r} needs {needed[day]:,.0f} people "
+                f"{'by' if once else 'on'} {timeline.day_name(stream.first + day)}, but covers "
+                f"only {self.people:,.0f}"
             )
         leaving = self.states[table.source] & ~self.states[table.target]
         if stream.states and not leaving.any() and len(self.seen) >= _RUNNING_TOTALS:
             self.notes.append(
                 f"{self.name}: Nobody leaves {' + '.join(stream.states)}, so these counts are "
-                "running totals, and each case is weighed many times. The intervals are too narrow; "
-                "give their differences as a flow."
+                "running totals, and each case is weighed many times. The intervals are too "
+                "narrow; give their differences as a flow."
             )
 
     def delayed(self, people: Floats) -> Floats:
@@ -174,7 +175,7 @@ class Panel:
                 )
 
     def means(self, people: Floats, shares: Floats) -> Floats:
-        """Return what [run, day, stream] real people are reported as, given [run, stream] shares."""
+        """Return the mean reports of [run, day, stream] real people, at [run, stream] shares."""
         means = [
             gauge.reported(gauge.delayed(np.maximum(people[..., i], 0)), shares[:, i, None])
             for i, gauge in enumerate(self)
@@ -206,5 +207,7 @@ class Panel:
         total = np.zeros((*tallies[0].shape[:-2], len(self)))
         for tally, weights in zip(tallies, self._weights if len(self) else (), strict=False):
             if tally is not None and weights.any():
-                total += tally.reshape(*total.shape[:-1], len(weights)) @ weights
+                total += (tally.reshape(-1, len(weights)).astype(float) @ weights).reshape(
+                    total.shape
+                )
         return total

@@ -240,7 +240,7 @@ def _distinct(streams: list[Stream]) -> list[Observed]:
 
 
 def lined_up(given: object, start: object = None) -> tuple[tuple[Observed, ...], Timeline, int]:
-    """Put streams on one timeline, from ``start`` or else their first day. Also returns its days."""
+    """Put streams on one timeline, from ``start`` or else their first day, and count its days."""
     streams: list[Any] = (
         [given] if isinstance(given, pd.Series | pd.DataFrame) else _checks.several(given)
     )

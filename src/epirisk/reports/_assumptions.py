@@ -125,7 +125,8 @@ def assumptions(fitted: Fitted) -> list[str]:
 def posterior_assumptions(posterior: Calibrated) -> list[str]:
     study, (steps, particles) = posterior.problem, posterior.resolution
     dynamics = (
-        f"Runs are stochastic, in {steps} steps a day, and {particles:,} particles give the likelihood."
+        f"Runs are stochastic, in {steps} steps a day, and {particles:,} particles give the "
+        "likelihood."
         if study.stochastic
         else f"The outbreak follows its differential equations, in {steps} steps a day."
     )

@@ -60,7 +60,8 @@ class Inferred(Generic[Record]):
         """By (date, stream): ``observed``, and ``fitted`` with its 90% band.
 
         A count should lie from ``predicted_q05`` to ``predicted_q95`` nine times in ten. A total
-        over several days is shared out evenly among them, and tests are given as the share positive.
+        over several days is shared out evenly among them, and tests are given as the share
+        positive.
         """
         return self._record.expected.table()
 
@@ -151,7 +152,8 @@ class Forecast:
         last = np.median(self._record.cases[:, -1].sum(axis=1))
         return (
             f"<Forecast of {days:,} days from {samples:,} samples, with a median of {last:,.0f} "
-            f"{(self._record.fitted.problem.panel.names or ['cases'])[0]} on {self._record.day_name(days - 1)}>"
+            f"{(self._record.fitted.problem.panel.names or ['cases'])[0]} on "
+            f"{self._record.day_name(days - 1)}>"
         )
 
 
@@ -182,7 +184,7 @@ class Scenario:
 
     @cached_property
     def table_by_stream(self) -> pd.DataFrame:
-        """``table`` indexed by (date, stream). Of a state, what is averted is that day's difference."""
+        """``table`` indexed by (date, stream). A state's averted is that day's difference."""
         return self._record.table_by_stream()
 
     @property

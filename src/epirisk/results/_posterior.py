@@ -24,7 +24,7 @@ class Posterior(Inferred[Calibrated]):
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        """By parameter: ``q025``, ``median``, ``q975``, the effective samples ``ess``, and ``r_hat``.
+        """By parameter: ``q025``, ``median``, ``q975``, effective samples ``ess``, and ``r_hat``.
 
         After those with priors come ``r0`` or ``beta``, and ``infectious_days`` if that varies.
         They are before any intervention.
@@ -38,7 +38,7 @@ class Posterior(Inferred[Calibrated]):
 
     @property
     def converged(self) -> bool:
-        """Whether every R-hat is at most 1.05, with 400 effective samples or all that were asked."""
+        """Whether every R-hat is at most 1.05, with 400 effective samples or all those asked."""
         return self._record.converged
 
     @property

@@ -7,7 +7,7 @@ import typer
 
 import epirisk as er
 from epirisk._errors import InputError
-from epirisk.cli._cluster import Scheduler, cluster
+from epirisk.cli._cluster import Scheduler, executor_at
 from epirisk.cli._fit_output import (
     FIT_FILES,
     FORECAST_FILES,
@@ -113,7 +113,7 @@ def command(
     )
     with (
         resumable(checkpoint),
-        cluster(scheduler) as executor,
+        executor_at(scheduler) as executor,
         progress_bar("Calibrating") as progress,
     ):
         posterior = er.calibrate(
