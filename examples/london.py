@@ -21,6 +21,7 @@ from epirisk.interventions import Rate, Transmission
 MODEL, START, SPRING_ENDS = er.models.covid(), "2020-02-24", "2020-05-31"
 DEATHS = {"0-54": "death_0", "55-64": "death_55", "65-74": "death_65", "75+": "death_75"}
 TURNS = ["03-24", "04-01", "05-25", "06-22", "08-10", "10-24"]  # Transmission may change on these.
+BETTER_CARE = pd.date_range("2020-04-20", periods=3, freq="14D")  # These factors multiply.
 SENSITIVITY, SPECIFICITY, DAYS_TO_ANTIBODIES = 0.82, 0.99, 5  # The last are after recovery.
 
 
@@ -103,11 +104,7 @@ def unknowns(last_day):
         "exposure 75+": Transmission(1, groups="75+"),
         "admission": Rate("I->H", factor=1),
         **{f"fatality {ages}": dying(groups=ages) for ages in DEATHS},
-        "fatality from 27 Apr": dying(start="2020-04-27"),
-        "fatality 75+ from 1 Aug": dying(groups="75+", start="2020-08-01"),
-    }
-    risks = {
-        name: one for name, one in risks.items() if pd.Timestamp(one.start or START) < last_day
+        **{f"fatality from {day:%d %b}": dying(start=day) for day in BETTER_CARE},
     }
     priors = {
         "r0": stats.lognorm(0.2, scale=3),
