@@ -155,7 +155,11 @@ class _DateLabels(Formatter):
         days = dates.num2date(values)  # type: ignore[no-untyped-call]
         left = self.axis.get_view_interval()[0] if self.axis else 0
         monthly, year, labels = all(day.day == 1 for day in days), None, []
-        for value, day in zip(values, days, strict=True):
+        gaps = np.diff(values, append=np.inf)
+        for value, day, gap in zip(values, days, gaps, strict=True):
+            if gap < 0.6 * gaps[:-1].max(initial=0):  # The 31st would run into the 1st.
+                labels.append("")
+                continue
             label = f"{day:%b}" if monthly else f"{day.day} {day:%b}"
             labels.append(label + f"\n{day.year}" * (day.year != year))
             year = day.year if value >= left else None
