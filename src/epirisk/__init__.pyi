@@ -1,5 +1,6 @@
 from . import (
     datasets as datasets,
+    hub as hub,
     interventions as interventions,
     lag as lag,
     models as models,

@@ -3,7 +3,8 @@
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,71 +17,103 @@ from epirisk.forecasting import _scores
 from epirisk.forecasting._ensemble import MAX_HORIZON, Sampling
 from epirisk.forecasting._forecast import forecast_futures
 from epirisk.inference import Fitted, Problem, commuting_by_day, fill_commuting, solve, still_valid
-from epirisk.observation import WEEK
+from epirisk.observation import (
+    WEEK,
+    Completeness,
+    Reports,
+    own_releases,
+    read_cases,
+    read_completeness,
+    released_by,
+)
 
 # Each task fits from the first day once, then only adds days.
 _ORIGINS_PER_TASK = 10
 
 
-def _up_to(problem: Problem, commuting: Floats | None, day: int) -> Problem:
-    """Return the problem as it stood on a day. Gaps in ``commuting`` are filled from no later."""
-    ratios = None if commuting is None else fill_commuting(commuting[: day + 1])[0]
-    days = slice(day + 1)
-    return replace(
-        problem,
-        cases=problem.cases[days],
-        spans=problem.spans[days],
-        commuting=ratios,
-        streams=tuple(one.before(day + 1) for one in problem.streams),
-        completeness=problem.completeness.aged(problem.days - 1 - day),
-        imported_cases=None if problem.imported_cases is None else problem.imported_cases[days],
+class Past(NamedTuple):
+    """All that is needed to say what was known on a day."""
+
+    whole: Problem
+    commuting: Floats | None  # By day, with its gaps.
+    releases: pd.DataFrame | None
+
+    def _as_released(self, day: int) -> dict[str, Any]:
+        assert self.releases is not None
+        timeline, regions = self.whole.timeline, self.whole.structure.regions
+        known = released_by(self.releases, timeline.index(day, 1)[0])
+        if known.empty:
+            raise InputError(f"nothing had been released by the origin {timeline.day_name(day)}")
+        table, spans, *_ = read_cases(known, regions)
+        days = timeline.index(0, day + 1)
+        # Its last days are as incomplete as they were then, and the days after it have nothing.
+        shares, doubts = read_completeness(own_releases(known), table.index[-1])
+        later = (0.0,) * (days[-1] - table.index[-1]).days * bool(shares)
+        return {
+            "completeness": Completeness(later + shares, later + doubts),
+            "cases": table.reindex(days).to_numpy(float),
+            "spans": pd.DataFrame(spans, table.index).reindex(days).fillna(1).to_numpy(np.int64),
+        }
+
+    def on(self, day: int) -> Problem:
+        """Return the problem as it stood on a day. Gaps in commuting are filled from no later."""
+        problem, days = self.whole, slice(day + 1)
+        counts: dict[str, Any] = {
+            "cases": problem.cases[days],
+            "spans": problem.spans[days],
+            "completeness": problem.completeness.aged(problem.days - 1 - day),
+        }
+        return replace(
+            problem,
+            commuting=None if self.commuting is None else fill_commuting(self.commuting[days])[0],
+            streams=tuple(one.before(day + 1) for one in problem.streams),
+            imported_cases=None if problem.imported_cases is None else problem.imported_cases[days],
+            **(counts if self.releases is None else self._as_released(day)),
+        )
+
+
+def _weekly(reports: Reports) -> Floats:
+    """Return the [day, series] total of the week to each day, where whole counts make one up."""
+    ends = ~np.isnan(reports.counts)
+    totals = (
+        pd.DataFrame(reports.by_day(np.where(reports.complete == 1, reports.counts, np.nan)))
+        .rolling(WEEK)
+        .sum()
     )
+    # No count may reach back beyond the week's first day.
+    begins = np.arange(len(ends))[:, None] == reports.ends - reports.of_count(reports.spans) + 1
+    return np.where(ends & (pd.DataFrame(begins * 1.0).shift(WEEK - 1) == 1), totals, np.nan)
 
 
-def _rows(fit: Fitted, whole: Problem, horizons: list[int], sampling: Sampling) -> list[Any]:
-    past, origin = fit.problem.reports.counts, fit.problem.days - 1
-    reports = whole.reports
+def _rows(
+    fit: Fitted, whole: Problem, horizons: list[int], weekly: bool, sampling: Sampling
+) -> list[Any]:
+    origin, reports = fit.problem.days - 1, whole.reports
+    past, counts = (
+        _weekly(one) if weekly else one.counts for one in (fit.problem.reports, reports)
+    )
     futures = forecast_futures(fit, max(horizons), sampling, None).cases
     regions = whole.structure.regions if whole.regional else ("all",)
     rows = []
-    for horizon in horizons:
-        for series, region in enumerate(regions):
-            day = origin + horizon
-            # A count is scored if it is complete and all its days came after the origin.
-            if (
-                day >= whole.days - whole.completeness.days
-                or reports.complete[day, series] != 1
-                or np.isnan(observed := reports.counts[day, series])
-            ):
-                continue
-            if (span := reports.spans[day, series]) > horizon:
-                continue
-            totals = futures[:, horizon - span : horizon, series].sum(axis=1)
-            ours = np.quantile(totals, _scores.LEVELS)
-            baseline = _scores.last_week_repeats(past[:, series], horizon)
-            low, median, high = np.interp([0.05, 0.5, 0.95], _scores.LEVELS, ours)
-            rows.append(
-                {
-                    "origin": whole.timeline.index(origin, 1)[0],
-                    "horizon": horizon,
-                    "region": region,
-                    "observed": observed,
-                    "q05": low,
-                    "median": median,
-                    "q95": high,
-                    "score": _scores.interval_score(ours, observed),
-                    "covered": _scores.covers(ours, observed),
-                    "baseline_score": _scores.interval_score(baseline, observed),
-                }
-            )
+    for horizon, (series, region) in product(horizons, enumerate(regions)):
+        # A count is scored if it is complete and all its days came after the origin.
+        if (day := origin + horizon) >= whole.days - whole.completeness.days:
+            continue
+        span = WEEK if weekly else reports.spans[day, series]
+        if reports.complete[day, series] != 1 or np.isnan(counts[day, series]) or span > horizon:
+            continue
+        totals = futures[:, horizon - span : horizon, series].sum(axis=1)
+        baseline = _scores.last_week_repeats(past[:, series], horizon)
+        place = {"origin": whole.timeline.index(origin, 1)[0], "horizon": horizon, "region": region}
+        rows.append(place | _scores.scored(totals, baseline, counts[day, series]))
     return rows
 
 
 def _roll(
     origins: list[int],
-    whole: Problem,
-    commuting: Floats | None,
+    past: Past,
     horizons: list[int],
+    weekly: bool,
     sampling: Sampling,
     threads: int | None,
     progress: Progress = None,
@@ -90,10 +123,10 @@ def _roll(
     rows, report = [], _workers.reporter(progress)
     sampling = sampling._replace(threads=_resources.thread_count(threads))  # Those of this worker.
     for done, origin in enumerate(origins, 1):
-        problem = _up_to(whole, commuting, origin)
+        problem = past.on(origin)
         earlier = still_valid(fit.problem, fit.estimates, problem) if fit else None
         fit = Fitted(problem, solve(problem, earlier, sampling.threads))
-        rows += _rows(fit, whole, horizons, sampling)
+        rows += _rows(fit, past.whole, horizons, weekly, sampling)
         report(done, len(origins))
     return rows, fit.warnings if fit else ()
 
@@ -101,8 +134,10 @@ def _roll(
 def roll_forecasts(
     whole: Problem,
     commuting: object,
+    releases: pd.DataFrame | None,
     origins: object,
     horizons: object,
+    weekly: bool,
     sampling: Sampling,
     threads: int | None,
     executor: Executor | None,
@@ -119,12 +154,20 @@ def roll_forecasts(
         }
     )
     ahead = sorted(
-        {_checks.integer("each horizon", one, 1, MAX_HORIZON) for one in _checks.several(horizons)}
+        {
+            _checks.integer("each horizon", one, WEEK if weekly else 1, MAX_HORIZON)
+            for one in _checks.several(horizons)
+        }
     )
     if not days or not ahead or days[0] + ahead[0] >= whole.days:
         raise InputError("no origin and horizon lead to a day within the data")
     roll = partial(
-        _roll, whole=whole, commuting=ratios, horizons=ahead, sampling=sampling, threads=threads
+        _roll,
+        past=Past(whole, ratios, releases),
+        horizons=ahead,
+        weekly=weekly,
+        sampling=sampling,
+        threads=threads,
     )
     if executor is None:
         parts = [roll(days, progress=progress)]

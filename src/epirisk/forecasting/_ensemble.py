@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epirisk import _checks, _keys, _resources
+from epirisk import _keys, _resources
 from epirisk._checks import Counts, Floats
 from epirisk._errors import InputError
 from epirisk._keys import Use
 from epirisk._workers import Progress, Result, run_all
 from epirisk.engines import Engine, Plan, Runs
+from epirisk.forecasting._transmission import Sampling, future_beta
 from epirisk.inference import (
     Fitted,
     Problem,
@@ -21,80 +22,14 @@ from epirisk.inference import (
     read_commuting,
     replay,
     resample,
-    step_correlation,
-    stepped,
 )
 from epirisk.interventions import Intervention
 from epirisk.observation import WEEK
 from epirisk.simulation import Intervened, Memory
 
 MAX_HORIZON = 3650
-MAX_SAMPLES = 1_000_000
 _RUNS_PER_REPORT = 8  # For each thread.
-_RUNS, _STEPS, _OFFSET, _DAMPING = range(1, 5)  # What random numbers are for; the filter has 0.
-
-
-class Sampling(NamedTuple):
-    """The options that forecasts and scenarios share."""
-
-    commuting: object
-    samples: int
-    volatility: float
-    damping: bool
-    seed: int
-    threads: int
-
-    @classmethod
-    def checked(
-        cls,
-        problem: Problem,
-        commuting: object,
-        samples: int,
-        volatility: float | None,
-        damping: bool,
-        rng: object,
-        threads: int | None,
-    ) -> "Sampling":
-        spread = problem.settings.volatility if volatility is None else volatility
-        return cls(
-            commuting,
-            _checks.integer("samples", samples, 1, MAX_SAMPLES),
-            _checks.number("volatility", spread, 0, 1),
-            _checks.flag("damping", damping),
-            problem.seed if rng is None else _checks.seed(rng),
-            _resources.thread_count(threads),
-        )
-
-    def assumptions(self, fitted: Fitted) -> tuple[str, ...]:
-        """Say what is taken for granted on the days after the fit."""
-        problem = fitted.problem
-        if self.volatility:
-            beta = f"log beta takes a random walk with daily steps of {self.volatility:g}"
-        else:
-            beta = "beta takes no random steps" if self.damping else "beta stays as it is"
-        lines = [
-            f"After the fit, {beta}"
-            + ", and each run loses a random share of its growth or decline" * self.damping
-            + "."
-        ]
-        if self.commuting is not None:
-            constant = np.ndim(self.commuting) == 0  # type: ignore[arg-type]
-            lines.append(
-                f"The commuting ratio is then {self.commuting if constant else 'as given'}."
-            )
-        elif problem.commuting is not None:
-            lines.append("Commuting then repeats its last week.")
-        if problem.interventions:
-            lines.append("The fit's own interventions go on until they end.")
-        if (problem.reports.spans[-WEEK:] > 1).any() or problem.completeness.days:
-            lines.append(
-                "Cases are those of each day, once they are all in, however they are pooled."
-            )
-        if not fitted.estimates.banded:
-            lines.append(
-                "Intervals from a fit without bands are too narrow; use the default method."
-            )
-        return tuple(lines)
+_RUNS, _OFFSET = 1, 3  # What random numbers are for. The filter has 0, and beta 2 and from 4.
 
 
 class Ensemble(NamedTuple):
@@ -146,33 +81,6 @@ def _future_commuting(problem: Problem, days: int, commuting: object) -> Floats 
             raise InputError(f"commuting needs a value on each of the {days:,} days after the fit")
         return later
     return None if problem.commuting is None else problem.commuting[np.arange(days) % WEEK - WEEK]
-
-
-def _steady_beta(fitted: Fitted) -> Floats:
-    """Return the [series] beta at which the reproduction number would be 1; NaN if unknown."""
-    beta, rt = (fitted.by_series(name)[-WEEK:].sum(axis=0) for name in ("beta", "rt"))
-    return np.asarray(beta / np.where((rt > 0) & (beta > 0), rt, np.nan))
-
-
-def _future_beta(fitted: Fitted, last: Floats, days: int, sampling: Sampling) -> Floats:
-    """Return [run, day, series] beta on its random walk."""
-    problem, settled = fitted.problem, fitted.estimates.settled
-    (runs, series), everyone = last.shape, np.arange(len(last))
-    mixing = np.linalg.cholesky(step_correlation(series)).T * sampling.volatility
-    # Real growth and decline seldom last as they are: each run loses a random share of its trend.
-    lost = _keys.uniforms(_keys.derive(sampling.seed, Use.BRANCH, _DAMPING, everyone))[:, None]
-    trend = np.log(np.where(last > 0, last, np.nan) / _steady_beta(fitted))
-    pull = np.nan_to_num(trend) * lost * sampling.damping
-    path = np.empty((runs, days, series))
-    for day in range(days):
-        # A beta from trials is an average over its last window, so it is already that stale.
-        stale = problem.days - settled if day == 0 and not fitted.estimates.banded else 0
-        draws = _keys.normals(
-            _keys.derive(sampling.seed, Use.BRANCH, _STEPS, day, everyone), series
-        )
-        pull = pull / 2
-        last = path[:, day] = stepped(problem, last, draws @ mixing * np.sqrt(1 + stale) - pull)
-    return path
 
 
 def branch_off(
@@ -227,7 +135,7 @@ def branch_off(
     elif not estimates.banded and sampling.volatility > 0:
         # One day's beta from trials is noisy, so the runs start from each of the last week's.
         last = genealogy.beta[np.maximum(estimates.settled - 1 - np.arange(samples) % WEEK, 0), 0]
-    beta = np.concatenate([past, _future_beta(fitted, last, beyond, sampling)], axis=1)
+    beta = np.concatenate([past, future_beta(fitted, last, beyond, sampling)], axis=1)
     keys = _keys.derive(seed, Use.BRANCH, _RUNS, np.arange(samples))
     plan = replace(plan, beta=beta)
     return Ensemble(

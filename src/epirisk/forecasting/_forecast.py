@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from epirisk import _checks
 from epirisk._checks import Counts, Floats
 from epirisk._errors import AbsentError, InputError
+from epirisk._files import StrPath
 from epirisk._workers import Progress
 from epirisk.calibration import Calibrated
 from epirisk.forecasting._ensemble import (
@@ -19,8 +20,10 @@ from epirisk.forecasting._ensemble import (
     in_groups,
     stream_people,
 )
+from epirisk.forecasting._submission import round_after, submission_table
+from epirisk.forecasting._tasks import read_tasks
 from epirisk.inference import Fitted, reporting_of
-from epirisk.observation import by_stream
+from epirisk.observation import WEEK, by_stream
 from epirisk.simulation import intervene, take_memory
 
 QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
@@ -60,8 +63,29 @@ class Futures:
         parts = [dict(_quantiles(one)) for one in np.moveaxis(self.streams, 2, 0)]
         return by_stream(parts, self.days, self.fitted.problem.panel.names)
 
-    def hub_table(self, location: str) -> pd.DataFrame:
+    def by_week(self, values: NDArray[Any], first: int = 0) -> "tuple[Floats, pd.Index[Any]]":
+        """Add [sample, day, ...] values up in whole weeks from a day, and name their last days."""
+        weeks = (values.shape[1] - first) // WEEK
+        if weeks < 1:
+            raise AbsentError("a forecast by week needs a whole week of days or more")
+        whole = values[:, first : first + weeks * WEEK].reshape(
+            len(values), weeks, WEEK, *values.shape[2:]
+        )
+        return whole.sum(axis=2) * 1.0, self.days[first + WEEK - 1 :: WEEK]
+
+    def _require_flow(self) -> None:
+        if self.streams is not None and not self.fitted.problem.streams[0].flows:
+            raise AbsentError("weekly totals and hubs' tables need a flow as the first stream")
+
+    def table_by_week(self) -> pd.DataFrame:
+        self._require_flow()
+        totals, ends = self.by_week(self.cases.sum(axis=2))
+        return _quantiles(totals).set_axis(ends)
+
+    def _areas(self, location: str) -> dict[str, NDArray[Any]]:
+        """Return the [sample, day] cases of the whole, under this name, and of each fitted region."""
         problem = self.fitted.problem
+        self._require_flow()
         if problem.timeline.first_date is None:
             raise InputError("the hubs' layout needs a fit to dated cases")
         areas = {str(location): self.cases.sum(axis=2)}
@@ -71,15 +95,46 @@ class Futures:
             areas |= dict(
                 zip(problem.structure.regions, self.cases.transpose(2, 0, 1), strict=True)
             )
-        horizons = range(1, len(self.days) + 1)
+        return areas
+
+    def submission(self, location: str, tasks: StrPath, target: str | None) -> pd.DataFrame:
+        """The days that the fit has of the hub's first week count as they were observed."""
+        areas, last = self._areas(location), self.days[0] - pd.Timedelta(days=1)
+        chosen = round_after(read_tasks(tasks, target), last, None)
+        begun = -(min(chosen.ends.values()) - last).days % WEEK
+        cases = np.stack(list(areas.values()), axis=2)
+        totals, ends = self.by_week(cases, (WEEK - begun) % WEEK)
+        weeks = dict(zip(ends, totals.swapaxes(0, 1), strict=True))
+        if begun:
+            weeks[ends[0] - pd.Timedelta(days=WEEK)] = cases[:, : WEEK - begun].sum(
+                axis=1
+            ) + self._so_far(begun)
+        return submission_table(chosen, weeks, list(areas), last, False, None)
+
+    def _so_far(self, days: int) -> Floats:
+        """Return each area's cases on the fit's last days, completed, or as fitted where missing."""
+        source = self.fitted
+        if isinstance(source, Calibrated):
+            table = source.table().iloc[-days:]
+            return np.array([table["observed"].fillna(table["fitted"]).sum()])
+        rates = source.problem.reports.rates
+        series = np.where(np.isnan(rates), source.by_series("fitted"), rates)[-days:].sum(axis=0)
+        return np.append(series.sum(), series) if source.problem.regional else series
+
+    def hub_table(self, location: str, weekly: bool = False) -> pd.DataFrame:
+        problem, areas, days = self.fitted.problem, self._areas(location), self.days
+        if weekly:
+            days = self.by_week(self.cases)[1]
+            areas = {name: self.by_week(cases)[0] for name, cases in areas.items()}
+        horizons = range(1, len(days) + 1)
         rows = pd.MultiIndex.from_product([list(areas), horizons, HUB_LEVELS])
         values = [np.quantile(cases, HUB_LEVELS, axis=0).T for cases in areas.values()]
         return pd.DataFrame(
             {
                 "reference_date": problem.timeline.index(problem.days - 1, 1)[0],
-                "target": "day inc case",
+                "target": "wk inc case" if weekly else "day inc case",
                 "horizon": rows.get_level_values(1),
-                "target_end_date": self.days[rows.codes[1]],
+                "target_end_date": days[rows.codes[1]],
                 "location": rows.get_level_values(0),
                 "output_type": "quantile",
                 "output_type_id": rows.get_level_values(2),

@@ -7,9 +7,10 @@ from epirisk._checks import Floats, Indices
 from epirisk._keys import Use
 from epirisk._workers import Progress, run_all
 from epirisk.calibration import Branch, Calibrated
-from epirisk.forecasting._ensemble import MAX_HORIZON, MAX_SAMPLES
+from epirisk.forecasting._ensemble import MAX_HORIZON
 from epirisk.forecasting._forecast import Futures
 from epirisk.forecasting._scenario import CAVEAT, Comparison, scenario_days
+from epirisk.forecasting._transmission import MAX_SAMPLES
 from epirisk.interventions import Intervention, listed
 from epirisk.simulation import anchored
 

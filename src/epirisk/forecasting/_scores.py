@@ -20,16 +20,32 @@ def covers(quantiles: Floats, observed: float) -> bool:
     return bool(lower <= observed <= upper)
 
 
-def last_week_repeats(past: Floats, horizon: int) -> Floats:
+def last_week_repeats(past: Floats, horizon: int, week: int = WEEK) -> Floats:
     """Return quantiles: the latest count on the same weekday, plus that rule's past errors.
 
-    The errors are taken with both signs, so the median is the repeated count itself.
+    The errors are taken with both signs, so the median is the repeated count itself. For counts
+    that are a week apart, ``week`` is 1.
     """
-    back = -(-horizon // WEEK) * WEEK
+    back = -(-horizon // week) * week
     errors = past[back:] - past[:-back]
     errors = errors[~np.isnan(errors)]
-    same_weekday = past[: len(past) + horizon - back][::-WEEK]
+    same_weekday = past[: len(past) + horizon - back][::-week]
     known = same_weekday[~np.isnan(same_weekday)]
     if not len(errors) or not len(known):
         return np.full(len(LEVELS), np.nan)
     return np.asarray(np.maximum(known[0] + np.quantile([errors, -errors], LEVELS), 0))
+
+
+def scored(samples: Floats, baseline: Floats, observed: float) -> dict[str, float]:
+    """Return the columns of a backtest's row, given samples and the baseline's quantiles."""
+    ours = np.quantile(samples, LEVELS)
+    low, median, high = np.interp([0.05, 0.5, 0.95], LEVELS, ours)
+    return {
+        "observed": observed,
+        "q05": low,
+        "median": median,
+        "q95": high,
+        "score": interval_score(ours, observed),
+        "covered": covers(ours, observed),
+        "baseline_score": interval_score(baseline, observed),
+    }

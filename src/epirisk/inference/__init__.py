@@ -19,6 +19,7 @@ from epirisk.inference._random_walk import step_correlation, stepped
 from epirisk.inference._renewal import DRAWS
 from epirisk.inference._replay import NO_REPLAY, bring_in, join_traces, replay
 from epirisk.inference._resampling import effective_size, normalised, resample
+from epirisk.inference._response import infected, mean_day
 from epirisk.inference._seeding import reporting_of
 from epirisk.inference._settings import Settings
 from epirisk.inference._topology import rank_topologies

@@ -4,8 +4,10 @@ from epirisk.observation._cases import first_date, imported_cases, read_cases
 from epirisk.observation._completeness import (
     Completeness,
     final_counts,
+    is_releases,
     own_releases,
     read_completeness,
+    released_by,
 )
 from epirisk.observation._expected import Expected, by_stream
 from epirisk.observation._gauge import Gauge, Panel
@@ -13,6 +15,7 @@ from epirisk.observation._likelihood import Likelihood, weekday_effects
 from epirisk.observation._noise import Noise, running_sum
 from epirisk.observation._reporting import Reporting, checked_delay
 from epirisk.observation._reports import LONGEST_SPAN, Reports, first_span
+from epirisk.observation._revisions import RELEASES, revisions
 from epirisk.observation._screening import screen
 from epirisk.observation._stream import Observed, Stream, has_streams, lined_up
 from epirisk.observation._timeline import WEEK, Timeline, week_sums

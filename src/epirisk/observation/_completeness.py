@@ -102,6 +102,11 @@ def own_releases(cases: object) -> pd.DataFrame | None:
     return cases if several and isinstance(cases, pd.DataFrame) else None
 
 
+def released_by(table: pd.DataFrame, date: pd.Timestamp) -> pd.DataFrame:
+    """Return the rows of releases that were to be had on a date."""
+    return table[(_dates(table, "as_of") <= date) & (_dates(table, "date") <= date)]
+
+
 def releases_of(table: pd.DataFrame) -> pd.DataFrame:
     """Return a long table as [release, date] counts. A row stands until it is revised."""
     values = table.drop(columns=["date", "as_of"]).select_dtypes("number")

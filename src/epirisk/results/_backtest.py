@@ -8,10 +8,12 @@ from typing import Any
 
 import pandas as pd
 
+from epirisk import _checks
 from epirisk._errors import warn
 from epirisk._workers import Progress
 from epirisk.forecasting import Sampling, roll_forecasts
 from epirisk.inference import pose
+from epirisk.observation import own_releases
 from epirisk.populations import AnyPopulation
 from epirisk.results._fitting import fit_options
 
@@ -53,6 +55,7 @@ def backtest(
     *,
     origins: object,
     horizons: int | Iterable[int] = (7, 14),
+    weekly: bool = False,
     samples: int = 500,
     damping: bool = True,
     executor: Executor | None = None,
@@ -63,10 +66,12 @@ def backtest(
     """Forecast from each origin using no later data, and score the forecasts.
 
     Args:
-        cases: As in :func:`fit`.
+        cases: As in :func:`fit`. From a table of releases, each forecast sees the counts and their
+            completeness as they then stood, and is scored against the latest.
         population: As in :func:`fit`.
         origins: The last date, or day number, that each forecast may see.
         horizons: The days ahead on which the counts that are forecast end.
+        weekly: Whether to score the total of the 7 days that end then, and not one count.
         samples: The simulated futures of each forecast.
         damping: As in :meth:`Fit.forecast`.
         executor: Any ``concurrent.futures`` executor. Results equal the local ones exactly.
@@ -81,7 +86,16 @@ def backtest(
     sampling = Sampling.checked(whole, None, samples, None, damping, None, threads)
     commuting = options.get("commuting")
     table, doubts = roll_forecasts(
-        whole, commuting, origins, horizons, sampling, threads, executor, progress
+        whole,
+        commuting,
+        own_releases(cases),
+        origins,
+        horizons,
+        _checks.flag("weekly", weekly),
+        sampling,
+        threads,
+        executor,
+        progress,
     )
     for doubt in (*notes, *doubts):
         warn(doubt)

@@ -34,6 +34,9 @@ def command(
     first_origin: Annotated[str, option("DATE", "The last day that the first forecast sees.")],
     origins: Annotated[int, option("N", "How many forecasts to make, a week apart.")],
     horizons: Annotated[str, typer.Option(metavar="N,N", help="The days ahead.")] = "7,14",
+    score_weeks: Annotated[
+        bool, typer.Option("--score-weeks", help="Score totals of 7 days.")
+    ] = False,
     samples: Samples = 500,
     scheduler: Scheduler = None,
     out: Annotated[Path | None, option("DIR", "Write backtest.csv here.")] = None,
@@ -56,9 +59,17 @@ def command(
         )
     keywords["origins"] = pd.date_range(first, periods=count, freq="7D")
     keywords["horizons"] = number_list("--horizons", horizons)
+    if options.completeness == "releases" and isinstance(cases, pd.Series):
+        cases = keywords.pop("completeness")  # Each forecast then sees its own release.
     with executor_at(scheduler) as executor, progress_bar("Forecasting") as progress:
         test = er.backtest(
-            cases, city, samples=samples, executor=executor, progress=progress, **keywords
+            cases,
+            city,
+            weekly=score_weeks,
+            samples=samples,
+            executor=executor,
+            progress=progress,
+            **keywords,
         )
     scores = test.summary.reset_index().to_dict("records")
     rows = [[form.format_map(row) for form in _COLUMNS.values()] for row in scores]

@@ -1,0 +1,8 @@
+"""Learns how growth persists from the weekly counts of one or many places, and draws their futures.
+
+Every forecast that does not hold beta still comes from here: those for hubs, of fits and of
+scenarios.
+"""
+
+from epirisk.growth._history import LEAST_WEEKS, History, from_days
+from epirisk.growth._paths import LEARNT_WEEKS, Paths, draw_paths, settling

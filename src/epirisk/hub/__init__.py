@@ -1,0 +1,8 @@
+"""Weekly forecasts of many locations at once, for forecast hubs."""
+
+from epirisk.hub._backtest import backtest
+from epirisk.hub._forecast import Outlook, files_of, forecast
+from epirisk.hub._releases import last_date
+
+# What users are promised. The other names are for the rest of the package.
+__all__ = ["Outlook", "backtest", "forecast"]

@@ -1,0 +1,158 @@
+"""What was known of each location, cleaned and by week."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epirisk._checks import Counts, Floats
+from epirisk._errors import InputError
+from epirisk.data import listing, surely_cumulative
+from epirisk.growth import LEAST_WEEKS, History, from_days
+from epirisk.hub._releases import latest
+from epirisk.observation import RELEASES, WEEK, Completeness, revisions, screen
+
+_REVISED = 3  # The last weeks.
+_STALE = 4  # A location needs a count in so many last weeks.
+_BUSY = 25  # Cases a week, among which a 0 is a week that was not reported.
+
+
+class Known(NamedTuple):
+    observed: pd.DataFrame  # By each week's last day, a column for each location that is forecast.
+    history: History  # Of those but the total.
+    total: str | None  # The location that is the sum of the others.
+    beyond: float  # How many times the sum of those forecast it is.
+    notes: list[str]
+
+
+def period_of(dates: "pd.Index[pd.Timestamp]") -> int:
+    """Return the days from one date to the next: 1 or 7."""
+    gaps = np.diff(dates.to_numpy("M8[D]").astype(np.int64))
+    if not len(gaps) or not (gaps % WEEK).any():
+        return WEEK
+    if np.median(gaps) > 1:
+        raise InputError(
+            "the dates in releases must be days, or the last days of weeks that all end on the "
+            f"same weekday, but they are typically {np.median(gaps):g} days apart on different "
+            "weekdays"
+        )
+    return 1
+
+
+def _spans(daily: Floats) -> Counts:
+    """In a table of days, a count that stands a week from its neighbours is a week's total."""
+    spans = np.ones(daily.shape, np.int64)
+    for place, counts in enumerate(daily.T):
+        days = np.flatnonzero(~np.isnan(counts))
+        before, after = (
+            np.diff(days, prepend=days[:1] - WEEK),
+            np.diff(days, append=days[-1:] + WEEK),
+        )
+        spans[
+            days[(before >= WEEK) & (after >= WEEK) & ((before == WEEK) | (after == WEEK))], place
+        ] = WEEK
+    return spans
+
+
+def weekly_totals(table: pd.DataFrame, period: int, last: pd.Timestamp) -> pd.DataFrame:
+    """Return the totals of whole weeks, one of which ends on ``last``."""
+    if period == 1:
+        table = table.asfreq("D")
+        weekly = _spans(table.to_numpy()) == WEEK
+        table = table.rolling(WEEK).sum().where(~weekly, table)
+    return table[(table.index - last).days % WEEK == 0].asfreq("7D")
+
+
+def _revisions(rows: pd.DataFrame, table: pd.DataFrame, period: int) -> tuple[Floats, Floats]:
+    """Return the factor by which each of a table's counts will change, and the doubt in that."""
+    means, variances = np.zeros((2, *table.shape))
+    # The last release of each week, so that a count has time to settle over a few of them.
+    as_of = rows["as_of"].drop_duplicates()
+    dates = (
+        as_of.groupby((as_of - as_of.max()).dt.days.add(WEEK - 1) // WEEK).max().iloc[-RELEASES:]
+    )
+    if len(dates) > 2:
+        known = [
+            latest(rows[rows["as_of"] <= date]).reindex_like(table).to_numpy() for date in dates
+        ]
+        ages = min(_REVISED * WEEK // period, len(table))
+        means[::-1][:ages], variances[::-1][:ages] = revisions(
+            np.where(np.array(known) < 0, np.nan, known), ages
+        )
+    return np.exp(means), variances
+
+
+def _history(counts: Floats, doubts: Floats, people: Floats, period: int) -> History:
+    counts = np.where(counts < 0, np.nan, counts)
+    if period == WEEK:
+        around = pd.DataFrame(counts).rolling(5, center=True, min_periods=2).median().to_numpy()
+        before = np.vstack([0 * counts[:1], counts[:-1]])
+        return History(
+            np.where((counts == 0) & (np.fmax(around, before / 4) >= _BUSY), np.nan, counts),
+            people,
+            doubts,
+        )
+    # Whole weeks, the first of which may begin before the first count.
+    lead = (-len(counts) % WEEK + WEEK, 0), (0, 0)
+    counts, doubts = np.pad(counts, lead, constant_values=np.nan), np.pad(doubts, lead)
+    reports = screen(counts, _spans(counts), Completeness(), True, str)[0]
+    history = from_days(reports.by_day(reports.cleaned)[WEEK:], people)
+    unsure = np.sqrt(doubts[WEEK:]).reshape(-1, WEEK, len(people)).mean(axis=1) ** 2
+    return replace(history, doubts=history.doubts + unsure)
+
+
+def _total(weeks: pd.DataFrame, people: "pd.Series[float]") -> str | None:
+    """Return the location that has both the counts and the people of all the others together."""
+    if len(weeks.columns) < 3:
+        return None
+    largest = str(weeks.sum().idxmax())
+    own, rest = weeks[largest].dropna(), weeks.drop(columns=largest).sum(axis=1)
+    apart = (own - rest[own.index]).abs().sum() > 0.03 * own.sum()
+    return None if apart or people[largest] < 0.8 * people.drop(largest).sum() else largest
+
+
+def known_from(rows: pd.DataFrame, people: "pd.Series[float]") -> Known:
+    table = latest(rows).reindex(columns=people.index).dropna(how="all")
+    if table.empty:
+        raise InputError("releases has no count")
+    period = period_of(table.index)
+    table = table.asfreq(f"{period}D")
+    factors, doubts = _revisions(rows, table, period)
+    counts, sizes = table.to_numpy() * factors, people.fillna(np.inf).to_numpy()
+    whole = _history(counts, doubts, sizes, period)
+    ends = pd.date_range(end=table.index[-1], periods=len(whole.counts), freq="7D", name="date")
+    weeks = pd.DataFrame(whole.counts, ends, table.columns)
+    faults = {
+        "no population": people.isna(),
+        f"counts for under {LEAST_WEEKS} weeks": weeks.count() < LEAST_WEEKS,
+        f"no count in the last {_STALE} weeks": weeks.iloc[-_STALE:].count() == 0,
+        "more cases than people": weeks.max() > people,
+        "counts that hardly ever fall, as running totals do": table.apply(
+            lambda one: surely_cumulative(one.to_numpy())
+        ),
+    }
+    notes, usable, total = [], pd.Series(True, table.columns), _total(weeks, people)
+    for fault, flags in faults.items():
+        if (flags := flags & usable).any():
+            notes.append(f"Left out, for having {fault}: {listing(flags.index[flags], 60)}.")
+        usable &= ~flags
+    total = total if total and usable[total] and usable.sum() > 1 else None
+    parts = (usable & (usable.index != total)).to_numpy()
+    if not parts.any():
+        raise InputError(f"no location can be forecast. {' '.join(notes)}")
+    first = int(np.isnan(whole.counts[:, parts]).all(axis=1).argmin())
+    history = History(
+        whole.counts[first:, parts],
+        sizes[parts],
+        whole.doubts[first:, parts],
+        None if whole.last_days is None else whole.last_days[first:, parts],
+    )
+    beyond = 1.0
+    if total and not usable.all():
+        recent = weeks.iloc[-2 * _STALE :]
+        beyond = max(recent[total].mean() / (recent.loc[:, parts].mean().sum() or 1), 1)
+    observed = weekly_totals(table, period, ends[-1]).loc[:, usable]
+    return Known(
+        observed.rename_axis(index="date", columns="location"), history, total, float(beyond), notes
+    )

@@ -1,0 +1,111 @@
+"""A hub's long table of counts, and its populations, checked."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epirisk import _checks
+from epirisk._errors import InputError
+from epirisk.data import as_frame, listing
+from epirisk.forecasting import matched
+
+_NAMES = {
+    "date": ("date", "target_end_date"),
+    "location": ("location",),
+    "value": ("value", "observation"),
+}
+MAX_LOCATIONS, MAX_DAYS = 5000, 20_000
+
+
+def _labels(values: Any) -> "pd.Index[str]":
+    """A code that a table holds as 1.0 is 1."""
+    index = pd.Index(values)
+    whole = index.dtype.kind == "f" and not (index % 1).any()
+    return (index.astype("int64") if whole else index).astype(str)
+
+
+def _dates(table: pd.DataFrame, name: str) -> "pd.Series[pd.Timestamp]":
+    try:
+        if table[name].dtype.kind in "iuf":
+            raise TypeError
+        dates = pd.to_datetime(table[name], format="ISO8601").dt.tz_localize(None).dt.normalize()
+    except (TypeError, ValueError):
+        raise InputError(f"the column {name!r} must hold dates such as 2024-01-06") from None
+    if dates.hasnans:
+        raise InputError(f"the column {name!r} has a row with no date")
+    return dates.astype("M8[s]")
+
+
+def read_releases(given: object) -> pd.DataFrame:
+    """Return the columns as_of, date, location and value, with the oldest release first."""
+    table = as_frame(given)
+    if not isinstance(table, pd.DataFrame) or table.empty or table.columns.has_duplicates:
+        raise InputError(
+            "releases must be a table with the columns date, location and value, and some rows"
+        )
+    table = table.reset_index(drop=not any(table.index.names))
+    found = {
+        own: next((name for name in names if name in table), "") for own, names in _NAMES.items()
+    }
+    for own, name in found.items():
+        if not name:
+            raise InputError(f"releases has no column {own!r}, only {listing(table.columns)}")
+    if table["location"].hasnans:
+        raise InputError(
+            "releases has a row with no location; if its code is NA, read that column as text"
+        )
+    values = pd.to_numeric(table[found["value"]], errors="coerce").astype(float)
+    if (wrong := (values.isna() & table[found["value"]].notna()) | np.isinf(values)).any():
+        raise InputError(
+            "each value in releases must be a count, not "
+            f"{_checks.brief(table[found['value']][wrong].iloc[0])}"
+        )
+    dates = _dates(table, found["date"])
+    as_of = _dates(table, "as_of") if "as_of" in table else dates.max()
+    rows = pd.DataFrame(
+        {"as_of": as_of, "date": dates, "location": _labels(table["location"]), "value": values}
+    )
+    if (again := rows.duplicated(["as_of", "date", "location"])).any():
+        _, date, location, _ = rows[again].iloc[0]
+        raise InputError(
+            f"releases has {location!r} on {date:%Y-%m-%d} more than once; keep the rows of one "
+            "target and one group, or say when each was released in a column as_of"
+        )
+    _checks.integer("the number of locations", rows["location"].nunique(), 1, MAX_LOCATIONS)
+    _checks.integer("the number of days in releases", (dates.max() - dates.min()).days, 0, MAX_DAYS)
+    if not (positive := values[values > 0]).size:
+        raise InputError("no value in releases is above 0")
+    if (positive % 1 > 0).mean() > 0.8 and positive.median() < 20:
+        raise InputError("the values in releases look like rates or shares; give counts of people")
+    return rows.sort_values("as_of", kind="stable")
+
+
+def last_date(releases: object) -> pd.Timestamp:
+    return pd.Timestamp(read_releases(releases).dropna()["date"].max())
+
+
+def latest(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the last value of each date and location."""
+    last = rows.drop_duplicates(["date", "location"], keep="last")
+    return last.pivot(index="date", columns="location", values="value")
+
+
+def read_populations(given: object, locations: list[str]) -> "pd.Series[float]":
+    """Return each location's people; NaN where they are not given."""
+    if isinstance(given, pd.DataFrame) and "population" in given:
+        given = (given.set_index("location") if "location" in given else given)["population"]
+    if not isinstance(given, pd.Series | Mapping):
+        raise InputError("populations must be a Series of people by location")
+    people = pd.Series(given).dropna()
+    people = pd.Series(
+        _checks.floats("populations", people.to_numpy(), 1, 1e11), _labels(people.index)
+    )
+    names = matched(locations, list(_checks.labels("the locations of populations", people.index)))
+    if not any(names):
+        raise InputError(
+            f"populations has none of the locations {listing(locations)}, only "
+            f"{listing(people.index)}"
+        )
+    return pd.Series([np.nan if name is None else people[name] for name in names], locations)
