@@ -117,7 +117,7 @@ def speed(folder):
     if find_spec("epiworldpy"):
         import networks
 
-        theirs = networks.measure("epiworldpy", "large")["seconds"]
+        theirs = networks.compare("large", ["epirisk", "epiworldpy"])["epiworldpy"]["seconds"]
         print(f"That is {seconds / theirs:.2f} of epiworldpy's large outbreak, {theirs:.1f} s")
 
 

@@ -124,3 +124,58 @@ def test_a_backtest_is_fresh_forecasts_that_see_no_later_data():
     assert rows["observed"].tolist() == cases.iloc[[44, 51]].tolist()
     with pytest.raises(er.InputError, match="each origin must be between 2031-03-09 and"):
         er.backtest(cases, TOWN, origins=["2031-03-04"])
+
+
+def waves(days):
+    day = np.arange(days)
+    counts = np.random.default_rng(0).poisson(300 * np.exp(1.5 * np.sin(day / 20)))
+    return pd.Series(counts, pd.date_range("2031-01-05", periods=days))
+
+
+def test_a_fit_forecasts_as_the_hub_does_and_stays_plausible_for_a_year():
+    cases, people = waves(252), er.Mixing(10**8)
+    fit = quiet_fit(cases, people, steps_per_day=2)
+    forecast = fit.forecast(365, samples=200)
+    weeks = forecast.samples.iloc[:28].to_numpy().reshape(4, 7, -1).sum(axis=1)
+    rows = pd.DataFrame({"date": cases.index, "location": "all", "value": cases.to_numpy()})
+    hub = er.hub.forecast(rows, {"all": 10**8}, rng=0).table
+    # The quantiles of 200 samples are within 0.14 of their levels, by four standard errors.
+    for level, (low, high) in {0.25: (0.1, 0.4), 0.5: (0.35, 0.65), 0.75: (0.6, 0.9)}.items():
+        assert (
+            pd.Series(np.quantile(weeks, level, axis=1), hub.index)
+            .between(hub[low], hub[high])
+            .all()
+        )
+    assert forecast.table["q975"].max() < 15 * cases.max()
+    short = quiet_fit(cases[:21], people, steps_per_day=2).forecast(365, samples=200)
+    assert short.table["q975"].iloc[-1] < 300 * cases[:21].max()
+
+
+def test_an_outbreak_that_has_run_out_of_people_is_not_revived():
+    model, people = er.models.seir(sigma=0.3, gamma=0.2), er.Mixing(10**6)
+    cases = er.simulate(model, people, r0=2.5, days=140, initial={"E": 50}, rng=0).flows.loc[0][
+        "E->I"
+    ]
+    forecast = quiet_fit(cases[:112], people, model=model).forecast(28, samples=100)
+    last = forecast.samples.iloc[-7:].sum()
+    assert last.median() == pytest.approx(cases[-7:].sum(), rel=0.35)
+
+
+def test_a_weekly_backtest_of_releases_sees_each_as_it_stood():
+    cases, people = waves(56), er.Mixing(10**7)
+    parts = [
+        pd.DataFrame({"value": cases[:day] * np.r_[np.ones(day - 2), 0.8, 0.4]})
+        .round()
+        .assign(as_of=cases.index[day - 1])
+        for day in range(21, 57, 7)
+    ]
+    releases = pd.concat(parts).rename_axis("date").reset_index()
+    origin, options = cases.index[41], {"steps_per_day": 2, "rng": 0}
+    test = er.backtest(
+        releases, people, origins=origin, horizons=7, weekly=True, samples=50, **options
+    )
+    then = quiet_fit(releases[releases["as_of"] <= origin], people, **options).forecast(
+        7, samples=50
+    )
+    assert test.table["observed"].tolist() == [cases[42:49].sum()]
+    assert test.table["median"].item() == then.samples[:7].sum().median()

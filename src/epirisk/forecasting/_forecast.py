@@ -83,7 +83,7 @@ class Futures:
         return _quantiles(totals).set_axis(ends)
 
     def _areas(self, location: str) -> dict[str, NDArray[Any]]:
-        """Return the [sample, day] cases of the whole, under this name, and of each fitted region."""
+        """Return the [sample, day] cases of the whole, under this name, and of each region."""
         problem = self.fitted.problem
         self._require_flow()
         if problem.timeline.first_date is None:
@@ -112,7 +112,7 @@ class Futures:
         return submission_table(chosen, weeks, list(areas), last, False, None)
 
     def _so_far(self, days: int) -> Floats:
-        """Return each area's cases on the fit's last days, completed, or as fitted where missing."""
+        """Return each area's completed cases on the fit's last days, as fitted where missing."""
         source = self.fitted
         if isinstance(source, Calibrated):
             table = source.table().iloc[-days:]

@@ -110,7 +110,7 @@ def submission_table(
     samples: bool,
     task_ids: Mapping[str, Any] | None,
 ) -> pd.DataFrame:
-    """``weeks`` is [sample, location] counts by each week's last day, and ``last`` that of the data."""
+    """``weeks`` is [sample, location] counts by each week's last day, and ``last`` the data's."""
     task = chosen.task
     place, horizon = task.column("location", "location"), "horizon"
     names = matched(locations, list(map(str, allowed(task.ids[place]))))

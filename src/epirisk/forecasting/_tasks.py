@@ -90,7 +90,7 @@ def _tasks(config: dict[str, Any]) -> Iterator[Task]:
 
 
 def read_tasks(path: StrPath, target: str | None) -> list[Task]:
-    """Return a target's task in each round; by default, that of the only target of weekly counts."""
+    """Return a target's task in each round; by default, the only one of weekly counts."""
     file = as_path("tasks", path)
     try:
         with file.open("rb") as opened:

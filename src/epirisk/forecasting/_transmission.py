@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epirisk import _checks, _keys, _resources
-from epirisk._checks import Floats
+from epirisk._checks import Floats, Mask
 from epirisk._keys import Use
 from epirisk.growth import LEARNT_WEEKS, draw_paths, from_days, settling
 from epirisk.inference import Fitted, Problem, infected, mean_day, step_correlation, stepped
@@ -18,6 +18,9 @@ from epirisk.observation import WEEK
 MAX_SAMPLES = 1_000_000
 _STEPS, _DAMPING, _LEARNING, _SETTLING = 2, 4, 5, 6  # What random numbers are for.
 _WEEKS_TO_LEARN = 4, 12  # With these, no future is learnt; and with these, all are.
+# With these shares of people infected in so many last days, no future keeps its beta; and all do.
+_SPENT, _RECENT = (0.2, 0.6), 180
+_STOPPED = 0.2  # Transmission does not come back from a reproduction number below this.
 _JOINING = 3  # Days.
 _LONGEST, _LARGEST_R = 100, 20  # The first is the days of a generation that count.
 
@@ -67,12 +70,18 @@ class Sampling(NamedTuple):
             + ", and each run loses a random share of its growth or decline" * self.damping
             + "."
         ]
-        if share := _learnt_share(problem, self):
-            learnt = "follows what the counts so far show of how growth persists."
+        spent, learnt = _shares(fitted, self)
+        if share := learnt * (1 - spent):
+            how = "follows what the counts so far show of how growth persists."
             lines = (
-                [f"After the fit, transmission {learnt}"]
+                [f"After the fit, transmission {how}"]
                 if share == 1
-                else [*lines, f"But in {share:.0%} of runs, it {learnt}"]
+                else [*lines, f"But in {share:.0%} of runs, it {how}"]
+            )
+        if spent:
+            lines.append(
+                f"The susceptible are running out, so {spent:.0%} of runs take the walk without "
+                "that loss."
             )
         if self.commuting is not None:
             constant = np.ndim(self.commuting) == 0  # type: ignore[arg-type]
@@ -116,14 +125,22 @@ class _Growth:
         return np.asarray(np.interp(log_r, self._log_r, self._rates))
 
 
-def _learnt_share(problem: Problem, sampling: Sampling) -> float:
-    counted = not problem.streams or bool(problem.streams[0].flows)
-    if (
-        not (sampling.learning and counted and problem.reports.usual_span <= WEEK)
-        or problem.settings.comparison == "paper"
-    ):
-        return 0.0
-    return float(np.interp(problem.days // WEEK, _WEEKS_TO_LEARN, [0, 1]))
+def _shares(fitted: Fitted, sampling: Sampling) -> tuple[float, float]:
+    """Return the share of runs whose course is left to the model, and of the rest that is learnt.
+
+    Once many have been infected, growth follows from who is left and not from its own past.
+    """
+    problem = fitted.problem
+    if not sampling.learning or problem.settings.comparison == "paper":
+        return 0.0, 0.0
+    infected_so_far = fitted.by_series("infections")[-_RECENT:].sum()
+    spent = float(
+        np.interp(infected_so_far * problem.scale / problem.structure.size, _SPENT, [0, 1])
+    )
+    counted = (
+        not problem.streams or bool(problem.streams[0].flows)
+    ) and problem.reports.usual_span <= WEEK
+    return spent, counted * float(np.interp(problem.days // WEEK, _WEEKS_TO_LEARN, [0, 1]))
 
 
 def _rng(sampling: Sampling, use: int) -> np.random.Generator:
@@ -205,19 +222,29 @@ def _settled(fitted: Fitted, path: Floats, days: int, sampling: Sampling) -> Flo
         np.concatenate([0 * changes[:, :1], changes], axis=1), np.arange(days - known + 1.0)
     )
     later = steady * np.exp(growth.log_r(np.diff(course, axis=1)))
-    return np.concatenate([path, np.where(np.isnan(later), last[:, None], later)], axis=1)
+    going = (last > _STOPPED * steady)[:, None]
+    return np.concatenate([path, np.where(going, later, last[:, None])], axis=1)
+
+
+def _some(runs: int, share: float) -> Mask:
+    """Spread a share evenly among the runs, whatever their number."""
+    return np.diff(np.floor(np.arange(runs + 1) * share)) > 0
 
 
 def future_beta(fitted: Fitted, last: Floats, days: int, sampling: Sampling) -> Floats:
     """Return [run, day, series] beta, given its [run, series] value on the fit's last day."""
-    walked = min(days, LEARNT_WEEKS * WEEK) if sampling.learning else days
-    path, steady = _walk(fitted, last, walked, sampling), _steady_beta(fitted)
+    if not sampling.learning or not days:
+        return _walk(fitted, last, days, sampling)
+    walked, steady = min(days, LEARNT_WEEKS * WEEK), _steady_beta(fitted)
+    path = _walk(fitted, last, walked, sampling)
     if walked < days:
         path = _settled(fitted, path, days, sampling)
-    # Spread evenly among the runs, whatever their number.
-    share = _learnt_share(fitted.problem, sampling)
-    chosen = np.flatnonzero(np.diff(np.floor(np.arange(len(last) + 1) * share)))
-    if days and len(chosen):
-        learnt = steady * _learnt(fitted, len(chosen), days, sampling)
-        path[chosen] = np.where(np.isnan(learnt), path[chosen], learnt)
+    spent, learnt = _shares(fitted, sampling)
+    kept = _some(len(last), spent)
+    if kept.any():
+        undamped = _walk(fitted, last, walked, sampling._replace(damping=False))
+        path[kept] = undamped[kept][:, np.arange(days).clip(max=walked - 1)]
+    if len(chosen := np.flatnonzero(~kept)[_some(int((~kept).sum()), learnt)]):
+        beta = steady * _learnt(fitted, len(chosen), days, sampling)
+        path[chosen] = np.where(np.isnan(beta), path[chosen], beta)
     return np.minimum(path, fitted.problem.settings.max_beta)

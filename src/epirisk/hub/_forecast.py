@@ -85,7 +85,7 @@ class Outlook:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Which locations were left out, and why."""
+        """Which locations were left out and why, and doubts about the counts."""
         return tuple(self._known.notes)
 
     @property
@@ -119,7 +119,7 @@ class Outlook:
 
     @cached_property
     def samples(self) -> pd.DataFrame:
-        """By (location, horizon), a column for each joint future. A total is the sum of its parts."""
+        """By (location, horizon), a column for each joint future. A total adds up its parts."""
         return self._by_location(self._counts[:, 1:], None)
 
     def _submitted(
@@ -197,7 +197,7 @@ class Outlook:
         write_files(folder, self._files(tasks, name, format, options))
 
     def plot(self, locations: Any = None, *, ax: "plots.Ax" = None) -> "plots.Figure":
-        """Draw the recent weeks and the forecast of some locations; by default of the 60 largest."""
+        """Draw the recent weeks and the forecast of some locations; by default the 60 largest."""
         known = self._known.observed
         if locations is None:
             locations = known.columns[

@@ -66,7 +66,7 @@ def weekly_totals(table: pd.DataFrame, period: int, last: pd.Timestamp) -> pd.Da
 
 def _revisions(rows: pd.DataFrame, table: pd.DataFrame, period: int) -> tuple[Floats, Floats]:
     """Return the factor by which each of a table's counts will change, and the doubt in that."""
-    means, variances = np.zeros((2, *table.shape))
+    factors, variances = np.ones(table.shape), np.zeros(table.shape)
     # The last release of each week, so that a count has time to settle over a few of them.
     as_of = rows["as_of"].drop_duplicates()
     dates = (
@@ -77,10 +77,10 @@ def _revisions(rows: pd.DataFrame, table: pd.DataFrame, period: int) -> tuple[Fl
             latest(rows[rows["as_of"] <= date]).reindex_like(table).to_numpy() for date in dates
         ]
         ages = min(_REVISED * WEEK // period, len(table))
-        means[::-1][:ages], variances[::-1][:ages] = revisions(
+        factors[::-1][:ages], variances[::-1][:ages] = revisions(
             np.where(np.array(known) < 0, np.nan, known), ages
         )
-    return np.exp(means), variances
+    return factors, variances
 
 
 def _history(counts: Floats, doubts: Floats, people: Floats, period: int) -> History:
@@ -128,15 +128,17 @@ def known_from(rows: pd.DataFrame, people: "pd.Series[float]") -> Known:
         f"counts for under {LEAST_WEEKS} weeks": weeks.count() < LEAST_WEEKS,
         f"no count in the last {_STALE} weeks": weeks.iloc[-_STALE:].count() == 0,
         "more cases than people": weeks.max() > people,
-        "counts that hardly ever fall, as running totals do": table.apply(
-            lambda one: surely_cumulative(one.to_numpy())
-        ),
     }
     notes, usable, total = [], pd.Series(True, table.columns), _total(weeks, people)
     for fault, flags in faults.items():
         if (flags := flags & usable).any():
             notes.append(f"Left out, for having {fault}: {listing(flags.index[flags], 60)}.")
         usable &= ~flags
+    if rising := [name for name, one in table.items() if surely_cumulative(one.to_numpy())]:
+        notes.append(
+            f"The counts of {listing(rising)} hardly ever fall, as if they were running totals. If "
+            "they are, give their differences."
+        )
     total = total if total and usable[total] and usable.sum() > 1 else None
     parts = (usable & (usable.index != total)).to_numpy()
     if not parts.any():

@@ -82,10 +82,6 @@ def read_releases(given: object) -> pd.DataFrame:
     return rows.sort_values("as_of", kind="stable")
 
 
-def last_date(releases: object) -> pd.Timestamp:
-    return pd.Timestamp(read_releases(releases).dropna()["date"].max())
-
-
 def latest(rows: pd.DataFrame) -> pd.DataFrame:
     """Return the last value of each date and location."""
     last = rows.drop_duplicates(["date", "location"], keep="last")

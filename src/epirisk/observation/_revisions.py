@@ -7,7 +7,8 @@ from epirisk._checks import Floats
 
 RELEASES = 16  # The latest, that are learnt from.
 _SETTLED = 4  # Releases after which a count is taken to be final.
-_PRIOR_RELEASES, _SMALL_COUNT = 2, 3
+_PRIOR_RELEASES = 2
+_FEW, _ODD = 30, 0.5  # A count of this many has half the weight; a log ratio beyond this has none.
 
 
 def _median(values: Floats) -> Floats:
@@ -15,14 +16,14 @@ def _median(values: Floats) -> Floats:
 
 
 def revisions(known: Floats, ages: int) -> tuple[Floats, Floats]:
-    """Return the [age, place] mean and variance of the change to come in a count's logarithm.
+    """Return the [age, place] factor by which a count will change, and its logarithm's variance.
 
-    ``known`` is [release, period, place], and a release's last period is 0 periods old. What all
-    places share is a mean of limited changes. A place departs from it by its own median, as far as
-    its releases and counts can show, so one great correction teaches nothing.
+    ``known`` is [release, period, place], and a release's last period is 0 periods old. A place's
+    share so far is the mean of its past ones, drawn towards that of all. Shares far from its median
+    are left out, so one great correction teaches nothing.
     """
     releases, periods, places = known.shape
-    means, variances = np.zeros((2, ages, places))
+    factors, variances = np.ones((ages, places)), np.zeros((ages, places))
     newest = np.where(np.isnan(known).all(axis=2), -1, np.arange(periods)).max(axis=1)
     first = np.arange(max(releases - 2, 0))
     for age in range(ages):
@@ -31,18 +32,18 @@ def revisions(known: Floats, ages: int) -> tuple[Floats, Floats]:
             known[some, newest[some] - age],
             known[np.minimum(some + _SETTLED, releases - 1), newest[some] - age],
         )
-        changes = np.log((final + _SMALL_COUNT) / (then + _SMALL_COUNT))
-        weights = np.where(np.isnan(changes), 0, final / (final + 10 * _SMALL_COUNT))
-        if not weights.any():
-            continue
-        middle = float(np.nanmedian(changes))
-        limited = np.nan_to_num(changes.clip(middle - 0.3, middle + 0.3))
-        common = (weights * limited).sum() / (weights.sum() + _PRIOR_RELEASES)
-        trust = weights.sum(axis=0) / (weights.sum(axis=0) + _PRIOR_RELEASES)
-        means[age] = common + trust * (_median(changes) - common) * ~np.isnan(changes).all(axis=0)
-        squares = np.nan_to_num(np.minimum((changes - means[age]) ** 2, 0.25))
-        counted = (~np.isnan(changes)).sum(axis=0)
-        variances[age] = (
-            squares.sum(axis=0) + 2 * _PRIOR_RELEASES * squares.sum() / counted.sum()
-        ) / (counted + 2 * _PRIOR_RELEASES)
-    return means, variances
+        shares = then / np.where(final > 0, final, np.nan)
+        odd = np.abs(
+            np.log(np.maximum(shares, 0.01) / np.maximum(_median(shares), 0.01))
+        ) > _ODD + 2 / np.sqrt(final + 1)
+        weights = np.where(np.isnan(shares) | odd, 0, final / (final + _FEW))
+        shares, each = np.nan_to_num(shares), weights.sum(axis=0)
+        common = ((weights * shares).sum() + _PRIOR_RELEASES) / (each.sum() + _PRIOR_RELEASES)
+        own = ((weights * shares).sum(axis=0) + _PRIOR_RELEASES * common) / (each + _PRIOR_RELEASES)
+        squares = (weights * np.minimum((shares / own - 1) ** 2, 0.25)).sum(axis=0)
+        usual = squares.sum() / (each.sum() + 1e-9)
+        factors[age], variances[age] = (
+            1 / np.maximum(own, 0.1),
+            (squares + _PRIOR_RELEASES * usual) / (each + _PRIOR_RELEASES),
+        )
+    return factors, variances

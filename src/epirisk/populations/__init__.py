@@ -5,6 +5,7 @@ from epirisk.populations._city import City, Region
 from epirisk.populations._fixed import FixedNetwork
 from epirisk.populations._labels import Labels, People, distinct
 from epirisk.populations._lattice import Cells, Lattice, mean_neighbours
+from epirisk.populations._location_file import read_locations
 from epirisk.populations._meetings import Meetings, Occasion
 from epirisk.populations._metropolis import Metropolis, city_variant
 from epirisk.populations._mixing import Mixing

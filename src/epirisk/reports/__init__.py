@@ -10,6 +10,7 @@ from epirisk.reports._figures import (
 )
 from epirisk.reports._folders import fit_files, forecast_files, posterior_files, scenario_files
 from epirisk.reports._page import report_page
+from epirisk.reports._rendering import rendered
 from epirisk.reports._summaries import (
     ending,
     fit_summary,

@@ -1,0 +1,35 @@
+"""What the command does before it forecasts: finds the round, and the counts that it may use."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from epirisk._errors import InputError
+from epirisk._files import StrPath
+from epirisk.forecasting import read_tasks, round_after
+from epirisk.hub._known import period_of
+from epirisk.hub._releases import read_releases
+from epirisk.observation import WEEK
+
+
+class Asked(NamedTuple):
+    releases: pd.DataFrame
+    weeks: int
+    reference_date: pd.Timestamp
+
+
+def fitted_to_round(
+    releases: pd.DataFrame, tasks: StrPath, target: str | None, reference_date: object
+) -> Asked:
+    """Cut the counts to whole weeks of the hub's, and to what was to be had for the round."""
+    rows = read_releases(releases).dropna()
+    chosen = round_after(read_tasks(tasks, target), rows["date"].max(), reference_date)
+    if reference_date is not None:
+        released = (rows["as_of"] <= chosen.date) | (rows["as_of"].nunique() == 1)
+        rows = rows[released & (rows["date"] < chosen.date)]
+        if rows.empty:
+            raise InputError(f"no count had been released by the round of {chosen.name}")
+    last, end = rows["date"].max(), max(chosen.ends.values())
+    if period_of(pd.DatetimeIndex(rows["date"].unique()).sort_values()) == 1:
+        last -= pd.Timedelta(days=(last - end).days % WEEK)
+    return Asked(rows[rows["date"] <= last], max(-((last - end).days // WEEK), 1), chosen.date)
