@@ -18,8 +18,8 @@ def main(path):
     warnings.simplefilter("ignore", er.EpiriskWarning)
     tables = []
     for name, people in PEOPLE.items():
-        cases = er.read_series(path, name, start="2020-03-01", end="2021-11-30")
-        options = {"horizons": [7, 14, 28], "weekly": True, "samples": 200, "rng": 0}
+        cases = er.read_series(path, name, start="2020-03-01", end="2022-02-28")
+        options = {"horizons": [7, 14, 28, 91], "weekly": True, "samples": 200, "rng": 0}
         tables.append(er.backtest(cases, er.Mixing(people), origins=ORIGINS, **options).table)
     print(er.Backtest(pd.concat(tables), 0))
 

@@ -13,8 +13,8 @@ _QUICK = 8  # Days. Longer generations make everything slower.
 _FREEDOM = 8  # Of the Student's t of errors.
 _CURB, _HEADROOM = 0.7, 0.15  # Of levels beyond the record; and a week's rise that is never curbed.
 # Beyond the weeks learnt: the growth that lasts a week, the pull of each unit of level above the
-# usual, and the spread of a week's change in growth. Levels then have a standard deviation of 0.9.
-_KEPT, _PULL, _STEP = 0.7, 0.025, 0.11
+# usual, and the spread of a week's change in growth. Levels then have a standard deviation of 1.6.
+_KEPT, _PULL, _STEP = 0.7, 0.018, 0.17
 
 
 class Paths(NamedTuple):
@@ -76,7 +76,8 @@ def _later(levels: Floats, history: History, normals: Floats, generation: float)
     # A short history says little of what is usual, so a future then stays near where it has got to.
     known = count / (count + YEAR / 2)
     excess = known * (levels[:, -1] - past[-2 * YEAR :].mean(axis=0) - season[0])
-    changes = settling(levels[:, -1] - levels[:, -2], excess, normals, generation)
+    growth = levels[:, -1] - levels[:, -2] - (season[1] - season[0])
+    changes = settling(growth, excess, normals, generation)
     return np.asarray(levels[:, -1:] + changes + season[1:] - season[0])
 
 
