@@ -118,6 +118,30 @@ def test_days_weeks_and_unreported_days_give_like_forecasts():
     assert table[0.5].between(usual[0.35], usual[0.65]).all()
 
 
+def test_a_week_of_working_days_is_the_sum_of_those_days():
+    days = pd.DataFrame({"12": 100}, pd.bdate_range("2030", periods=60))
+    outlook = er.hub.forecast(long(days), PEOPLE, samples=300, rng=0)
+    assert (outlook.observed.iloc[-8:] == 500).all(axis=None)
+    assert outlook.table[0.5].to_numpy() == pytest.approx(500, rel=0.02)
+
+
+def test_a_wild_last_week_is_named_and_may_or_may_not_last():
+    counts = COUNTS[:70].copy()
+    usual = er.hub.forecast(long(counts), PEOPLE, samples=400, rng=0).table.loc["12", 1]
+    counts.iloc[-1, -1] *= 20
+    with pytest.warns(er.EpiriskWarning, match="last week of '12' is far"):
+        wild = er.hub.forecast(long(counts), PEOPLE, samples=400, rng=0).table.loc["12", 1]
+    assert wild[0.05] < usual[0.5]
+    assert wild[0.95] > counts.iloc[-1, -1]
+
+
+def test_an_outbreak_that_has_ended_is_not_forecast_to_return_at_once():
+    counts = pd.DataFrame({"12": [5, 40, 200, 600, 300, 90, 20, 4, 1, *[0] * 5]}, SATURDAYS[:14])
+    table = er.hub.forecast(long(counts), PEOPLE, samples=400, rng=0).table
+    assert table[0.5].max() <= 1
+    assert table[0.95].max() < 60
+
+
 def test_revisions_are_learnt_from_releases_and_one_great_correction_is_not():
     def releases(first_share, slip=1):
         parts = []

@@ -6,18 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from epirisk._checks import Floats
 from epirisk.observation import WEEK
 
 LEAST_WEEKS = 3
 OFFSET = 2.0  # Levels are log(count + OFFSET).
-# A level's variance in reporting is about CLUMPING / count + _LEAST_NOISE, times each place's own
+# A level's variance in reporting is its counting noise plus _LEAST_NOISE, times each place's own
 # factor, whose prior of 1 is worth so many weeks.
 CLUMPING, _LEAST_NOISE, _NOISE_WEEKS = 4.0, 0.004, 10
 # The filter: the share of growth that lasts a week, and the variances of its change and a level's.
 _KEPT, _GROWTH_STEP, _LEVEL_STEP = 0.8, 0.06, 0.015
 _LAST_DAYS = 3
+_WILD = 3.5  # Standard deviations.
 
 
 class Trend(NamedTuple):
@@ -26,6 +28,16 @@ class Trend(NamedTuple):
     level: Floats
     growth: Floats
     doubt: Floats  # The variance of the level.
+
+
+def counting_noise(counts: Floats, roughness: Floats | float = 1.0) -> Floats:
+    """Return the variance of a level whose count has CLUMPING times Poisson's variance.
+
+    It is that of a lognormal with the same first two moments. A count expected to be 0 still varies
+    as a count of 1 does.
+    """
+    counts = np.maximum(counts, 1)
+    return np.asarray(np.log1p(roughness * CLUMPING * counts / (counts + OFFSET) ** 2))
 
 
 def filtered(values: Floats, noise: Floats) -> Trend:
@@ -39,12 +51,14 @@ def filtered(values: Floats, noise: Floats) -> Trend:
         of_level = of_level + 2 * _KEPT * shared + of_growth + _LEVEL_STEP
         shared, total = _KEPT * shared + of_growth, of_level + variance
         # One wild count may move the level only so far.
-        miss = np.clip(np.nan_to_num(seen - level), -3.5 * np.sqrt(total), 3.5 * np.sqrt(total))
+        surprise, most = np.nan_to_num(seen - level), _WILD * np.sqrt(total)
+        miss = surprise.clip(-most, most)
         weight = ~np.isnan(seen) / total
         level, growth = level + of_level * weight * miss, growth + shared * weight * miss
         of_growth = of_growth - shared**2 * weight
         of_level, shared = of_level * (1 - of_level * weight), shared * (1 - of_level * weight)
-        found[:, week] = level, growth, of_level
+        # Until the next count, it may have been a backlog or the truth.
+        found[:, week] = level, growth, of_level + (surprise**2 - miss**2) / 4
     return Trend(*found)
 
 
@@ -70,7 +84,7 @@ class History:
     @cached_property
     def _usual_noise(self) -> Floats:
         known = pd.DataFrame(self.counts).ffill().bfill().fillna(0).to_numpy()
-        return np.asarray(CLUMPING / (known + OFFSET) + _LEAST_NOISE)
+        return counting_noise(known) + _LEAST_NOISE
 
     @cached_property
     def roughness(self) -> Floats:
@@ -114,6 +128,13 @@ class History:
             np.c_[self.common, self.levels - self.common], np.c_[noise + _LEAST_NOISE, self.noise]
         )
         return Trend(*(one[:, :1] for one in both)), Trend(*(one[:, 1:] for one in both))
+
+    @property
+    def wild(self) -> NDArray[np.bool_]:
+        """Whether each place's last count is over twice, or under half, the level filtered."""
+        common, own = self.trends
+        apart = np.abs(self.levels[-1] - common.level[-1] - own.level[-1])
+        return np.asarray(apart > np.maximum(np.log(2), _WILD * np.sqrt(self.noise[-1])))
 
     @cached_property
     def quickening(self) -> Floats:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epirisk._checks import Floats
-from epirisk.growth._history import CLUMPING, OFFSET, History
+from epirisk.growth._history import OFFSET, History, counting_noise
 from epirisk.growth._regression import YEAR, Regression, other_years
 
 LEARNT_WEEKS = 4  # Later weeks only settle towards the usual level.
@@ -117,7 +117,7 @@ def draw_paths(
             normals + np.sqrt(1 - shared.mean()) * streams[3].standard_normal(more)
         ).swapaxes(0, 1)
         later = _later(levels, history, normals, generation)
-        scatter = np.sqrt(history.roughness * CLUMPING / np.exp(later.clip(0, 50)))
+        scatter = np.sqrt(counting_noise(np.exp(later.clip(0, 50)) - OFFSET, history.roughness))
         noisy = later + scatter * streams[1].standard_normal(more).swapaxes(0, 1)
         levels, counted = (
             np.concatenate([levels, later], axis=1),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epirisk._checks import Floats
-from epirisk.growth._history import CLUMPING, History
+from epirisk.growth._history import OFFSET, History, counting_noise
 
 YEAR = 52  # Weeks.
 # The priors, for a disease as quick as influenza or COVID-19.
@@ -24,6 +24,7 @@ _HOLD = 250, 300  # The weeks for which the priors count: the common ones, and t
 _SPREAD, _WIDENING = 0.15, 0.7  # The error a week ahead, and its power of the weeks.
 _SPREAD_WEEKS, _PLACE_WEEKS, _MEMORY = 6, 15, 26  # The weights of its priors, and a half-life.
 _UNFORESEEN = 1.18  # Errors on weeks that were not fitted, over those on the ones that were.
+_FEW = np.log(20)  # A level.
 _MEAN_SIZE = 0.77  # Of a Student's t of variance 1.
 
 
@@ -169,7 +170,7 @@ class Regression:
         level, past = together + apart, slice(max(len(apart) - weeks, 0))
         brisk = np.minimum((common.growth + own.growth) ** 2, 0.09)
         change = (_SPREAD * self._pace * weeks**_WIDENING) ** 2 * (1 + 6 * brisk)
-        counting = history.roughness * CLUMPING / np.exp(level.clip(0, 50))
+        counting = counting_noise(np.exp(level.clip(0, 50)) - OFFSET, history.roughness)
         doubt = (common.doubt + own.doubt) * (1 + 0.3 * weeks)
         noise = counting + doubt
 
@@ -191,7 +192,9 @@ class Regression:
         prior = _SPREAD_WEEKS * change[-1].mean()
         share = ((weights * shared).sum() + prior / 2) / (max(of_all, 0) + prior)
         factor = _UNFORESEEN * overall * each
-        spreads = factor * np.sqrt([change[-1], doubt[-1], counting[-1]])
+        # A wave that was badly foreseen says little of how well a few cases are counted.
+        counted = np.where(level[-1] < _FEW, np.minimum(factor, _UNFORESEEN), factor)
+        spreads = np.sqrt([change[-1], doubt[-1], counting[-1]]) * [factor, counted, counted]
         return Prediction(
             level[-1], spreads[0], spreads[1], spreads[2], float(np.clip(share, 0.1, 0.95))
         )

@@ -15,6 +15,7 @@ from epirisk.observation import RELEASES, WEEK, Completeness, revisions, screen
 
 _REVISED = 3  # The last weeks.
 _STALE = 4  # A location needs a count in so many last weeks.
+_CLOSED = 3  # Weeks in a row.
 _BUSY = 25  # Cases a week, among which a 0 is a week that was not reported.
 
 
@@ -55,10 +56,22 @@ def _spans(daily: Floats) -> Counts:
     return spans
 
 
+def _with_closed_days(table: pd.DataFrame) -> pd.DataFrame:
+    """A weekday that stays empty for weeks, such as Sunday, has its cases counted on other days."""
+    days = table * 0 + np.arange(len(table))[:, None]
+    empty = table.isna() & (days.bfill() - days.ffill() < WEEK)
+    run = empty
+    for week in range(1, _CLOSED):
+        run = run & empty.shift(WEEK * week, fill_value=False)
+    for _ in range(1, _CLOSED):
+        run = run | run.shift(-WEEK, fill_value=False)
+    return table.mask(run, 0)
+
+
 def weekly_totals(table: pd.DataFrame, period: int, last: pd.Timestamp) -> pd.DataFrame:
     """Return the totals of whole weeks, one of which ends on ``last``."""
     if period == 1:
-        table = table.asfreq("D")
+        table = _with_closed_days(table.asfreq("D"))
         weekly = _spans(table.to_numpy()) == WEEK
         table = table.rolling(WEEK).sum().where(~weekly, table)
     return table[(table.index - last).days % WEEK == 0].asfreq("7D")
@@ -117,7 +130,7 @@ def known_from(rows: pd.DataFrame, people: "pd.Series[float]") -> Known:
     if table.empty:
         raise InputError("releases has no count")
     period = period_of(table.index)
-    table = table.asfreq(f"{period}D")
+    table = table.asfreq("7D") if period == WEEK else _with_closed_days(table.asfreq("D"))
     factors, doubts = _revisions(rows, table, period)
     counts, sizes = table.to_numpy() * factors, people.fillna(np.inf).to_numpy()
     whole = _history(counts, doubts, sizes, period)
@@ -138,6 +151,11 @@ def known_from(rows: pd.DataFrame, people: "pd.Series[float]") -> Known:
         notes.append(
             f"The counts of {listing(rising)} hardly ever fall, as if they were running totals. If "
             "they are, give their differences."
+        )
+    if (wild := whole.wild & usable).any():
+        notes.append(
+            f"The last week of {listing(wild.index[wild])} is far from what the weeks before "
+            "suggest. If that is a backlog or a fault in reporting, leave the count out."
         )
     total = total if total and usable[total] and usable.sum() > 1 else None
     parts = (usable & (usable.index != total)).to_numpy()
