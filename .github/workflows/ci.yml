@@ -41,7 +41,7 @@ jobs:
           python-version: "3.13"
       - run: python -m pip install cibuildwheel==4.3.5
       - run: python -m cibuildwheel --output-dir wheelhouse
-      - uses: actions/upload-artifact@v5.0.0
+      - uses: actions/upload-artifact@v7.0.1
         with:
           name: wheel-${{ matrix.system }}
           path: wheelhouse/*.whl

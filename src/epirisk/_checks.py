@@ -40,6 +40,7 @@ def floats(
         if value is None or raw.dtype.kind not in "biufO":
             raise TypeError
         array = raw.astype(np.float64, copy=not raw.flags.aligned)  # Kernels need alignment.
+        array = array.view(np.float64)  # Where a long double has 8 bytes, astype keeps its type.
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be numeric, not {brief(value)}") from None
     good = np.isfinite(array) & (array > low if above else array >= low) & (array <= high)

@@ -3,6 +3,7 @@
 import os
 import reprlib
 import secrets
+import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,6 +25,34 @@ def as_path(name: str, value: object) -> Path:
     return Path(os.path.expanduser(text))
 
 
+def _replace_together(scratches: list[Path], targets: list[Path]) -> None:
+    """If one cannot be replaced, as on Windows while it is open, put the earlier ones back."""
+    spares = [scratch.with_name(f"{scratch.name}.old") for scratch in scratches]
+    done = 0
+    try:
+        for target, spare in zip(targets[:-1], spares, strict=False):
+            if target.exists():
+                try:
+                    spare.hardlink_to(target)
+                except OSError:
+                    shutil.copy2(target, spare)
+        for scratch, target in zip(scratches, targets, strict=True):
+            try:
+                scratch.replace(target)
+            except PermissionError:
+                raise PermissionError(
+                    f"cannot replace {target}, so nothing was saved; is it open in another program?"
+                ) from None
+            done += 1
+    except BaseException:
+        for target, spare in zip(targets[:-1][:done], spares, strict=False):
+            spare.replace(target) if spare.exists() else target.unlink()
+        raise
+    finally:
+        for spare in spares:
+            spare.unlink(missing_ok=True)
+
+
 @contextmanager
 def replacing_all(paths: Sequence[StrPath]) -> Iterator[list[Path]]:
     """Yield scratch paths, with the same suffixes, that become ``paths`` once all are on disk."""
@@ -36,8 +65,7 @@ def replacing_all(paths: Sequence[StrPath]) -> Iterator[list[Path]]:
         for scratch in scratches:
             with scratch.open("rb+") as written:
                 os.fsync(written.fileno())
-        for scratch, target in zip(scratches, targets, strict=True):
-            scratch.replace(target)
+        _replace_together(scratches, targets)
     finally:
         for scratch in scratches:
             scratch.unlink(missing_ok=True)

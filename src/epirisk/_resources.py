@@ -1,7 +1,10 @@
-"""How many threads and how much memory this process may use, container quotas included."""
+"""How many threads and how much memory this process may use, within any quotas."""
 
 import math
 import os
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -9,24 +12,38 @@ from epirisk import _checks
 from epirisk._errors import InputError
 
 MAX_THREADS = 1024
-_CGROUP = Path("/sys/fs/cgroup")
+_CGROUP, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
-def _quota(*files: str) -> list[int]:
-    """Read positive integers from control-group files; empty where no limit is set."""
-    try:
-        values = [int(word) for name in files for word in (_CGROUP / name).read_text().split()]
-    except (OSError, ValueError):
-        return []
-    return values if all(value > 0 for value in values) else []
+def _control_groups(controller: str) -> list[Path]:
+    """Return the folders of this process's control groups and of their ancestors, in both versions.
+
+    Slurm and systemd set their limits on an ancestor. A container sees its own group as the root.
+    """
+    folders = [_CGROUP, _CGROUP / controller]
+    with suppress(OSError, ValueError):
+        for line in _MEMBERSHIP.read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if not controllers or controller in controllers.split(","):
+                root, own = _CGROUP / (controllers and controller), Path(name.lstrip("/"))
+                folders += [root / one for one in (own, *own.parents)]
+    return folders
+
+
+def _quotas(controller: str, *files: str) -> Iterator[list[int]]:
+    """Yield the numbers in those files, for each group in which they set a limit."""
+    for folder in _control_groups(controller):
+        with suppress(OSError, ValueError):
+            values = [int(word) for name in files for word in (folder / name).read_text().split()]
+            if values and min(values) > 0:
+                yield values
 
 
 @cache
 def _usable_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    quota = _quota("cpu.max") or _quota("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us")
-    allowed = math.ceil(quota[0] / quota[1]) if len(quota) == 2 else MAX_THREADS
-    return min(cores or 1, allowed)
+    quotas = [*_quotas("cpu", "cpu.max"), *_quotas("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us")]
+    return min([cores or 1, MAX_THREADS, *(math.ceil(one[0] / one[-1]) for one in quotas)])
 
 
 def thread_count(threads: int | None) -> int:
@@ -38,12 +55,14 @@ def thread_count(threads: int | None) -> int:
 
 @cache
 def memory_limit() -> float:
-    """Return the bytes of memory this process can have, or infinity where that is unknown."""
-    limits: list[float] = [math.inf, *_quota("memory.max"), *_quota("memory/memory.limit_in_bytes")]
-    if hasattr(os, "sysconf"):
+    """Return the bytes of memory this process can have."""
+    import psutil
+
+    quotas = [*_quotas("memory", "memory.max"), *_quotas("memory", "memory.limit_in_bytes")]
+    limits: list[float] = [psutil.virtual_memory().total, *(one[0] for one in quotas)]
+    if sys.platform != "win32":
         import resource
 
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
         limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
     return min(limit for limit in limits if limit > 0)
 

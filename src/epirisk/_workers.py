@@ -2,11 +2,11 @@
 
 import queue
 from collections.abc import Callable, Iterable
-from concurrent.futures import Executor, Future
+from concurrent.futures import CancelledError, Executor, Future
 from contextlib import suppress
 from typing import TypeVar
 
-from epirisk._errors import InputError
+from epirisk._errors import InputError, warn
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -14,6 +14,7 @@ Result = TypeVar("Result")
 Progress = Callable[[int, int], object] | None
 # Each task for an executor carries the population, so there are not many.
 _MOST_TASKS = 64
+_PATIENCE = 20  # Tenths of a second.
 
 
 def reporter(progress: Progress) -> Callable[[int, int], object]:
@@ -31,11 +32,22 @@ def shares(replicates: int, executor: Executor | None) -> list[range]:
     return [range(first, min(first + share, replicates)) for first in range(0, replicates, share)]
 
 
-def _next_of(finished: queue.SimpleQueue[Result]) -> Result:
+def _has_no_workers(executor: Executor) -> bool:
+    """Only Dask's executor can say, and only through its client."""
+    with suppress(Exception):
+        return not getattr(executor, "_client").nthreads()  # noqa: B009
+    return False
+
+
+def _next_of(finished: queue.SimpleQueue[Result], executor: Executor) -> Result:
     # An endless wait is deaf to Ctrl-C on Windows, and anywhere if another thread gets the signal.
+    waits, warned = 0, False
     while True:
         with suppress(queue.Empty):
             return finished.get(timeout=0.1)
+        waits += 1
+        if waits % _PATIENCE == 0 and not warned and (warned := _has_no_workers(executor)):
+            warn("the cluster has no workers; waiting for one to join")
 
 
 def run_all(
@@ -68,9 +80,11 @@ def run_all(
             futures.append(executor.submit(function, task))
             futures[-1].add_done_callback(finished.put)
         for done in range(1, len(todo) + 1):
-            _next_of(finished).result()
+            _next_of(finished, executor).result()
             report(done, len(todo))
         return [future.result() for future in futures]
+    except CancelledError:
+        raise ConnectionError("the executor was shut down before the work was done") from None
     finally:
         for future in futures:
             future.cancel()

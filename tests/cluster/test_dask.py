@@ -1,8 +1,10 @@
 """A real Dask cluster on loopback gives exactly the local answers."""
 
 import os
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache, partial
 
 import numpy as np
@@ -10,6 +12,8 @@ import pandas as pd
 import pytest
 
 import epirisk as er
+from epirisk import _workers
+from epirisk._errors import warn
 from epirisk.interventions import Tracing, Transmission, Vaccination
 from epirisk.populations import _graphs
 from support.outbreaks import TOWN, town_wave
@@ -21,8 +25,8 @@ OUTBREAK = {"days": 12, "initial": {"I": 9}, "rng": 1}
 CASES = town_wave()["cases"].iloc[:30]
 
 
-@pytest.fixture(scope="module")
-def client():
+@contextmanager
+def local_cluster(workers, **options):
     import dask
 
     # The scheduler always has a web server; with no routes, it serves nothing.
@@ -30,14 +34,20 @@ def client():
     with (
         dask.config.set(settings),
         distributed.LocalCluster(
-            n_workers=2,
+            n_workers=workers,
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address=None,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            **options,
         ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
     ):
+        yield cluster
+
+
+@pytest.fixture(scope="module")
+def client():
+    with local_cluster(2) as cluster, distributed.Client(cluster, set_as_default=False) as client:
         yield client
 
 
@@ -182,3 +192,17 @@ def test_killing_a_worker_midway_changes_nothing(client, tmp_path):
     for study, tables in zip(STUDIES, results, strict=True):
         assert_local(study, tables)
     assert (tmp_path / "killed").exists()
+
+
+def test_a_cluster_that_is_empty_and_then_closed_says_both(cli, monkeypatch):
+    monkeypatch.setattr(_workers, "_PATIENCE", 1)
+    with local_cluster(0) as cluster:
+        closing = threading.Thread(target=cluster.close)
+        monkeypatch.setattr(_workers, "warn", lambda text: (warn(text), closing.start()))
+        command = "simulate sir --gamma 0.2 --beta 0.3 --lattice 9x9 --replicates 2 --scheduler"
+        outcome = cli(*command.split(), cluster.scheduler_address)
+        closing.join()
+    assert outcome.status == 1
+    assert "has no workers" in outcome.err
+    assert "before the work was done" in outcome.err
+    assert "Traceback" not in outcome.err

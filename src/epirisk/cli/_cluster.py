@@ -20,7 +20,8 @@ def executor_at(address: str | None) -> Iterator[Executor | None]:
         yield None
         return
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
+        from distributed.client import ClosedClientError
     except ImportError:
         raise InputError(
             "--scheduler needs Dask: install epirisk with its 'cluster' extra"
@@ -30,4 +31,9 @@ def executor_at(address: str | None) -> Iterator[Executor | None]:
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     with client:
-        yield client.get_executor(pure=False)  # type: ignore[no-untyped-call]
+        try:
+            yield client.get_executor(pure=False)  # type: ignore[no-untyped-call]
+        except (ClosedClientError, KilledWorker) as error:
+            raise ConnectionError(
+                f"the Dask cluster at {address} stopped before the work was done: {error}"
+            ) from None

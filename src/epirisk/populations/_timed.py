@@ -32,8 +32,10 @@ def _check_room(frames: float, size: int, entries: float) -> None:
     advice = "use fewer frames a day, and check the unit of the times"
     if frames > MAX_FRAMES:
         raise InputError(f"{frames:,.0f} frames are over the limit of {MAX_FRAMES:,}; {advice}")
-    needed = min(frames, entries) * (5 * size + 1000) + 200 * entries
-    _resources.require_memory(needed, f"a network of {frames:,.0f} frames", advice)
+    needed = min(frames, entries) * (5 * size + 1000) + 32 * size + 200 * entries
+    _resources.require_memory(
+        needed, f"a network of {size:,} people in {frames:,.0f} frames", advice
+    )
 
 
 def _entries(frame: Any, source: People, target: People, weight: Floats) -> Entries:
@@ -55,6 +57,7 @@ class TimedNetwork(FixedNetwork):
         self.day_parts = _per_day(frames_per_day)
         self.labels, self.size = labels, labels.size
         self.directed = _checks.flag("directed", directed)
+        _check_room(count, labels.size, len(entries.frame))
         people = np.arange(labels.size + 1)
         bounds = np.searchsorted(entries.frame, np.arange(count + 1))
 

@@ -86,7 +86,7 @@ class Fit(Inferred[Fitted]):
         threads: int | None = None,
         progress: Progress = None,
     ) -> "Fit":
-        """Return the fit continued with more days: exactly a fit of all the data.
+        """Return the fit continued with more days: on one platform, exactly a fit of them all.
 
         Args:
             new_cases: Counts in the same form as the fit's. Plain values follow its last day. A
