@@ -17,6 +17,7 @@ from .populations import (
     Mixing as Mixing,
     Network as Network,
     Region as Region,
+    Society as Society,
 )
 from .results import (
     Backtest as Backtest,

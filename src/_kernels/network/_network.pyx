@@ -133,14 +133,143 @@ def small_worlds(
     return graphs
 
 
+cdef cpp.Venue venue_of(int number) except *:
+    require(0 <= number < <int>cpp.kVenues, "the venue")
+    return <cpp.Venue>number
+
+
+cdef cpp.Roll roll_of(
+    const uint32_t[::1] seats, by_region, room_sizes, site_rooms, contacts
+) except *:
+    cdef cpp.Roll roll
+    roll.seats, roll.size, roll.contacts = &seats[0], seats.shape[0], contacts
+    roll.by_region, roll.room_sizes, roll.site_rooms = by_region, room_sizes, site_rooms
+    return roll
+
+
+cdef class Places:
+    cdef shared_ptr[cpp.Places] places
+    cdef readonly object memberships  # The kernel reads this array, and keeps no copy.
+
+    def __init__(self):
+        raise TypeError("use Places.generate or Places.enrol")
+
+    @staticmethod
+    def generate(
+        cells, ages, households, workplaces, contacts, attendance, commuters, bint weigh_home,
+        uint32_t class_size, uint32_t school_size, uint64_t key,
+    ):
+        cdef cpp.Recipe recipe
+        recipe.cells, recipe.commuters, recipe.ages = cells, commuters, ages
+        recipe.households, recipe.workplaces = households, workplaces
+        recipe.contacts, recipe.attendance, recipe.weigh_home = contacts, attendance, weigh_home
+        recipe.class_size, recipe.school_size, recipe.key = class_size, school_size, key
+        require(0 < sum(cells) < 2**31, "cells")
+        cdef Places made = Places.__new__(Places)
+        made.memberships = np.zeros(sum(cells), np.uint8)
+        cdef uint8_t[::1] groups = made.memberships
+        with nogil:
+            made.places = cpp.generate(recipe, &groups[0], groups.shape[0], interrupted)
+        made.memberships.flags.writeable = False
+        return made
+
+    @staticmethod
+    def enrol(
+        vector[uint32_t] cells, memberships, vector[uint32_t] households, double home_contacts,
+        school, work, vector[double] community,
+    ):
+        cdef Places made = Places.__new__(Places)
+        made.memberships = np.array(memberships, np.uint8)
+        made.memberships.flags.writeable = False
+        cdef const uint8_t[::1] groups = made.memberships
+        pupils, workers = np.array(school[0], np.uint32), np.array(work[0], np.uint32)
+        cdef cpp.Roll schools = roll_of(pupils, school[1], school[2], school[3], school[4])
+        cdef cpp.Roll jobs = roll_of(workers, work[1], work[2], work[3], work[4])
+        with nogil:
+            made.places = cpp.enrol(
+                cells, &groups[0], groups.shape[0], households, home_contacts, schools, jobs,
+                community, interrupted
+            )
+        return made
+
+    cdef cpp.Places* get(self) except NULL:
+        require(self.places.get() != NULL, "the society")
+        return self.places.get()
+
+    @property
+    def nbytes(self):
+        return self.get().bytes()
+
+    @property
+    def home_weight(self):
+        return self.get().home_weight
+
+    @property
+    def affinity(self):
+        return np.reshape(self.get().affinity, (self.get().groups, -1))
+
+    def circles(self, int venue, const uint32_t[::1] people not None):
+        """Return the first seat, size and weight of each person's [inner or outer] circle."""
+        cdef cpp.Places* places = self.get()
+        cdef cpp.Venue where = venue_of(venue)
+        cdef cpp.Circles own
+        shape = 2, people.shape[0]
+        result = np.empty(shape, np.uint32), np.empty(shape, np.uint32), np.empty(shape)
+        cdef uint32_t[:, ::1] first = result[0], size = result[1]
+        cdef double[:, ::1] weight = result[2]
+        for i in range(people.shape[0]):
+            require(people[i] < places.size(), "people")
+            own = places.circles(where, people[i])
+            first[0, i], size[0, i] = own.inner.first, own.inner.size
+            first[1, i], size[1, i] = own.outer.first, own.outer.size
+            weight[0, i], weight[1, i] = own.inner.weight, own.outer.weight
+        return result
+
+    def seated(self, int venue, const uint32_t[::1] seats not None):
+        """Return who has each seat."""
+        cdef cpp.Places* places = self.get()
+        cdef cpp.Venue where = venue_of(venue)
+        result = np.empty(seats.shape[0], np.uint32)
+        cdef uint32_t[::1] people = result
+        for i in range(seats.shape[0]):
+            require(seats[i] < places.seats(where), "seats")
+            people[i] = places.seated(where, seats[i])
+        return result
+
+    def contacts(self):
+        """Return a day's [venue, group, group] contacts of all the people."""
+        cdef cpp.Places* places = self.get()
+        cdef vector[double] totals
+        with nogil:
+            totals = places.contacts(interrupted)
+        return np.reshape(totals, (-1, places.groups, places.groups))
+
+    def households(self):
+        """Return the number of households of each size, from 1."""
+        cdef cpp.Places* places = self.get()
+        cdef vector[int64_t] counts
+        with nogil:
+            counts = places.households(interrupted)
+        return np.array(counts, np.int64)
+
+    def commuters(self):
+        """Return a row of home, workplace and people for each pair of regions."""
+        cdef cpp.Places* places = self.get()
+        cdef vector[int64_t] rows
+        with nogil:
+            rows = places.commuters(interrupted)
+        return np.array(rows, np.int64).reshape(-1, 3)
+
+
 cdef class Population:
     cdef shared_ptr[cpp.Population] population
     cdef Py_ssize_t regions, layers
+    cdef Places places
 
     def __cinit__(
         self, sizes, layers, commuters, bint redrawn, uint64_t key,
         const float[::1] susceptibility=None, const float[::1] infectiousness=None,
-        const uint8_t[::1] memberships=None, uint8_t groups=1,
+        const uint8_t[::1] memberships=None, uint8_t groups=1, Places places=None,
     ):
         cdef vector[shared_ptr[cpp.Graph]] graphs
         self.population.reset(new cpp.Population(sizes))
@@ -154,6 +283,10 @@ cdef class Population:
             self.population.get().add_layer(
                 <cpp.Role><int>["everyone", "home", "work"].index(role), graphs, frames_per_day
             )
+        if places is not None:
+            places.get()
+            self.population.get().set_places(places.places)
+            self.places, self.layers = places, <int>cpp.kVenues
         people = self.population.get().size()
         require(susceptibility is None or susceptibility.shape[0] == people, "susceptibility")
         require(infectiousness is None or infectiousness.shape[0] == people, "infectiousness")
@@ -324,6 +457,7 @@ cdef class Engine:
         const double[:, ::1] layer_weights not None, const double[::1] commuting not None,
         const uint32_t[::1] isolated not None, bint keep, bint record, int threads,
         const double[:, ::1] exposure=None, int64_t[:, :, :, ::1] by_group=None,
+        const double[:, :, ::1] layer_shares=None, int64_t[:, :, ::1] by_layer=None,
     ):
         cdef Batch result = self.successor(batch, keys.shape[0])
         cdef Py_ssize_t runs = keys.shape[0], days = beta.shape[1]
@@ -345,13 +479,20 @@ cdef class Engine:
         if exposure is not None:
             require(exposure.shape[0] == days and exposure.shape[1] == groups, "exposure")
             schedule.exposure = &exposure[0, 0]
+        cdef Py_ssize_t layers = self.population.layers
+        if layer_shares is not None:
+            require(np.shape(layer_shares) == (days, layers, regions), "layer_shares")
+            schedule.layer_shares = &layer_shares[0, 0, 0]
         schedule.commuting = &commuting[0]
         schedule.isolated, schedule.isolated_count = &isolated[0], isolated.shape[0]
         flows = np.zeros((runs, days, regions, self.flows), np.int64)
         cdef int64_t[:, :, :, ::1] by_region = flows
         cdef cpp.Tally tally
         tally.by_region = &by_region[0, 0, 0, 0]
-        tally.by_group = NULL
+        tally.by_group = tally.by_layer = NULL
+        if by_layer is not None:
+            require(np.shape(by_layer) == (runs, days, layers), "by_layer")
+            tally.by_layer = &by_layer[0, 0, 0]
         if by_group is not None:
             require(np.shape(by_group) == (runs, days, groups, self.flows), "by_group")
             tally.by_group = &by_group[0, 0, 0, 0]

@@ -8,6 +8,50 @@ from libcpp.vector cimport vector
 from common.signals cimport Poll
 
 
+cdef extern from "network/society.hpp" namespace "epirisk" nogil:
+    cdef enum Venue:
+        kHousehold, kSchool, kWorkplace, kCommunity, kVenues
+
+    cdef cppclass Circle:
+        uint32_t first, size
+        double weight
+
+    cdef cppclass Circles:
+        Circle inner, outer
+
+    cdef cppclass Places:
+        size_t groups
+        double home_weight
+        vector[double] affinity
+        uint32_t size()
+        size_t bytes()
+        Circles circles(Venue, uint32_t)
+        uint32_t seats(Venue)
+        uint32_t seated(Venue, uint32_t)
+        vector[double] contacts(Poll) except +
+        vector[int64_t] households(Poll) except +
+        vector[int64_t] commuters(Poll) except +
+
+    cdef cppclass Recipe:
+        vector[uint32_t] cells, commuters
+        vector[double] ages, households, workplaces, contacts, attendance
+        bool weigh_home
+        uint32_t class_size, school_size
+        uint64_t key
+
+    cdef cppclass Roll:
+        const uint32_t* seats
+        size_t size
+        vector[uint32_t] by_region, room_sizes, site_rooms
+        double contacts
+
+    shared_ptr[Places] generate(Recipe&, uint8_t*, size_t, Poll) except +
+    shared_ptr[Places] enrol(
+        vector[uint32_t]&, const uint8_t*, size_t, vector[uint32_t]&, double, Roll&, Roll&,
+        vector[double]&, Poll
+    ) except +
+
+
 cdef extern from "network/engine.hpp" namespace "epirisk" nogil:
     cdef cppclass Graph:
         @staticmethod
@@ -45,6 +89,7 @@ cdef extern from "network/engine.hpp" namespace "epirisk" nogil:
         Population(vector[uint32_t]) except +
         void set_commuters(vector[uint32_t], bool, uint64_t) except +
         void add_layer(Role, vector[shared_ptr[Graph]], uint32_t) except +
+        void set_places(shared_ptr[Places]) except +
         void set_traits(const float*, const float*) except +
         void set_groups(const uint8_t*, size_t) except +
         size_t groups
@@ -79,6 +124,7 @@ cdef extern from "network/engine.hpp" namespace "epirisk" nogil:
     cdef cppclass Tally:
         int64_t* by_region
         int64_t* by_group
+        int64_t* by_layer
 
     cdef cppclass Schedule:
         size_t days, isolated_count
@@ -87,6 +133,7 @@ cdef extern from "network/engine.hpp" namespace "epirisk" nogil:
         const double* rates
         const double* exposure
         const double* layer_weights
+        const double* layer_shares
         const double* commuting
         const uint32_t* isolated
 

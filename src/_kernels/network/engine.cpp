@@ -156,12 +156,14 @@ Batch Engine::advance(const Batch& batch, const Schedule& schedule, const uint64
   const size_t groups = population_->groups, rate_groups = schedule.rates_by_group ? groups : 1;
   const size_t rates = transitions * rate_groups, flows = disease_.flows.size();
   constexpr double kHuge = 1e100;
-  require(within(schedule.beta, (schedule.beta_by_run ? batch.size() : 1) * days * betas, kHuge) &&
-              within(schedule.rates, (schedule.rates_by_day ? days : 1) * rates, kHuge) &&
-              (!schedule.exposure || within(schedule.exposure, days * groups, kHuge)) &&
-              within(schedule.layer_weights, days * layers, kHuge) &&
-              within(schedule.commuting, days, 1),
-          "a value in the schedule is out of range");
+  require(
+      within(schedule.beta, (schedule.beta_by_run ? batch.size() : 1) * days * betas, kHuge) &&
+          within(schedule.rates, (schedule.rates_by_day ? days : 1) * rates, kHuge) &&
+          (!schedule.exposure || within(schedule.exposure, days * groups, kHuge)) &&
+          within(schedule.layer_weights, days * layers, kHuge) &&
+          (!schedule.layer_shares || within(schedule.layer_shares, days * layers * regions, 1)) &&
+          within(schedule.commuting, days, 1),
+      "a value in the schedule is out of range");
   // Threads that get no run of their own share the steps of a large one.
   const int threads =
       options.threads / static_cast<int>(worker_count(batch.size(), options.threads));
@@ -170,16 +172,19 @@ Batch Engine::advance(const Batch& batch, const Schedule& schedule, const uint64
     run.isolate(schedule.isolated, schedule.isolated_count);
     for (size_t day = 0; day < days; ++day) {
       cancel.check();
-      const Day inputs{schedule.beta + ((schedule.beta_by_run ? i * days : 0) + day) * betas,
-                       betas,
-                       schedule.rates + (schedule.rates_by_day ? day * rates : 0),
-                       rate_groups,
-                       schedule.exposure ? schedule.exposure + day * groups : nullptr,
-                       schedule.layer_weights + day * layers,
-                       schedule.commuting[day]};
+      const Day inputs{
+          schedule.beta + ((schedule.beta_by_run ? i * days : 0) + day) * betas,
+          betas,
+          schedule.rates + (schedule.rates_by_day ? day * rates : 0),
+          rate_groups,
+          schedule.exposure ? schedule.exposure + day * groups : nullptr,
+          schedule.layer_weights + day * layers,
+          schedule.layer_shares ? schedule.layer_shares + day * layers * regions : nullptr,
+          schedule.commuting[day]};
       const size_t before = (i * days + day) * flows;
       const Tally today{tally.by_region + before * regions,
-                        tally.by_group ? tally.by_group + before * groups : nullptr};
+                        tally.by_group ? tally.by_group + before * groups : nullptr,
+                        tally.by_layer ? tally.by_layer + (i * days + day) * layers : nullptr};
       run.advance(inputs, keys[i], today, threads, cancel);
     }
   });

@@ -25,6 +25,7 @@ struct Schedule {
   bool rates_by_day = true, rates_by_group = false;
   const double* exposure = nullptr;       // [day, group]: factors of beta; null for none.
   const double* layer_weights = nullptr;  // [day, layer]
+  const double* layer_shares = nullptr;   // [day, layer, region]; null for 1.
   const double* commuting = nullptr;      // [day]
   const uint32_t* isolated = nullptr;     // Sorted.
   size_t isolated_count = 0;

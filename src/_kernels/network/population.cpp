@@ -66,6 +66,20 @@ void Population::add_layer(Role role, const std::vector<std::shared_ptr<Graph>>&
   layers.push_back(std::move(layer));
 }
 
+void Population::set_places(std::shared_ptr<const Places> society) {
+  if (!layers.empty() || society->size() != size()) {
+    throw std::invalid_argument("the places do not fit the population");
+  }
+  places = std::move(society);
+  memberships = places->group_of;
+  groups = places->groups;
+  for (size_t venue = 0; venue < kVenues; ++venue) {
+    Layer& layer = layers.emplace_back(Layer{Role::kPlace, {}});
+    layer.max_degree = venue == kHousehold ? kMaxHousehold : 1;
+    layer.max_weight = venue == kHousehold ? places->home_weight : 1;
+  }
+}
+
 void Population::set_traits(const float* relative_susceptibility,
                             const float* relative_infectiousness) {
   if (relative_susceptibility) {
@@ -80,30 +94,35 @@ void Population::set_groups(const uint8_t* group_of_each, size_t count) {
   if (*std::max_element(group_of_each, group_of_each + size()) >= count) {
     throw std::invalid_argument("no such group");
   }
-  memberships.assign(group_of_each, group_of_each + size());
+  own_memberships.assign(group_of_each, group_of_each + size());
+  memberships = own_memberships.data();
   groups = count;
 }
 
-void Population::degree_bounds(const Layer& layer, const uint32_t* people, size_t count,
+void Population::degree_bounds(size_t index, const uint32_t* people, size_t count,
                                uint32_t* bounds) const {
+  const Layer& layer = layers[index];
+  if (layer.role == Role::kPlace) {
+    return places->reaches(static_cast<Venue>(index), people, count, bounds);
+  }
   std::fill_n(bounds, count, layer.fixed ? 0 : layer.max_degree);
   if (!layer.fixed) return;
 
-  struct Place {
+  struct Spot {
     uint32_t index, node, graph;
-  } places[kChunk];
+  } spots[kChunk];
   for (uint32_t i = 0; i < count; ++i) {
     const uint32_t region = layer.role == Role::kHome ? regions.find(people[i]) : 0;
-    places[i] = {i, people[i] - regions.start(region), region};
+    spots[i] = {i, people[i] - regions.start(region), region};
   }
   if (layer.role == Role::kWork) {
-    for (size_t i = 0; i < count; ++i) places[i].node = pool.rank_of(places[i].node);
-    count = keep_if(places, count, [](Place place) { return place.node != kNobody; });
-    for (size_t i = 0; i < count; ++i) places[i].node = pool.seat_of(places[i].node);
+    for (size_t i = 0; i < count; ++i) spots[i].node = pool.rank_of(spots[i].node);
+    count = keep_if(spots, count, [](Spot spot) { return spot.node != kNobody; });
+    for (size_t i = 0; i < count; ++i) spots[i].node = pool.seat_of(spots[i].node);
   }
-  for (size_t i = 0; i < count; ++i) layer.graphs[places[i].graph]->prefetch_row(places[i].node);
+  for (size_t i = 0; i < count; ++i) layer.graphs[spots[i].graph]->prefetch_row(spots[i].node);
   for (size_t i = 0; i < count; ++i) {
-    bounds[places[i].index] = layer.graphs[places[i].graph]->degree(places[i].node);
+    bounds[spots[i].index] = layer.graphs[spots[i].graph]->degree(spots[i].node);
   }
 }
 

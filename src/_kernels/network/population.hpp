@@ -7,6 +7,8 @@
 #include <vector>
 
 #include "network/graph.hpp"
+#include "network/places.hpp"
+#include "network/ranges.hpp"
 #include "network/shuffle.hpp"
 
 namespace epirisk {
@@ -27,28 +29,6 @@ size_t keep_if(Item* items, size_t count, Test test) {
   }
   return kept;
 }
-
-// Consecutive ranges of numbers, such as the people of each region.
-class Ranges {
- public:
-  void append(uint32_t size) { starts_.push_back(starts_.back() + size); }
-  size_t count() const { return starts_.size() - 1; }
-  uint32_t total() const { return starts_.back(); }
-  uint32_t start(size_t range) const { return starts_[range]; }
-  uint32_t size(size_t range) const { return starts_[range + 1] - starts_[range]; }
-
-  // A binary search without branches on the value.
-  uint32_t find(uint32_t value) const {
-    size_t range = 0;
-    for (size_t span = count(); span > 1; span -= span / 2) {
-      range += span / 2 * (starts_[range + span / 2] <= value);
-    }
-    return static_cast<uint32_t>(range);
-  }
-
- private:
-  std::vector<uint32_t> starts_{0};
-};
 
 // Who commutes, and to which seat of the work network.
 class Roster {
@@ -84,6 +64,7 @@ enum class Role {
   kEveryone,  // Each graph spans everyone; they take turns, frames_per_day to a day.
   kHome,      // One graph a region. Those at work are absent from it.
   kWork,      // One graph of seats, open in the second half of the day.
+  kPlace,     // No graph: the layer's number is a Venue of the population's places.
 };
 
 struct Layer {
@@ -98,9 +79,12 @@ struct Layer {
 
 struct Population {
   explicit Population(const std::vector<uint32_t>& region_sizes);
+  Population(const Population&) = delete;
   void set_commuters(const std::vector<uint32_t>& by_region, bool redrawn_daily, uint64_t key);
   void add_layer(Role role, const std::vector<std::shared_ptr<Graph>>& graphs,
                  uint32_t frames_per_day);
+  // Takes the groups and all the layers from a society.
+  void set_places(std::shared_ptr<const Places> society);
   // Relative values between 0 and 1, one a person; either may be null.
   void set_traits(const float* susceptibility, const float* infectiousness);
   // Each person's group, of `count`.
@@ -109,8 +93,7 @@ struct Population {
   uint32_t size() const { return regions.total(); }
   size_t group_of(uint32_t person) const { return groups > 1 ? memberships[person] : 0; }
   // Gives at least each person's degree in a layer on any day, for up to kChunk people.
-  void degree_bounds(const Layer& layer, const uint32_t* people, size_t count,
-                     uint32_t* bounds) const;
+  void degree_bounds(size_t layer, const uint32_t* people, size_t count, uint32_t* bounds) const;
 
   Ranges regions;
   std::vector<Layer> layers;
@@ -119,7 +102,9 @@ struct Population {
   Roster pool;
   std::vector<float> susceptibility, infectiousness;
   size_t groups = 1;
-  std::vector<uint8_t> memberships;
+  const uint8_t* memberships = nullptr;  // In own_memberships, or in the places.
+  std::vector<uint8_t> own_memberships;
+  std::shared_ptr<const Places> places;
 };
 
 // Who is at work on one day of one run.

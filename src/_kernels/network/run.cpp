@@ -72,7 +72,7 @@ void Run::transfer(const Transfer& transfer, uint64_t most, uint64_t key, Cancel
 }
 
 void Run::advance(const Day& day, uint64_t key, Tally tally, int threads, Cancel& cancel) {
-  prepare(day, key);
+  prepare(day, key, tally.by_layer != nullptr);
   for (uint32_t part = 0; part < now_.steps_per_day; ++part) {
     now_.step = state_.day * now_.steps_per_day + part;
     now_.key = draw(key, now_.step);
@@ -84,10 +84,13 @@ void Run::advance(const Day& day, uint64_t key, Tally tally, int threads, Cancel
   ++state_.day;
 }
 
-void Run::prepare(const Day& day, uint64_t key) {
+void Run::prepare(const Day& day, uint64_t key, bool by_layer) {
   double beta = *std::max_element(day.beta, day.beta + day.betas);
-  now_.thinned = events_ || disease_.contested || !disease_.uniform || day.betas > 1 ||
-                 !population_.susceptibility.empty() || !population_.infectiousness.empty();
+  now_.layer_shares = day.layer_shares;
+  now_.commuting = day.commuting;
+  now_.thinned = events_ || by_layer || day.layer_shares || disease_.contested ||
+                 !disease_.uniform || day.betas > 1 || !population_.susceptibility.empty() ||
+                 !population_.infectiousness.empty();
   for (size_t region = 0; region < now_.regional.size(); ++region) {
     now_.regional[region] = day.betas > 1 && beta > 0 ? day.beta[region] / beta : 1;
   }
@@ -107,7 +110,12 @@ void Run::prepare(const Day& day, uint64_t key) {
     now_.thinned = now_.thinned || layer.weighted;
     const double chance = beta / now_.steps_per_day * day.layer_weights[index] * layer.max_weight;
     for (const Compartment& here : disease_.compartments) {
-      (odds++)->set(std::min(1.0, chance * here.infectivity), layer.max_degree);
+      const double probability = std::min(1.0, chance * here.infectivity);
+      if (layer.role == Role::kPlace) {
+        (odds++)->bound(probability, population_.places->span(static_cast<Venue>(index)));
+      } else {
+        (odds++)->set(probability, layer.max_degree);
+      }
     }
   }
   now_.attendance.set(population_, day.commuting, draw(~key, state_.day));
@@ -197,7 +205,7 @@ void Run::apply(Tally tally, Cancel& cancel) {
   for (size_t worker = 1; worker < scanners_.size(); ++worker) {
     hits.insert(hits.end(), scanners_[worker].hits.begin(), scanners_[worker].hits.end());
   }
-  if (events_ || disease_.contested) {
+  if (events_ || tally.by_layer || disease_.contested) {
     size_t compared = 0;
     std::sort(hits.begin(), hits.end(), [&](const Hit& a, const Hit& b) {
       if (++compared % (64 * kSlice) == 0) cancel.check();
@@ -213,6 +221,7 @@ void Run::apply(Tally tally, Cancel& cancel) {
     if (marks_[hit.person] != flow.source) continue;
     shift(hit.person, flow.source, flow.target, now_.step + 1);
     count(hit.person, hit.flow, hit.infector, hit.layer);
+    if (tally.by_layer) ++tally.by_layer[hit.layer];
   }
 
   for (const Scanner& scanner : scanners_) {
@@ -294,7 +303,7 @@ void Run::settle(Cancel& cancel) {
     uint32_t people[kChunk], bounds[kCachedLayers][kChunk];
     for (size_t i = 0; i < count; ++i) people[i] = arrivals_[start + i].person;
     for (size_t layer = 0; layer < cached; ++layer) {
-      population_.degree_bounds(population_.layers[layer], people, count, bounds[layer]);
+      population_.degree_bounds(layer, people, count, bounds[layer]);
     }
     for (size_t first = 0, last = 0; first < count; first = last) {
       const uint8_t state = arrivals_[start + first].state;

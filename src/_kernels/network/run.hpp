@@ -17,6 +17,7 @@ struct Day {
   size_t rate_groups;
   const double* exposure;       // [group]: factors of beta; null for none.
   const double* layer_weights;  // [layer]
+  const double* layer_shares;   // [layer, region]: of the layer's weight; null for all of it.
   double commuting;
 };
 
@@ -24,6 +25,7 @@ struct Day {
 struct Tally {
   int64_t* by_region;  // [region, flow]
   int64_t* by_group;   // [group, flow], or null.
+  int64_t* by_layer;   // [layer]: infections; or null.
 };
 
 // One person changing state. `cause` is the flow, or for a transfer the state that was left.
@@ -56,7 +58,7 @@ class Run {
   const Marks& marks() const { return marks_; }
 
  private:
-  void prepare(const Day& day, uint64_t key);
+  void prepare(const Day& day, uint64_t key, bool by_layer);
   void open_exits(const Day& day, size_t group);
   void scan(int threads, Cancel& cancel);
   void apply(Tally tally, Cancel& cancel);

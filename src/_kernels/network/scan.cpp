@@ -15,16 +15,8 @@ namespace epirisk {
 namespace {
 
 constexpr uint64_t kContactKey = 0x5555555555555555ULL;
-// Above this probability, tossing a coin for every contact is cheaper than skipping.
-constexpr double kDense = 0.5;
 // The marks of this many people stay in the processor's cache.
 constexpr uint32_t kCachedPeople = 1 << 18;
-
-template <class T>
-T* room(std::vector<T>& buffer, size_t size) {
-  if (buffer.size() < size) buffer.resize(2 * size);
-  return buffer.data();
-}
 
 bool is_open(const Conditions& now, size_t layer, uint8_t state) {
   return layer < now.population.layers.size() &&
@@ -143,6 +135,10 @@ size_t Scanner::sift(const Conditions& now, uint8_t state, const Member* members
 }
 
 void Scanner::spread(const Conditions& now, uint8_t state, size_t layer, size_t count) {
+  if (now.population.layers[layer].role == Role::kPlace) {
+    count = visit(now, static_cast<Venue>(layer), odds_of(now, layer, state).probability, count);
+    return infect(now, state, layer, count);
+  }
   count = locate(now, layer, count);
   count = choose(odds_of(now, layer, state), count);
   count = meet(now, now.population.layers[layer].role, count);
@@ -201,7 +197,7 @@ size_t Scanner::choose(const Odds& odds, size_t count) {
   if (odds.probability > kDense) {
     const uint64_t limit = threshold(odds.probability);
     for (uint32_t i = 0; i < count; ++i) {
-      Attempt* const out = room(attempts_, attempts + spreaders_[i].degree);
+      Attempt* const out = room_for(attempts_, attempts + spreaders_[i].degree);
       for (uint32_t contact = 0; contact < spreaders_[i].degree; ++contact) {
         out[attempts] = {i, contact, 0};
         attempts += high(draw(spreaders_[i].bits, contact)) < limit;
@@ -210,8 +206,8 @@ size_t Scanner::choose(const Odds& odds, size_t count) {
     return attempts;
   }
 
-  Block* blocks = room(blocks_, count);
-  Attempt* out = room(attempts_, count);
+  Block* blocks = room_for(blocks_, count);
+  Attempt* out = room_for(attempts_, count);
   auto throw_dart = [&](Block block, uint64_t dart) {
     const uint64_t bits = draw(block.bits, dart);
     out[attempts].spreader = block.spreader;
@@ -229,14 +225,14 @@ size_t Scanner::choose(const Odds& odds, size_t count) {
     const Spreader& spreader = spreaders_[i];
     open(i, spreader.bits, 0);
     if (spreader.degree <= kBlock) continue;
-    blocks = room(blocks_, live + spreader.degree / kBlock + count);
-    out = room(attempts_, attempts + spreader.degree / kBlock + count);
+    blocks = room_for(blocks_, live + spreader.degree / kBlock + count);
+    out = room_for(attempts_, attempts + spreader.degree / kBlock + count);
     for (uint32_t block = 1; block <= (spreader.degree - 1) / kBlock; ++block) {
       open(i, draw(~spreader.bits, block), block * kBlock);
     }
   }
   for (uint64_t dart = 1; live > 0; ++dart) {
-    out = room(attempts_, attempts + live);
+    out = room_for(attempts_, attempts + live);
     const size_t throwing = std::exchange(live, 0);
     for (size_t i = 0; i < throwing; ++i) throw_dart(blocks[i], dart);
   }
@@ -247,7 +243,7 @@ size_t Scanner::choose(const Odds& odds, size_t count) {
 size_t Scanner::meet(const Conditions& now, Role role, size_t count) {
   Attempt* const attempts = attempts_.data();
   const uint32_t in_region = role == Role::kWork ? 0 : ~0u;
-  uint32_t* const off_ring = room(off_ring_, count);
+  uint32_t* const off_ring = room_for(off_ring_, count);
   size_t stored = 0;
   for (size_t i = 0; i < count; ++i) {
     const Spreader& from = spreaders_[attempts[i].spreader];
@@ -258,7 +254,7 @@ size_t Scanner::meet(const Conditions& now, Role role, size_t count) {
     stored += contact >= from.graph->ring_degree();
   }
   // Only these touch the graph's memory: its index, and then its rows.
-  const uint32_t** const addresses = room(addresses_, stored);
+  const uint32_t** const addresses = room_for(addresses_, stored);
   for (size_t j = 0; j < stored; ++j) {
     const Attempt& attempt = attempts[off_ring[j]];
     const Spreader& from = spreaders_[attempt.spreader];
@@ -323,8 +319,14 @@ void Scanner::infect(const Conditions& now, uint8_t state, size_t index, size_t 
       append(hits, person, from.member.person, 0u, ways[0], layer_number);
       continue;
     }
-    double share = from.graph->weight(from.node, contact) / layer.max_weight;
-    share *= now.regional[population.regions.find(person)];
+    double share =
+        population.places ? 1 : from.graph->weight(from.node, contact) / layer.max_weight;
+    const uint32_t region = population.regions.find(person);
+    share *= now.regional[region];
+    if (now.layer_shares) {
+      const double* const open = now.layer_shares + index * population.regions.count();
+      share *= std::min(open[region], open[population.regions.find(from.member.person)]);
+    }
     if (!now.exposure.empty()) share *= now.exposure[population.group_of(person)];
     if (!population.susceptibility.empty()) share *= population.susceptibility[person];
     if (!population.infectiousness.empty()) share *= population.infectiousness[from.member.person];

@@ -12,9 +12,16 @@
 
 namespace epirisk {
 
+// Above this probability, tossing a coin for every contact is cheaper than skipping.
+constexpr double kDense = 0.5;
+// Added to an isolated person's number if they still meet their household.
+constexpr uint32_t kAtHome = 0x80000000;
+
 // How to choose each of a person's contacts independently with one probability.
 struct Odds {
   void set(double chance, uint32_t max_degree);
+  // In places, where the weights of a person's contacts add up to at most reach * span.
+  void bound(double chance, double span);
 
   double probability = 0;
   std::array<double, kBlock + 1> none;    // [contacts]: the chance that none is chosen.
@@ -32,12 +39,14 @@ struct Conditions {
   // Whether a chosen contact may yet be spared, or infections need a priority.
   bool thinned = false;
   Attendance attendance{};
-  std::vector<Odds> odds{};        // [layer, state]
-  std::vector<double> regional{};  // [region]: beta over the largest beta.
+  double commuting = 1;
+  const double* layer_shares = nullptr;  // [layer, region], if regions differ.
+  std::vector<Odds> odds{};              // [layer, state]
+  std::vector<double> regional{};        // [region]: beta over the largest beta.
   std::vector<double> exposure{};  // [group]: its factor of beta over the largest, if they differ.
   // [1 or group, state, exit]: cumulative thresholds.
   std::vector<std::vector<std::vector<uint64_t>>> exits{};
-  const uint32_t* isolated = nullptr;  // Sorted. These people meet nobody.
+  const uint32_t* isolated = nullptr;  // Sorted. These people meet nobody, but see kAtHome.
   size_t isolated_count = 0;
 
   const std::vector<uint64_t>& exits_of(uint32_t person, size_t state) const {
@@ -60,6 +69,12 @@ struct Move {
   Member member;
   uint16_t flow;
 };
+
+template <class T>
+T* room_for(std::vector<T>& buffer, size_t size) {
+  if (buffer.size() < size) buffer.resize(2 * size);
+  return buffer.data();
+}
 
 // One for each thread. Work passes through it in stages, each a short loop without unpredictable
 // branches, so that the processor overlaps the cache misses of many people.
@@ -102,6 +117,10 @@ class Scanner {
   size_t choose(const Odds& odds, size_t count);
   size_t meet(const Conditions& now, Role role, size_t count);
   size_t drop_absent(const Conditions& now, Role role, size_t count);
+  // In place of the four stages above, for a layer of places.
+  size_t visit(const Conditions& now, Venue venue, double chance, size_t count);
+  size_t throw_at(const Circles& circles, double chance, uint32_t spreader, size_t attempts);
+  size_t keep_met(const Conditions& now, Venue venue, size_t count);
   void infect(const Conditions& now, uint8_t state, size_t layer, size_t count);
 
   std::array<Member, kChunk> leavers_;

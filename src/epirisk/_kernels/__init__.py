@@ -2,5 +2,5 @@
 
 from epirisk._kernels._automaton import simulate as run_automaton
 from epirisk._kernels._counts import Chain
-from epirisk._kernels._network import Batch, Engine, Graph, Population, small_worlds
+from epirisk._kernels._network import Batch, Engine, Graph, Places, Population, small_worlds
 from epirisk._kernels._ode import integrate, integrate_grid

@@ -32,6 +32,50 @@ def small_worlds(
     sizes: Sequence[int], k: Sequence[int], p: Sequence[float], keys: Sequence[int], threads: int
 ) -> list[Graph]: ...
 
+# Who has each seat; the seats in each region and room; the rooms in each site; all their contacts.
+_Roll = tuple[NDArray[np.uint32], Sequence[int], Sequence[int], Sequence[int], float]
+
+class Places:
+    @staticmethod
+    def generate(
+        cells: Sequence[int],
+        ages: Sequence[float],
+        households: Sequence[float],
+        workplaces: Sequence[float],
+        contacts: Sequence[float],
+        attendance: Sequence[float],
+        commuters: Sequence[int],
+        weigh_home: bool,
+        class_size: int,
+        school_size: int,
+        key: int,
+    ) -> Places: ...
+    @staticmethod
+    def enrol(
+        cells: Sequence[int],
+        memberships: NDArray[np.uint8],
+        households: Sequence[int],
+        home_contacts: float,
+        school: _Roll,
+        work: _Roll,
+        community: Sequence[float],
+    ) -> Places: ...
+    @property
+    def memberships(self) -> NDArray[np.uint8]: ...
+    @property
+    def nbytes(self) -> int: ...
+    @property
+    def home_weight(self) -> float: ...
+    @property
+    def affinity(self) -> NDArray[np.float64]: ...
+    def circles(
+        self, venue: int, people: NDArray[np.uint32]
+    ) -> tuple[NDArray[np.uint32], NDArray[np.uint32], NDArray[np.float64]]: ...
+    def seated(self, venue: int, seats: NDArray[np.uint32]) -> NDArray[np.uint32]: ...
+    def contacts(self) -> NDArray[np.float64]: ...
+    def households(self) -> NDArray[np.int64]: ...
+    def commuters(self) -> NDArray[np.int64]: ...
+
 class Population:
     def __init__(
         self,
@@ -44,6 +88,7 @@ class Population:
         infectiousness: NDArray[np.float32] | None = None,
         memberships: NDArray[np.uint8] | None = None,
         groups: int = 1,
+        places: Places | None = None,
     ) -> None: ...
     def seats_of(self, people: NDArray[np.uint32]) -> NDArray[np.uint32]: ...
     def people_at(self, seats: NDArray[np.uint32]) -> NDArray[np.uint32]: ...
@@ -97,4 +142,6 @@ class Engine:
         threads: int,
         exposure: NDArray[np.float64] | None = None,
         by_group: NDArray[np.int64] | None = None,
+        layer_shares: NDArray[np.float64] | None = None,
+        by_layer: NDArray[np.int64] | None = None,
     ) -> tuple[Batch, NDArray[np.int64], NDArray[np.uint32] | None]: ...

@@ -37,7 +37,16 @@ from epirisk.engines._plan import (
     steps_for,
 )
 from epirisk.engines._plans import Plans
-from epirisk.engines._protocol import NO_PEOPLE, NOBODY, Batch, Engine, Runs, Tiers, Transferred
+from epirisk.engines._protocol import (
+    AT_HOME,
+    NO_PEOPLE,
+    NOBODY,
+    Batch,
+    Engine,
+    Runs,
+    Tiers,
+    Transferred,
+)
 from epirisk.engines._reproduction import beta_for, r0_curves, r0_of
 from epirisk.engines._steps import default_steps, largest_beta, wanted_steps, whole_steps
 from epirisk.engines._typical import case_shares, typical_model

@@ -97,9 +97,7 @@ class AgentEngine:
                 yield among[np.isin(self.people.group_of(among), tier)]
                 continue
             if (among, tier) not in self._members:
-                living = self.people.living_in(among)
-                everyone = np.arange(living.start, living.stop, dtype=np.uint32)
-                self._members[among, tier] = everyone[np.isin(self.people.group_of(everyone), tier)]
+                self._members[among, tier] = self.people.members(among, tier)
             yield self._members[among, tier]
 
     def transfer(
@@ -146,6 +144,7 @@ class AgentEngine:
         record: bool = False,
         isolated: People = NO_PEOPLE,
         by_group: Counts | None = None,
+        by_layer: Counts | None = None,
     ) -> Advanced:
         rates = plan.rates_by_group
         return Advanced(
@@ -162,6 +161,8 @@ class AgentEngine:
                 self.threads,
                 plan.exposure,
                 by_group,
+                plan.layer_shares,
+                by_layer,
             )
         )
 

@@ -142,8 +142,9 @@ class CountsEngine:
         record: bool = False,
         isolated: People = NO_PEOPLE,
         by_group: Counts | None = None,
+        by_layer: Counts | None = None,
     ) -> Advanced:
-        if record or len(isolated):
+        if record or len(isolated) or by_layer is not None:
             raise InputError("a Mixing has no separate people to record or isolate")
         done = self.advance_sets(batch, keys, Plans.of(plan), plan.days, by_group)
         return done if keep else done._replace(batch=done.batch.take([]))

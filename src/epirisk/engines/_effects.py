@@ -21,7 +21,7 @@ from epirisk.interventions import (
     amount_of,
 )
 from epirisk.models import Model, adjustable, groups_named
-from epirisk.populations import Calendar, Structure, period
+from epirisk.populations import Calendar, Structure, individuals, period
 
 Setting = Transmission | Commuting | Layer | Rate
 
@@ -88,6 +88,7 @@ class Effect:
         self._addition = np.where(dated & sets, amounts, 0)
         self._column: int | slice = slice(None)
         self._regions, self._groups = 1, None
+        self._local: int | None = None  # The region of a Layer.
         if isinstance(setting, Transmission | Rate) and setting.groups is not None:
             self._groups = group_mask(setting.groups, structure.groups)
         if isinstance(setting, Transmission):
@@ -98,13 +99,19 @@ class Effect:
         elif isinstance(setting, Layer):
             self._field = "layer_weights"
             self._column = layers.index(_checks.choice("the layer", setting.name, layers))
+            if setting.region is not None:
+                individuals(structure, "a Layer in one region")
+                self._local = regions.index(_checks.choice("region", setting.region, regions))
+                self._regions = len(regions)
         elif isinstance(setting, Rate):
             self._field = "rates"
             self._column = adjustable(model, "the flow of a Rate", setting.flow)
         elif structure.commutes:
             self._field = "commuting"
         else:
-            raise InputError("Commuting applies only to a Metropolis, or a Mixing with commuters")
+            raise InputError(
+                "Commuting applies only to a Metropolis, or a Mixing or Society with commuters"
+            )
 
     def _changed(self, values: Floats, only_upwards: bool) -> Floats:
         """Change values whose last axis is the day."""
@@ -114,6 +121,14 @@ class Effect:
     def applied(self, plan: Plan, *, only_upwards: bool = False) -> Plan:
         """Return the changed plan. ``only_upwards`` bounds what a trigger could make of it."""
         groups = self._groups
+        if self._local is not None:
+            shares = np.ones(self._regions) if plan.layer_shares is None else plan.layer_shares
+            weights = plan.layer_weights[..., None] * shares
+            own = weights[:, self._column, self._local]
+            own[:] = self._changed(own, only_upwards)
+            largest = weights.max(axis=2)
+            shares = weights / np.where(largest > 0, largest, 1)[..., None]
+            return replace(plan, layer_weights=largest, layer_shares=shares)
         if self._field == "rates" and (groups is not None or plan.rate_shares is not None):
             width = plan.rates_by_group.shape[2] if groups is None else len(groups)
             rates = np.broadcast_to(plan.rates_by_group, (*plan.rates.shape, width)).copy()
@@ -145,6 +160,8 @@ class Effect:
 
     def applied_to_all(self, plans: Plans, amounts: Floats | None = None) -> Plans:
         """Return many plans changed, by its own amount or else by each set's."""
+        if self._local is not None:
+            raise InputError("a calibration cannot have a Layer in one region; use fit")
         field, factor, addition = self._field, self._factor[None], self._addition[None]
         if amounts is not None and self._sets:
             addition = self._dated * amounts[:, None]

@@ -37,6 +37,7 @@ class Plan:
     commuting: Floats  # [day]
     rate_shares: Floats | None = None  # [1 or day, transition, group]: of the largest rate.
     exposure: Floats | None = None  # [day, group]: factors of beta, for those who are infected.
+    layer_shares: Floats | None = None  # [day, layer, region]: of the layer's weight.
 
     @property
     def days(self) -> int:
@@ -51,6 +52,7 @@ class Plan:
             self.commuting[days],
             shares if shares is None or len(shares) == 1 else shares[days],
             None if self.exposure is None else self.exposure[days],
+            None if self.layer_shares is None else self.layer_shares[days],
         )
 
     @property
@@ -182,7 +184,9 @@ def make_plan(
     ``name`` is what messages call ``beta``.
     """
     if commuting is not None and not structure.commutes:
-        raise InputError("commuting applies only to a Metropolis, or a Mixing with commuters")
+        raise InputError(
+            "commuting applies only to a Metropolis, or a Mixing or Society with commuters"
+        )
     grouped = by_group(model) or (
         isinstance(rates, Mapping) and any(map(_names_groups, rates.values()))
     )

@@ -17,6 +17,7 @@ Events = NDArray[np.uint32]
 # The columns of a table of events. CAUSE is the flow, or for a transfer the state that was left.
 RUN, STEP, PERSON, INFECTOR, CAUSE, LAYER = range(6)
 NOBODY = 2**32 - 1
+AT_HOME = np.uint32(2**31)
 NO_PEOPLE: People = np.empty(0, np.uint32)
 NO_EVENTS: Events = np.empty((0, 6), np.uint32)
 Tiers = tuple[tuple[int, ...], ...]  # Sets of groups, in order.
@@ -95,8 +96,11 @@ class Engine(Protocol):
         record: bool = False,
         isolated: People = NO_PEOPLE,
         by_group: Counts | None = None,
+        by_layer: Counts | None = None,
     ) -> Advanced:
         """Run the plan's days. Without ``keep`` the returned batch is empty, and it is faster.
 
-        The [run, day, group, flow] flows are added to ``by_group``.
+        The [run, day, group, flow] flows are added to ``by_group``, and among separate people the
+        [run, day, layer] infections to ``by_layer``. ``isolated`` is sorted, after ``AT_HOME`` has
+        been added to those who still meet their household.
         """

@@ -5,11 +5,13 @@ import numpy as np
 from epirisk._checks import Floats
 from epirisk.engines._next_generation import next_generation
 from epirisk.models import Model, averaged_rates, by_group, group_rates, with_plain_rates
-from epirisk.populations import Mixture, Structure, individuals
+from epirisk.populations import Mixture, Residents, Structure, individuals
 
 
 def case_shares(model: Model, structure: Structure) -> Floats:
     """Return numbers in proportion to each group's cases, early in an outbreak."""
+    if isinstance(structure, Residents) and not structure.has_traits:
+        structure = structure.mixture(False)
     if isinstance(structure, Mixture):
         return next_generation(model, structure, group_rates(model, structure.groups))[1]
     people = individuals(structure, "rates by group")

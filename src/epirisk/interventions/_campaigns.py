@@ -139,6 +139,8 @@ class Tracing(Intervention):
         spare_states: Contacts who are in these states when traced, such as ``"V"``, stay free.
         spare_groups: So do contacts in these groups. Cases who are found always isolate.
         groups: Only cases in these groups are tested; by default all.
+        at_home: In a society, whether the isolated still meet their households. With
+            ``layers="home"``, that is household quarantine.
     """
 
     detection: ArrayLike
@@ -153,6 +155,7 @@ class Tracing(Intervention):
     spare_states: str | Sequence[str] | None = None
     spare_groups: str | Sequence[str] | None = None
     groups: str | Sequence[str] | None = None
+    at_home: bool = False
 
     def _checked(self) -> dict[str, object]:
         return {
@@ -170,6 +173,7 @@ class Tracing(Intervention):
             if self.spare_states is None
             else some_labels("spare_states", self.spare_states),
             "spare_groups": optional_groups("spare_groups", self.spare_groups),
+            "at_home": _checks.flag("at_home", self.at_home),
             "groups": optional_groups("groups", self.groups),
         }
 
@@ -177,6 +181,10 @@ class Tracing(Intervention):
         limit = "" if self.capacity is None else f" of up to {figure(self.capacity)} cases a day"
         spared = [*(self.spare_states or ()), *(self.spare_groups or ())]
         return (
-            f"find {figure(self.detection, 100)}% of cases a day{aimed_at(self.groups)}, trace "
-            f"{figure(100 * self.reach)}% of the contacts{limit} and isolate {self.isolation} days"
-        ) + f", sparing {', '.join(spared)}" * bool(spared)
+            (
+                f"find {figure(self.detection, 100)}% of cases a day{aimed_at(self.groups)}, trace "
+                f"{figure(100 * self.reach)}% of the contacts{limit} and isolate {self.isolation} days"
+            )
+            + " at home" * self.at_home
+            + f", sparing {', '.join(spared)}" * bool(spared)
+        )

@@ -72,18 +72,29 @@ class Layer(Intervention):
     """Multiplies the weight of one layer of contacts.
 
     Attributes:
-        name: The layer. A city has ``"home"`` and ``"work"``.
+        name: The layer. A city has ``"home"`` and ``"work"``; a society also ``"school"`` and
+            ``"community"``.
         factor: At least 0, which closes it.
+        region: Among separate people, only for those who live in this region. A contact between
+            people of two regions has the lower of their weights.
     """
 
     name: str
     factor: ArrayLike
+    _: KW_ONLY
+    region: str | None = None
 
     def _checked(self) -> dict[str, object]:
-        return {"name": label("name", self.name), "factor": _factor(self.factor)}
+        return {
+            "name": label("name", self.name),
+            "factor": _factor(self.factor),
+            "region": optional_label("region", self.region),
+        }
 
     def _action(self) -> str:
-        return f"layer {self.name} x{figure(self.factor)}"
+        return f"layer {self.name} x{figure(self.factor)}" + f" in {self.region}" * bool(
+            self.region
+        )
 
 
 @dataclass(frozen=True)

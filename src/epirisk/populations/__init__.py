@@ -2,6 +2,7 @@
 
 from epirisk.populations._calendar import Calendar, Day, optional_date, period
 from epirisk.populations._city import City, Region
+from epirisk.populations._commuting import coordinates_table, located
 from epirisk.populations._fixed import FixedNetwork
 from epirisk.populations._labels import Labels, People, distinct
 from epirisk.populations._lattice import Cells, Lattice, mean_neighbours
@@ -11,7 +12,10 @@ from epirisk.populations._mixing import Mixing
 from epirisk.populations._mixture import Mixture, dominant
 from epirisk.populations._network import Network
 from epirisk.populations._population import AnyPopulation, checked_population, structure_of
+from epirisk.populations._residents import Residents
 from epirisk.populations._saved_population import Arrays, population_from_json, population_to_json
+from epirisk.populations._society import Society
+from epirisk.populations._society_file import read_society
 from epirisk.populations._structure import Individuals, Structure, individuals
 from epirisk.populations._toml import read_city
 from epirisk.populations._traits import Trait

@@ -149,7 +149,26 @@ def _places(coordinates: Any) -> tuple[list[str] | None, Floats]:
     if degrees.ndim != 2 or degrees.shape[1] != 2:
         raise InputError("coordinates must hold a latitude and a longitude for each region")
     _checks.floats("a latitude", degrees[:, 0], -90, 90)
-    return names, np.radians(_checks.floats("a longitude", degrees, -360, 360))
+    return names, _checks.floats("a longitude", degrees, -360, 360)
+
+
+def _in_order(names: list[str] | None, degrees: Floats, regions: tuple[str, ...]) -> Floats:
+    if names is None and len(degrees) != len(regions):
+        raise InputError(f"there are {len(degrees):,} coordinates for {len(regions):,} regions")
+    return degrees if names is None else degrees[order_of("coordinates", names, regions, "region")]
+
+
+def located(coordinates: Any, regions: tuple[str, ...]) -> Floats | None:
+    """Check ``coordinates=``, and return the [region, 2] latitude and longitude, if any."""
+    return None if coordinates is None else _in_order(*_places(coordinates), regions).copy()
+
+
+def coordinates_table(degrees: Floats | None, regions: tuple[str, ...]) -> pd.DataFrame | None:
+    if degrees is None:
+        return None
+    return pd.DataFrame(
+        degrees, pd.Index(regions, name="region"), ["latitude", "longitude"], copy=True
+    )
 
 
 def _attraction(law: str, angles: Floats, residents: Floats, home: int) -> Floats:
@@ -168,13 +187,10 @@ def _attraction(law: str, angles: Floats, residents: Floats, home: int) -> Float
 
 
 def _by_law(law: str, coordinates: Any, share: float) -> Travel:
-    names, radians = _places(coordinates)
+    names, degrees = _places(coordinates)
 
     def pairs(regions: tuple[str, ...], residents: Counts) -> Pairs:
-        if names is None and len(radians) != len(regions):
-            raise InputError(f"there are {len(radians):,} coordinates for {len(regions):,} regions")
-        order = slice(None) if names is None else order_of("coordinates", names, regions, "region")
-        north, east = radians[order].T
+        north, east = np.radians(_in_order(names, degrees, regions)).T
         points = np.c_[np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
         kept = min(_MOST_WORKPLACES, len(regions) - 1)
         work, people = np.empty((len(regions), kept), int), np.empty((len(regions), kept))
@@ -188,7 +204,7 @@ def _by_law(law: str, coordinates: Any, share: float) -> Travel:
             people[home] = share * residents[home] * pull[work[home]] / pull[work[home]].sum()
         return np.repeat(np.arange(len(regions)), kept), work.ravel(), people.ravel()
 
-    return Travel(names or texts(range(len(radians))), pairs)
+    return Travel(names or texts(range(len(degrees))), pairs)
 
 
 def given_travel(commuting: Any, coordinates: Any, share: float | None) -> Travel:

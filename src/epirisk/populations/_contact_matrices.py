@@ -14,6 +14,10 @@ from epirisk.populations._schedules import MAX_LAYERS
 
 # Shares of contacts that only one side reports. Transposing a national matrix gives 0.13 or more.
 _FAR, _NOTICEABLE = 0.1, 0.02
+_ADVICE = (
+    "Average the two sides with balance=True (--balance), or keep it as it is with balance=False "
+    "(--no-balance)"
+)
 
 
 def by_layer(contacts: Any) -> dict[str, Matrix]:
@@ -38,15 +42,15 @@ def _one_sided(matrix: Floats, people: Counts) -> float:
     return float(np.abs(totals - totals.T).sum() / (2 * totals.sum() or 1))
 
 
-def _doubt(what: str, matrix: Floats, people: Counts) -> None:
+def doubt(what: str, matrix: Floats, people: Counts, advice: str = _ADVICE) -> None:
+    """Warn of a matrix that is far from reciprocal."""
     off = _one_sided(matrix, people)
     transposed = _one_sided(matrix.T, people) < off / 2
     if off > (_NOTICEABLE if transposed else _FAR):
         hint = "It looks transposed: a row must hold the contacts of one person in its group. "
         warn(
             f"{what} is far from reciprocal: {off:.0%} of its contacts are reported by one side "
-            f"only. {hint * transposed}Average the two sides with balance=True (--balance), or "
-            "keep it as it is with balance=False (--no-balance)"
+            f"only. {hint * transposed}{advice}"
         )
 
 
@@ -67,5 +71,5 @@ def laid_out(
         return {name: _balanced(matrix, people) for name, matrix in matrices.items()}
     if balance is None:
         for name, matrix in matrices.items():
-            _doubt(layers[name].what, matrix, people)
+            doubt(layers[name].what, matrix, people)
     return matrices

@@ -222,6 +222,60 @@ def read_records(path: StrPath) -> pd.DataFrame:
     return pd.DataFrame(sheet.numbers(1, numeric), sheet.column(label, 1), headings)
 
 
+def read_shares(path: StrPath) -> "pd.Series[float] | Floats":
+    """Read shares by size: a line or a column of them, with or without the sizes beside it."""
+    sheet = _Sheet.read(path)
+    first, top = sheet.rows[0], int(sheet.headed)
+    if sheet.width == 1 or len(sheet.rows) == 1:
+        return sheet.numbers(top, range(sheet.width)).ravel()
+    if sheet.width == 2:
+        return pd.Series(sheet.numbers(top, [1])[:, 0], sheet.column(0, top))
+    if len(sheet.rows) > 2:
+        raise InputError(
+            f"{path} has {len(sheet.rows)} rows of {sheet.width} cells; give it a line for each "
+            "size with its share, or a line of sizes over one of shares"
+        )
+    left = int(not data.is_number(first[0]))
+    return pd.Series(sheet.numbers(1, range(left, sheet.width))[0], first[left:])
+
+
+def read_people(path: StrPath) -> pd.DataFrame:
+    """Read a line of headings and a line a person, whose last cells may be empty."""
+    lines = (line for line in data.open_text(path).lines() if not re.match(r'#|"?sep=', line))
+    heading = next((line for line in lines if re.search(r"\bhousehold\b", line, re.IGNORECASE)), "")
+    if not heading:
+        raise InputError(f"{path} needs a line of headings, one of which is household")
+    separator = next((mark for mark in _SEPARATORS[:-1] if mark in heading), ",")
+    try:
+        names, *rows = (row for row in _split([heading, *lines], separator) if any(row))
+    except csv.Error as error:
+        raise InputError(f"{path}: {error}; is a quote left open?") from None
+    names = [name.lower() for name in names[: _width(names)]]
+    if long := next((row for row in rows if any(row[len(names) :])), None):
+        raise InputError(f"{path} has {len(names)} headings, but a line of {_width(long)} cells")
+    table = pd.DataFrame([(row + [""] * len(names))[: len(names)] for row in rows], columns=names)
+    if not table.columns.is_unique:
+        raise InputError(
+            f"{path} has the heading {names[table.columns.duplicated().argmax()]!r} twice"
+        )
+    # A region may well be called NA, but elsewhere that is how R writes an empty cell.
+    for name in set(names) - {"region", "group", "person"}:
+        table[name] = table[name].mask(table[name].isin(["", "NA", "NaN", "nan", "<NA>"]))
+    if "age" in table:
+        codes, cells = pd.factorize(table["age"])
+        years = _read_numbers(cells.tolist(), separator, False, lambda _: str(path))
+        if np.isnan(years).any():
+            raise InputError(
+                f"{path}: the age {data.shown(cells[np.isnan(years).argmax()])} is not a number"
+            )
+        table["age"] = np.append(years, np.nan)[codes]
+    if not (label := {"person", ""} & set(names)):
+        return table
+    table = table.set_index(max(label))
+    plain = table.index.str.fullmatch(r"0|[1-9][0-9]{0,17}").all()
+    return table.set_axis(table.index.astype(np.int64)) if plain else table
+
+
 def _without_totals(path: StrPath, table: pd.DataFrame) -> pd.DataFrame:
     """Drop rows that say they are totals, and doubt those that only look so."""
     named = np.array([str(label).lower() in _TOTALS for label in table.index])

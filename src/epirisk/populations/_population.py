@@ -91,7 +91,7 @@ def front(kind: type[Front], structure: Structure) -> Front:
 
 
 def checked_population(
-    value: object, kinds: str = "a Mixing, a Network or a Metropolis"
+    value: object, kinds: str = "a Mixing, a Society, a Network or a Metropolis"
 ) -> AnyPopulation:
     """Check ``population=``, and say how to make one of what was given instead."""
     if isinstance(value, Population):

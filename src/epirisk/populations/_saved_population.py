@@ -10,6 +10,7 @@ from epirisk import _checks
 from epirisk._errors import InputError
 from epirisk.populations import _graphs
 from epirisk.populations._city import City, Region
+from epirisk.populations._commuting import located
 from epirisk.populations._fixed import FixedNetwork
 from epirisk.populations._groups import group_names
 from epirisk.populations._labels import Labels
@@ -19,7 +20,12 @@ from epirisk.populations._mixing import Mixing
 from epirisk.populations._mixture import Mixture
 from epirisk.populations._network import Network
 from epirisk.populations._population import AgentPopulation, AnyPopulation, front, structure_of
-from epirisk.populations._schedules import schedule_arguments
+from epirisk.populations._residents import Outline, Residents
+from epirisk.populations._schedules import schedule_arguments, schedules
+from epirisk.populations._society import Society
+from epirisk.populations._society_defaults import LAYERS
+from epirisk.populations._society_recipe import Recipe
+from epirisk.populations._society_table import Register
 from epirisk.populations._structure import Individuals, Structure
 from epirisk.populations._timed import Entries, TimedNetwork
 from epirisk.populations._traits import Trait
@@ -68,8 +74,9 @@ def population_to_json(population: AnyPopulation | None, arrays: Arrays) -> dict
 def _described(structure: Structure, arrays: Arrays) -> dict[str, Any]:
     if isinstance(structure, Mixture):
         return _mixture(structure, arrays)
-    record = _networks(structure, arrays)
-    if isinstance(structure, Individuals) and structure.memberships is not None:
+    society = isinstance(structure, Residents)
+    record = (_society if society else _networks)(structure, arrays)
+    if isinstance(structure, Individuals) and structure.memberships is not None and not society:
         record["groups"] = [list(structure.groups), _stash(structure.memberships, arrays)]
     if isinstance(structure, Individuals) and structure.has_traits:
         record["traits"] = [[one.peak, _stash(one.relative, arrays)] for one in structure.traits]
@@ -99,6 +106,35 @@ def _mixing_from(fields: dict[str, Any], arrays: Mapping[str, Any]) -> Mixing:
         balance=False,
         **fields,
     )
+
+
+def _society(structure: Any, arrays: Arrays) -> dict[str, Any]:
+    fields, outline = structure.source._asdict(), structure.outline
+    tables = {name: one for name, one in fields.items() if isinstance(one, np.ndarray)}
+    return {
+        "kind": "society" if isinstance(structure.source, Recipe) else "register",
+        "names": [list(outline.regions), list(outline.groups)],
+        "tables": {name: _stash(table, arrays) for name, table in tables.items()},
+        "values": {name: one for name, one in fields.items() if name not in tables},
+        "labels": _labels_record(outline.labels),
+        "scale": outline.scale,
+        "coordinates": _stash(outline.coordinates, arrays),
+        "schedules": schedule_arguments(outline.schedules),
+    }
+
+
+def _society_from(kind: Any, fields: dict[str, Any], arrays: Mapping[str, Any]) -> Society:
+    tables = {name: arrays[stashed] for name, stashed in fields["tables"].items()}
+    regions = _checks.labels("the regions", fields["names"][0])
+    outline = Outline(
+        regions,
+        group_names(fields["names"][1]),
+        _labels_from(fields["labels"]),
+        schedules(LAYERS, **fields["schedules"]),
+        _checks.number("scale", fields["scale"], 0, 1e9, above=True),
+        located(fields["coordinates"] and arrays[fields["coordinates"]], regions),
+    )
+    return front(Society, Residents(kind(**tables, **fields["values"]), outline))
 
 
 def _networks(structure: Any, arrays: Arrays) -> dict[str, Any]:
@@ -168,8 +204,10 @@ def _trait(peak: float, name: str | None, size: int, arrays: Mapping[str, Any]) 
 
 
 def _build(fields: dict[str, Any], arrays: Mapping[str, Any]) -> AgentPopulation[Individuals]:
-    kinds = "metropolis", "newman_watts", "network", "layers", "timed"
+    kinds = "metropolis", "newman_watts", "network", "layers", "timed", "society", "register"
     kind = _checks.choice("kind", fields.pop("kind"), kinds)
+    if kind in ("society", "register"):
+        return _society_from(Recipe if kind == "society" else Register, fields, arrays)
     if kind == "layers":
         layers = {name: population_from_json(part, arrays) for name, part in fields.pop("layers")}
         return Network.from_layers(layers, **fields)

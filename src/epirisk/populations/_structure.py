@@ -21,6 +21,7 @@ from epirisk.populations._traits import Trait
 
 MAX_PEOPLE = 2**31 - 1
 MAX_GROUPS = 250
+_CHUNK = 1 << 20
 
 
 class Structure(ABC):
@@ -32,6 +33,7 @@ class Structure(ABC):
     groups: tuple[str, ...] = EVERYONE
     day_parts = 1  # A day must have a multiple of this many steps.
     commutes = False  # Whether a commuting ratio applies.
+    coordinates: Floats | None = None  # [region, latitude or longitude], in degrees.
 
     @property
     def region_sizes(self) -> Counts:
@@ -128,6 +130,15 @@ class Individuals(Structure):
             return range(self.size)
         return range(*self.region_starts[region : region + 2].tolist())
 
+    def members(self, region: int | None, groups: Iterable[int]) -> People:
+        """Return those of ``living_in`` who are in some groups."""
+        living, wanted = self.living_in(region), np.isin(range(len(self.groups)), list(groups))
+        chunks = (
+            np.arange(first, min(first + _CHUNK, living.stop), dtype=np.uint32)
+            for first in living[::_CHUNK]
+        )
+        return np.concatenate([some[wanted[self.group_of(some)]] for some in chunks])
+
     def layer_weights(self, calendar: Calendar) -> Floats:
         peak = self.traits[0].peak * self.traits[1].peak
         return np.full((calendar.days, len(self.layer_peaks)), peak)
@@ -172,5 +183,7 @@ def _ranked(degrees: Floats) -> People:
 def individuals(structure: Structure, what: str) -> Individuals:
     """Return the structure, or refuse something that needs separate people if it has none."""
     if not isinstance(structure, Individuals):
-        raise InputError(f"{what} needs separate people, as in a Network or a Metropolis")
+        raise InputError(
+            f"{what} needs separate people, as in a Society, a Network or a Metropolis"
+        )
     return structure

@@ -7,7 +7,7 @@ from epirisk.calibration import Calibrated, Study
 from epirisk.engines import typical_model
 from epirisk.inference import Fitted, Problem
 from epirisk.models import mean_rates
-from epirisk.populations import City, Mixture
+from epirisk.populations import City, Mixture, Residents
 
 
 def _disease(problem: Problem | Study, estimated: Container[str] = ()) -> list[str]:
@@ -33,6 +33,16 @@ def _population(problem: Problem | Study) -> list[str]:
     if isinstance(city, Mixture):
         counts = f"{len(city.groups):,} groups and {len(city.regions):,} regions"
         return [f"The {city.size:,} people mix at random, as counts in {counts}."]
+    if isinstance(city, Residents):
+        each = city.totals.sum(axis=(1, 2)) / city.size
+        layers = ", ".join(f"{name} {n:.1f}" for name, n in zip(city.schedules, each, strict=True))
+        return [
+            f"The society, at scale {city.scale:g}, has {city.size:,} people in "
+            f"{len(city.groups):,} groups and {len(city.regions):,} regions, with households, "
+            "schools and workplaces that never change.",
+            f"An average person's contacts on a day when all are open: {layers}. Beta is per "
+            "contact, so its level depends on these numbers.",
+        ]
     if not isinstance(city, City):
         return [f"Contacts are those of the given network of {city.size:,} people."]
     options = city.options

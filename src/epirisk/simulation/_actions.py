@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from epirisk import _checks, _keys
 from epirisk._checks import Counts, Floats, Mask
+from epirisk._errors import InputError
 from epirisk._keys import Keys
 from epirisk.engines import (
+    AT_HOME,
     NO_PEOPLE,
     AgentEngine,
     Campaign,
@@ -23,7 +25,7 @@ from epirisk.engines import (
     other_susceptibles,
 )
 from epirisk.interventions import Importation, Tracing, Vaccination, amount_of, largest
-from epirisk.populations import Calendar, People, distinct, individuals
+from epirisk.populations import Calendar, People, Residents, distinct, individuals
 
 _UNLIMITED = 2**62
 
@@ -156,6 +158,8 @@ class Tracer:
             _checks.choice("each layer that Tracing searches", name, layers)
             for name in tracing.layers or layers
         ]
+        if tracing.at_home and not isinstance(people, Residents):
+            raise InputError("Tracing with at_home needs households, as in a Society")
         self.detection = daily_amounts(tracing, calendar)
         self._tested = group_mask(tracing.groups, people.groups)
         self._spared_groups = group_mask(tracing.spare_groups or (), people.groups)
@@ -183,7 +187,7 @@ class Tracer:
                 self._find(batch, new, self.detection[position], today, book)
         book.orders = [order for order in book.orders if day < order[0] + tracing.isolation]
         due = (people for first, people in book.orders if first <= day)
-        return distinct(np.concatenate([NO_PEOPLE, *due]))
+        return distinct(np.concatenate([NO_PEOPLE, *due])) + AT_HOME * tracing.at_home
 
     def _find(
         self, batch: Any, cases: People, detection: float, today: Keys, book: Casebook

@@ -30,7 +30,7 @@ from epirisk.engines import (
 )
 from epirisk.interventions import Intervention, Vaccination, listed
 from epirisk.models import Model, tables
-from epirisk.populations import Calendar, Individuals, People, distinct
+from epirisk.populations import Calendar, Individuals, People, Residents, distinct
 from epirisk.simulation._actions import Casebook
 from epirisk.simulation._memory import Memory, anchored, memory_key, take_memory
 from epirisk.simulation._policy import Policy
@@ -64,6 +64,7 @@ class Intervened:
     batch: Batch | None  # At the end, if kept.
     tried: Mask  # [intervention]: it set out to move or isolate someone.
     by_group: ByGroup | None
+    by_layer: Counts | None = None  # [run, day, layer]: infections.
 
     @cached_property
     def counts(self) -> Counts:
@@ -123,6 +124,7 @@ class _Runner:
     stopped: threading.Event
     tried: Mask
     by_group: ByGroup | None
+    by_layer: Counts | None
 
     def run(
         self, runs: Indices, batch: Batch, counts: Counts, memory: Memory
@@ -226,6 +228,7 @@ class _Runner:
             if len(plan.beta) > 1:
                 plan = replace(plan, beta=plan.beta[some])
             by_group = self.by_group.flows[some, span] if self.by_group else None
+            by_layer = None if self.by_layer is None else self.by_layer[some, span]
             later, self.flows[some, span], events = self.engine.advance(
                 batch.take(positions),
                 self.keys[some],
@@ -234,7 +237,10 @@ class _Runner:
                 record=self.record,
                 isolated=isolated,
                 by_group=by_group,
+                by_layer=by_layer,
             )
+            if self.by_layer is not None:
+                self.by_layer[some, span] = by_layer
             if self.by_group and by_group is not None:
                 self.by_group.flows[some, span] = by_group
             batches.append(later)
@@ -262,6 +268,7 @@ def intervene(
     keep: bool = False,
     record: bool = False,
     by_group: bool = False,
+    by_layer: bool = False,
 ) -> Intervened:
     """Run a batch through the plan's days. The plan is checked with the interventions applied.
 
@@ -282,6 +289,7 @@ def intervene(
         keep: Whether to return the final batch.
         record: Whether to return every change of state, except those of ``before_day``.
         by_group: Whether to return the flows and the moves by group too.
+        by_layer: Whether to count the infections in each layer, if the population is a society.
     """
     model, size, (batch, counts) = engine.model, len(keys), start
     remembered = {} if memory is None else memory
@@ -295,17 +303,26 @@ def intervene(
         grouped = ByGroup(
             *(np.zeros((*shape, len(n)), np.int64) for n in (model.flows, model.states))
         )
+    layered = None
+    if by_layer and isinstance(engine.structure, Residents):
+        layered = np.zeros((size, *plan.layer_weights.shape), np.int64)
     acted = np.zeros((size, *policy.dated.shape), np.int64)
     for i in policy.effects:
         acted[:, :, i] = policy.dated[:, i]
     if not (policy.movers or policy.tracers or policy.watchers or before_day) or not plan.days:
         whole = policy.plan((False,) * len(policy.switched))
         batch, flows, events = engine.advance(
-            batch, keys, whole, keep=keep, record=record, by_group=grouped and grouped.flows
+            batch,
+            keys,
+            whole,
+            keep=keep,
+            record=record,
+            by_group=grouped and grouped.flows,
+            by_layer=layered,
         )
         changes = NO_CHANGES if events is None else changes_by_flow(engine, events)
         kept = batch if keep else None
-        return Intervened(model, counts, flows, None, acted, changes, kept, tried, grouped)
+        return Intervened(model, counts, flows, None, acted, changes, kept, tried, grouped, layered)
 
     shape = size, plan.days, counts.shape[1]
     flows, moved = (np.zeros((*shape, len(n)), np.int64) for n in (model.flows, model.states))
@@ -334,6 +351,7 @@ def intervene(
         stopped,
         tried,
         grouped,
+        layered,
     )
 
     def run(runs: Indices) -> tuple[Batch, Changes, Memory]:
@@ -349,5 +367,5 @@ def intervene(
     remembered |= {key: np.concatenate([one[key] for one in memories]) for key in memories[0]}
     final = _joined(batches) if keep else None
     return Intervened(
-        model, counts, flows, moved, acted, join_changes(list(logs)), final, tried, grouped
+        model, counts, flows, moved, acted, join_changes(list(logs)), final, tried, grouped, layered
     )

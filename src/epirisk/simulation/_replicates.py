@@ -25,7 +25,7 @@ from epirisk.models import Model
 from epirisk.populations import Calendar, Structure, individuals
 from epirisk.simulation._event_history import History, times_infected
 from epirisk.simulation._intervening import intervene, warn_of_unreached
-from epirisk.simulation._run import Run, Tally
+from epirisk.simulation._run import Run, Tally, by_layer_of
 
 # Replicates go to the kernel in groups that start with about this many people placed,
 # or that can record the infection of about this many.
@@ -42,6 +42,7 @@ class Piece(NamedTuple):
     acted: Counts
     tried: Mask
     changes: Changes
+    layers: Counts | None
 
 
 def joined(parts: tuple[Any, ...]) -> Any:
@@ -115,6 +116,7 @@ class Job:
             scale=self.structure.scale,
             record=bool(self.record),
             by_group=first is not None,
+            by_layer=True,
         )
         changes = done.changes
         if self.record:
@@ -124,10 +126,10 @@ class Job:
         if first is not None and done.by_group:
             moved = None if done.moved is None else done.by_group.moved
             groups = Tally(names, first, done.by_group.flows, moved)
-        return Piece(regions, groups, done.acted, done.tried, changes)
+        return Piece(regions, groups, done.acted, done.tried, changes, done.by_layer)
 
     def result(self, shares: list[Share]) -> Run:
-        by_region, by_group, acted, tried, changes = zip(
+        by_region, by_group, acted, tried, changes, by_layer = zip(
             *(piece for share in shares for piece in share.pieces), strict=True
         )
         history, people = None, individuals(self.structure, "record") if self.record else None
@@ -148,6 +150,8 @@ class Job:
             _groups=_joined_tallies(by_group) if by_group[0] else self.structure.groups[0],
             _moved=regions.moved,
             _acted=actions,
+            _layers=by_layer_of(self.structure, joined(by_layer)),
+            _coordinates=self.structure.coordinates,
             _people=people,
             _history=history,
             _infected=np.sum(infected, axis=0) if infected else None,

@@ -14,7 +14,7 @@ from epirisk._errors import AbsentError, InputError
 from epirisk._interrupts import interruptible
 from epirisk.interventions import Intervention
 from epirisk.models import Model, tables
-from epirisk.populations import FixedNetwork, Individuals
+from epirisk.populations import FixedNetwork, Individuals, Structure
 from epirisk.simulation._event_history import History, times_infected
 
 if TYPE_CHECKING:
@@ -56,6 +56,15 @@ class Tally(NamedTuple):
         return np.cumsum(changes, axis=1, out=changes)
 
 
+class ByLayer(NamedTuple):
+    names: tuple[str, ...]
+    infections: NDArray[np.int64]  # [replicate, day from 1, layer]
+
+
+def by_layer_of(structure: Structure, infections: NDArray[np.int64] | None) -> ByLayer | None:
+    return None if infections is None else ByLayer(tuple(structure.layer_peaks), infections)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
     """What :func:`simulate` returns. Day 0 is the initial state; day d is the end of day d.
@@ -85,6 +94,9 @@ class Run:
     _moved: NDArray[np.int64] | None = None
     # [replicate, day from 1, intervention]
     _acted: NDArray[np.int64] | None = None
+    # Of a society.
+    _layers: ByLayer | None = None
+    _coordinates: NDArray[np.float64] | None = None
     # With record=: the population, and either every change or how often each person was infected.
     _people: Individuals | None = None
     _history: History | None = None
@@ -251,7 +263,12 @@ class Run:
 
     @cached_property
     def infections_by_layer(self) -> pd.DataFrame:
-        """Infections by contact, a column a layer, indexed by (replicate, day) from day 1."""
+        """Infections by contact, a column a layer, indexed by (replicate, day) from day 1.
+
+        Except in a society, it needs ``record=True``.
+        """
+        if self._layers:
+            return self._table(self._layers.infections.copy(), self._layers.names, 1)
         counts = self._recorded.by_layer(*self._flows.shape[:2])
         return self._table(counts, tuple(self._recorded.people.layer_peaks), 1)
 

@@ -59,7 +59,8 @@ def simulate(
 
     Args:
         model: The disease.
-        population: A :class:`Mixing`, :class:`Network`, :class:`Metropolis` or :class:`Lattice`.
+        population: A :class:`Mixing`, :class:`Society`, :class:`Network`, :class:`Metropolis` or
+            :class:`Lattice`.
         beta: β, infections per contact per day, at least 0: one number, one for each day, or a
             mapping from each region to either. A person is infected at their own region's β.
         r0: In place of ``beta``, and in the same forms, the basic reproduction number before
@@ -120,7 +121,7 @@ def simulate(
             executor=executor,
         )
     structure = structure_of(
-        checked_population(population, "a Mixing, a Network, a Metropolis or a Lattice")
+        checked_population(population, "a Mixing, a Society, a Network, a Metropolis or a Lattice")
     )
     if frames:
         raise InputError("frames applies only to a Lattice")

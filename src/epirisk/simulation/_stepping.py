@@ -39,7 +39,7 @@ from epirisk.populations import (
 from epirisk.simulation._event_history import History
 from epirisk.simulation._intervening import intervene, warn_of_unreached
 from epirisk.simulation._memory import Memory
-from epirisk.simulation._run import Run, Tally
+from epirisk.simulation._run import Run, Tally, by_layer_of
 from epirisk.simulation._transmission import settled
 
 
@@ -52,7 +52,7 @@ class Simulation:
 
     Attributes:
         model: The disease.
-        population: A :class:`Mixing`, a :class:`Network` or a :class:`Metropolis`.
+        population: A :class:`Mixing`, a :class:`Society`, a :class:`Network` or a :class:`Metropolis`.
         seed: The seed with which the run began.
     """
 
@@ -109,6 +109,7 @@ class Simulation:
         self._flows: list[Counts] = []  # [part, flow] for each day.
         self._moved: list[Counts] = []  # [part, state] for each day.
         self._acted: list[tuple[tuple[Intervention, ...], Counts]] = []  # For each step.
+        self._layers: list[Counts] = []  # [layer] infections for each day, in a society.
         self._changes = changes_at_start(placed) if self._record else []
 
     def _no_group_change(self) -> Counts:
@@ -184,6 +185,7 @@ class Simulation:
             keep=True,
             record=self._record,
             by_group=len(structure.groups) > 1,
+            by_layer=True,
         )
         if days and done.batch is not None:
             self._batch, self._counts, self._memory = done.batch, done.counts[:, -1], memory
@@ -193,6 +195,7 @@ class Simulation:
                 (self._flows, self._moved), by_region, by_group, strict=True
             ):
                 days_so_far.extend(np.concatenate(parts, axis=2)[0])
+            self._layers.extend(() if done.by_layer is None else done.by_layer[0])
             self._acted.append((policies, done.acted[0]))
             self._changes.append(done.changes)
             # Tracing may well find nobody in one step.
@@ -278,6 +281,10 @@ class Simulation:
             _groups=by_group,
             _moved=by_region.moved,
             _acted=acted,
+            _layers=by_layer_of(
+                self._structure, np.array([self._layers]) if self._layers else None
+            ),
+            _coordinates=self._structure.coordinates,
             _people=self._people if self._record else None,
             _history=history,
         )
