@@ -11,6 +11,10 @@
 #include "network/buffer.hpp"
 #include "network/ranges.hpp"
 
+#ifdef _MSC_VER
+#include <intrin.h>
+#endif
+
 namespace epirisk {
 
 enum Venue { kHousehold, kSchool, kWorkplace, kCommunity, kVenues };
@@ -20,6 +24,17 @@ constexpr uint32_t kMaxRooms = 4096;    // In one site.
 constexpr uint32_t kMaxContacts = 250;  // Of one person in a day, at school or at work.
 // Long loops look for Ctrl-C after this many people.
 constexpr uint32_t kBetweenChecks = 1 << 16;
+
+// The position of the highest bit that is set. There must be one.
+inline uint32_t highest_bit(uint64_t bits) {
+#ifdef _MSC_VER
+  unsigned long position;
+  _BitScanReverse64(&position, bits);
+  return position;
+#else
+  return 63 - __builtin_clzll(bits);
+#endif
+}
 
 // Consecutive seats, each pair of which has `weight` contacts a day. The weight is at most 1.
 struct Circle {
@@ -84,9 +99,14 @@ struct Places {
   bool begins_household(uint32_t person) const { return firsts[person / 64] >> person % 64 & 1; }
   void begin_household(uint32_t person) { firsts[person / 64] |= uint64_t{1} << person % 64; }
   Circle household(uint32_t person) const {
-    uint32_t first = person, end = person + 1;
-    while (!begins_household(first)) --first;
-    while (!begins_household(end)) ++end;
+    uint32_t word = person / 64;
+    uint64_t bits = firsts[word] & ~uint64_t{0} >> (63 - person % 64);
+    while (bits == 0) bits = firsts[--word];
+    const uint32_t first = 64 * word + highest_bit(bits);
+    word = person / 64;
+    bits = firsts[word] & ~uint64_t{1} << person % 64;
+    while (bits == 0) bits = firsts[++word];
+    const uint32_t end = 64 * word + highest_bit(bits & (0 - bits));
     return {first, end - first, 1};
   }
 

@@ -1,6 +1,7 @@
 #include "network/run.hpp"
 
 #include <algorithm>
+#include <numeric>
 #include <tuple>
 
 namespace epirisk {
@@ -10,6 +11,40 @@ constexpr size_t kSlice = 32 * kChunk;
 // Fewer members than this take less time to scan than a thread takes to start.
 constexpr size_t kWorthThreads = 4 * kSlice;
 constexpr size_t kAhead = 12;
+constexpr size_t kKeptItems = 1 << 20;
+
+// Frees a large buffer that has served, so that its memory and that of growing lists do not add up.
+template <class Item>
+void release(std::vector<Item>& items) {
+  if (items.capacity() > kKeptItems) items = std::vector<Item>();
+}
+
+// Puts hits in order of person, by radix, and each person's in order of priority.
+void sort_hits(std::vector<Hit>& hits, std::vector<Hit>& spare, uint32_t people, Cancel& cancel) {
+  auto before = [](const Hit& a, const Hit& b) {
+    return std::tie(a.person, a.priority, a.infector, a.layer, a.flow) <
+           std::tie(b.person, b.priority, b.infector, b.layer, b.flow);
+  };
+  constexpr uint32_t kBits = 10, kDigits = 1 << kBits;
+  if (hits.size() < kDigits / 4) return std::sort(hits.begin(), hits.end(), before);
+  spare.resize(hits.size());
+  for (uint32_t shift = 0; uint64_t{people} >> shift > 0; shift += kBits) {
+    std::array<size_t, kDigits + 1> starts{};
+    for (const Hit& hit : hits) ++starts[(hit.person >> shift) % kDigits + 1];
+    std::partial_sum(starts.begin(), starts.end(), starts.begin());
+    for (size_t i = 0; i < hits.size(); ++i) {
+      if (i % kSlice == kSlice - 1) cancel.check();
+      spare[starts[(hits[i].person >> shift) % kDigits]++] = hits[i];
+    }
+    hits.swap(spare);
+  }
+  for (size_t first = 0, end = 0; first < hits.size(); first = end) {
+    while (end < hits.size() && hits[end].person == hits[first].person) {
+      if (++end % kSlice == 0) cancel.check();
+    }
+    if (end > first + 1) std::sort(hits.begin() + first, hits.begin() + end, before);
+  }
+}
 
 }  // namespace
 
@@ -206,16 +241,15 @@ void Run::apply(Tally tally, Cancel& cancel) {
     hits.insert(hits.end(), scanners_[worker].hits.begin(), scanners_[worker].hits.end());
   }
   if (events_ || tally.by_layer || disease_.contested) {
-    size_t compared = 0;
-    std::sort(hits.begin(), hits.end(), [&](const Hit& a, const Hit& b) {
-      if (++compared % (64 * kSlice) == 0) cancel.check();
-      return std::tie(a.person, a.priority, a.infector, a.layer, a.flow) <
-             std::tie(b.person, b.priority, b.infector, b.layer, b.flow);
-    });
+    sort_hits(hits, sorted_, population_.size(), cancel);
+    release(sorted_);
   }
   for (size_t i = 0; i < hits.size(); ++i) {
     if (i % kSlice == kSlice - 1) cancel.check();
-    if (i + kAhead < hits.size()) prefetch(&marks_[hits[i + kAhead].person]);
+    if (i + kAhead < hits.size()) {
+      prefetch(&marks_[hits[i + kAhead].person]);
+      if (population_.groups > 1) prefetch(&population_.memberships[hits[i + kAhead].person]);
+    }
     const Hit& hit = hits[i];
     const Flow flow = disease_.flows[hit.flow];
     if (marks_[hit.person] != flow.source) continue;
@@ -224,6 +258,7 @@ void Run::apply(Tally tally, Cancel& cancel) {
     if (tally.by_layer) ++tally.by_layer[hit.layer];
   }
 
+  for (Scanner& scanner : scanners_) release(scanner.hits);
   for (const Scanner& scanner : scanners_) {
     const Move* const moves = scanner.moves.data();
     // Moves come in stretches of one flow, and most stretches can be applied wholesale.
@@ -243,8 +278,12 @@ void Run::apply(Tally tally, Cancel& cancel) {
           tally.by_region[number] += end - start;
           continue;
         }
-        for (size_t i = start; i < end; ++i)
+        for (size_t i = start; i < end; ++i) {
+          if (tally.by_group && population_.groups > 1 && i + kAhead < end) {
+            prefetch(&population_.memberships[moves[i + kAhead].member.person]);
+          }
           count(moves[i].member.person, number, kNobody, kNobody);
+        }
         continue;
       }
       for (size_t i = start; i < end; ++i) {
@@ -255,6 +294,7 @@ void Run::apply(Tally tally, Cancel& cancel) {
       }
     }
   }
+  for (Scanner& scanner : scanners_) release(scanner.moves);
   settle(cancel);
 }
 

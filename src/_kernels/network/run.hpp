@@ -83,6 +83,7 @@ class Run {
   Conditions now_;
   std::vector<Scanner> scanners_;
   std::vector<Slice> slices_;
+  std::vector<Hit> sorted_;
   std::vector<Arrival> arrivals_;  // People whose reach is still to be looked up.
   std::vector<uint8_t> stale_;     // [state]: someone left it other than through its list.
   std::vector<Event>* events_ = nullptr;

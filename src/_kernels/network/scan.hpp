@@ -102,6 +102,11 @@ class Scanner {
     double product, none;
     uint32_t spreader, start, size;
   };
+  // The chance that none of so many seats is hit.
+  struct Escape {
+    double p = 0, none = 1;
+    uint32_t size = 0;
+  };
   struct Attempt {
     uint32_t spreader, contact, person;
   };
@@ -120,11 +125,14 @@ class Scanner {
   // In place of the four stages above, for a layer of places.
   size_t visit(const Conditions& now, Venue venue, double chance, size_t count);
   size_t throw_at(const Circles& circles, double chance, uint32_t spreader, size_t attempts);
+  double escape(double p, uint32_t size);
+  size_t thin_by_affinity(const Places& places, size_t count);
   size_t keep_met(const Conditions& now, Venue venue, size_t count);
   void infect(const Conditions& now, uint8_t state, size_t layer, size_t count);
 
   std::array<Member, kChunk> leavers_;
   std::array<Spreader, kChunk> spreaders_;
+  std::array<Escape, 512> escapes_;  // Those worked out lately.
   std::vector<Block> blocks_;
   std::vector<Attempt> attempts_;
   std::vector<uint32_t> off_ring_;

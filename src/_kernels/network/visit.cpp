@@ -5,6 +5,8 @@
 //   draw(bits ^ kAffinityKey, contact)  whether a pair in the community meets
 // A contact is numbered by its seat, plus kOuter in the outer circle.
 #include <algorithm>
+#include <cstring>
+#include <utility>
 
 #include "network/scan.hpp"
 
@@ -44,6 +46,7 @@ size_t Scanner::visit(const Conditions& now, Venue venue, double chance, size_t 
   Spreader* const spreaders = spreaders_.data();
   size_t attempts = 0;
   if (sites) {
+    for (size_t i = 0; i < count; ++i) prefetch(&(*sites->numbers)[spreaders[i].member.person]);
     for (size_t i = 0; i < count; ++i)
       spreaders[i].node = sites->room_of(spreaders[i].member.person);
     count =
@@ -55,12 +58,20 @@ size_t Scanner::visit(const Conditions& now, Venue venue, double chance, size_t 
   for (uint32_t i = 0; i < count; ++i) {
     const Circles circles = sites ? sites->circles(spreaders[i].node)
                                   : places.circles(venue, spreaders[i].member.person);
-    attempts = throw_at(circles, chance, i, attempts);
+    spreaders[i].degree = circles.inner.size - 1;
+    const size_t before = std::exchange(attempts, throw_at(circles, chance, i, attempts));
+    // What each attempt needs next is fetched while the other darts are thrown.
+    for (size_t j = before; j < attempts; ++j) {
+      const uint32_t seat = attempts_[j].person;
+      sites ? prefetch(&sites->seats[seat]) : prefetch(&places.group_of[seat]);
+    }
   }
 
   Attempt* const out = attempts_.data();
   if (sites) {
     for (size_t i = 0; i < attempts; ++i) out[i].person = sites->seats[out[i].person];
+  } else if (venue == kCommunity) {
+    attempts = thin_by_affinity(places, attempts);
   }
   const uint8_t* const marks = &now.marks[0];
   for (size_t i = 0; i < attempts; ++i) prefetch(&marks[out[i].person]);
@@ -69,6 +80,14 @@ size_t Scanner::visit(const Conditions& now, Venue venue, double chance, size_t 
            (one.person != spreaders[one.spreader].member.person);
   });
   return keep_met(now, venue, attempts);
+}
+
+inline double Scanner::escape(double p, uint32_t size) {
+  uint64_t bits;
+  std::memcpy(&bits, &p, sizeof bits);
+  Escape& known = escapes_[high((bits + size) * 0x9E3779B97F4A7C15ULL) % escapes_.size()];
+  if (known.p != p || known.size != size) known = {p, power(1 - p, size), size};
+  return known.none;
 }
 
 // Hits each seat with a probability of chance * weight, as Scanner::choose hits contacts. What is
@@ -101,7 +120,7 @@ size_t Scanner::throw_at(const Circles& circles, double chance, uint32_t spreade
         p * circle.size > kMostDarts ? static_cast<uint32_t>(kMostDarts / p) : circle.size;
     for (uint32_t start = 0; start < circle.size; start += stretch) {
       const uint32_t size = std::min(stretch, circle.size - start);
-      const double none = power(1 - p, size);
+      const double none = escape(p, size);
       while (product > none) {
         const uint64_t dart = draw(bits, thrown++);
         hit(start + below(draw(~dart, 0), size));
@@ -113,6 +132,18 @@ size_t Scanner::throw_at(const Circles& circles, double chance, uint32_t spreade
   return attempts;
 }
 
+// Darts were thrown at a community with the largest weight that anyone in it has.
+size_t Scanner::thin_by_affinity(const Places& places, size_t count) {
+  return keep_if(attempts_.data(), count, [&](Attempt one) {
+    const Spreader& from = spreaders_[one.spreader];
+    const size_t group = places.group_of[from.member.person];
+    // An affinity beyond the number of others would be a weight above 1.
+    const double most = std::min<double>(places.closest[group], from.degree);
+    const double own = places.affinity[group * places.groups + places.group_of[one.person]];
+    return unit(high(draw(from.bits ^ kAffinityKey, one.contact))) * most < own;
+  });
+}
+
 // Keeps the attempts whose two people do meet today.
 size_t Scanner::keep_met(const Conditions& now, Venue venue, size_t count) {
   const Places& places = *now.population.places;
@@ -122,19 +153,6 @@ size_t Scanner::keep_met(const Conditions& now, Venue venue, size_t count) {
       return !absent(one.person, one) && !absent(spreaders_[one.spreader].member.person, one);
     });
   };
-  if (venue == kCommunity) {
-    for (size_t i = 0; i < count; ++i) prefetch(&places.group_of[attempts[i].person]);
-    count = keep_if(attempts, count, [&](Attempt one) {
-      const Spreader& from = spreaders_[one.spreader];
-      const size_t group = places.group_of[from.member.person];
-      // Affinities beyond this would be weights above 1.
-      const double most = places.regions.size(places.regions.find(one.person)) - 1;
-      const double own = places.affinity[group * places.groups + places.group_of[one.person]];
-      return unit(high(draw(from.bits ^ kAffinityKey, one.contact))) *
-                 std::min(places.closest[group], most) <
-             own;
-    });
-  }
   if (venue == kWorkplace && now.commuting < 1) {
     drop([&](uint32_t person, Attempt one) {
       return !now.attendance.turns_up(person) &&
