@@ -37,8 +37,8 @@ began = time.perf_counter()
 japan = er.Society.of("Japan", regions=True, rng=0)
 built = time.perf_counter()
 model = er.models.seir(sigma=1 / 3, gamma=1 / 5)
-run = er.simulate(model, japan, r0=float(sys.argv[1]), days=100, initial={"E": 10_000}, threads=1, rng=0)
-print(japan.size, run.outbreak_sizes[0], built - began, time.perf_counter() - built)
+run = er.simulate(model, japan, r0=float(sys.argv[1]), days=100, initial={"E": 10_000}, threads=1,
+rng=0) print(japan.size, run.outbreak_sizes[0], built - began, time.perf_counter() - built)
 """
 
 
@@ -113,7 +113,8 @@ def peers(python, size):
 def japan():
     built, running = map(float, timed(_BYTES)[2][-1].split())
     print(
-        f"Bytes a person, of 20 million: {built:.2f} at the peak of building, {running:.2f} in a run"
+        f"Bytes a person, of 20 million: {built:.2f} at the peak of building, {running:.2f} in a "
+        "run"
     )
     for r0 in 1.4, 2.5:
         _, megabytes, printed = timed(_JAPAN, r0)

@@ -134,7 +134,7 @@ def contacts_of(population):
 class Twin:
     def __init__(self, model, population, steps_per_day, key):
         self.model, self.population, self.steps, self.key = model, population, steps_per_day, key
-        self.contacts = contacts_of(population)
+        self.lay_out()
         starts = population.region_starts
         self.region = np.repeat(range(len(starts) - 1), np.diff(starts)).tolist()
         self.states = [model.states[0]] * population.size
@@ -145,6 +145,9 @@ class Twin:
         self.step = 0
         self.since = [0] * population.size
         self.events = []  # (step, person, infector, flow, layer), with None where there is none.
+
+    def lay_out(self):
+        self.contacts = contacts_of(self.population)
 
     def transfer(self, key, most, people, target, sources):
         """Move people in the order given, or for a range in the order that the key shuffles."""
@@ -168,32 +171,38 @@ class Twin:
                 for person in free[: initial[state]]:
                     self.states[person] = state
 
+    def infectivity(self, state):
+        totals = Counter()
+        for flow in self.model.infections:
+            totals[flow.source] += flow.by.get(state, 0.0)
+        return max(totals.values())
+
+    def hits(self, bits, contact, share, person, other, layer):
+        """The infection, if any, that comes of a contact that was chosen."""
+        state, total = self.states[person], 0
+        share = share * self.susceptibility[other] * self.infectiousness[person]
+        own = draw(bits ^ 0x5555555555555555, contact)
+        for flow in self.model.infections:
+            if flow.source == self.states[other]:
+                total += flow.by.get(state, 0.0)
+                if unit(high(own)) * self.infectivity(state) < total * share:
+                    return [(low(own), other, (flow, person, layer))]
+        return []
+
     def infections(self, key, betas, ratio, weights, isolated):
         """{person: (flow, infector, layer)}. Of several for a person, the lowest priority wins."""
-        model, hits = self.model, []
+        hits = []
         layers = self.contacts(self.key, self.step, self.steps, ratio)
         for layer, peak in enumerate(self.population.layer_peaks.values()):
             for person, contacts in layers[layer].items():
-                state = self.states[person]
-                totals = Counter()
-                for flow in model.infections:
-                    totals[flow.source] += flow.by.get(state, 0.0)
-                most = max(totals.values())
-                bits = draw(draw(key, layer), person)
+                most, bits = self.infectivity(self.states[person]), draw(draw(key, layer), person)
                 chance = min(1.0, max(betas) / self.steps * weights[layer] * peak * most)
                 for contact in chosen_contacts(bits, len(contacts), chance):
                     other, weight = contacts[contact]
                     if other is None or other in isolated or person in isolated:
                         continue
                     share = weight / peak * (betas[self.region[other]] / max(betas))
-                    share = share * self.susceptibility[other] * self.infectiousness[person]
-                    own, total = draw(bits ^ 0x5555555555555555, contact), 0
-                    for flow in model.infections:
-                        if flow.source == self.states[other]:
-                            total += flow.by.get(state, 0.0)
-                            if unit(high(own)) * most < total * share:
-                                hits.append((low(own), other, (flow, person, layer)))
-                                break
+                    hits += self.hits(bits, contact, share, person, other, layer)
         return {other: how for _, other, how in sorted(hits, key=lambda hit: -hit[0])}
 
     def exits(self, state):

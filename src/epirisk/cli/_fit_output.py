@@ -30,7 +30,10 @@ FORECAST_FILES = (
     *("forecast.csv", "forecast_by_region.csv", "forecast_by_stream.csv", "forecast_hub.csv"),
     *("forecast.png", "forecast.html"),
 )
-SCENARIO_FILES = ("scenario.csv", "scenario_by_stream.csv", "scenario.png", "scenario.html")
+SCENARIO_FILES = (
+    *("scenario.csv", "scenario_by_stream.csv", "scenario.png", "scenario.html"),
+    *(f"infections_by_{part}.csv" for part in ("region", "group", "layer")),
+)
 TRUTH_FILE = "simulated.csv"
 _MOST_REGIONS = 12
 

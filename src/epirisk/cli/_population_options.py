@@ -1,4 +1,4 @@
-"""The options that choose a city or a ``Mixing``."""
+"""The options that choose a city, a ``Mixing`` or a ``Society``."""
 
 import os
 from dataclasses import dataclass, fields
@@ -12,6 +12,13 @@ from epirisk.cli._city_options import CityOptions
 from epirisk.cli._options import flag_of, given, number, numbers, option
 
 
+def _number_or_text(text: str) -> float | str:
+    try:
+        return number(text)
+    except InputError:
+        return text
+
+
 @dataclass(frozen=True, kw_only=True)
 class MixingOptions:
     """Each field is an option of the command."""
@@ -23,7 +30,7 @@ class MixingOptions:
         str | None, option("NAME", "In place of --mixing: a country's ages and contacts.")
     ] = None
     regions: Annotated[
-        bool | None, typer.Option("--regions", help="Divide --country into its regions.")
+        bool | None, typer.Option("--regions", help="Divide a country into its regions.")
     ] = None
     contacts: Annotated[
         list[str] | None, option("[LAYER=]FILE", "A contact matrix. Repeat for each layer.")
@@ -66,8 +73,8 @@ class MixingOptions:
         paths = self.mixing, self.travel, self.coordinates, *(self._layers() or {}).values()
         return [path for path in paths if path]
 
-    def build_mixing(self) -> "er.Mixing":
-        options: dict[str, Any] = given(
+    def _options(self) -> dict[str, Any]:
+        return given(
             contacts=self._layers(),
             weights=numbers("--layer-weight", self.layer_weight) or None,
             groups=self.groups and self.groups.split(","),
@@ -75,34 +82,76 @@ class MixingOptions:
             commuting=self.travel,
             coordinates=self.coordinates,
         )
+
+    def build_mixing(self) -> "er.Mixing":
+        options = self._options()
         if self.country is not None and self.mixing is None:
             return er.Mixing.of(self.country, regions=bool(self.regions), **options)
         if self.mixing is None or self.country is not None:
             raise InputError("give one of --mixing N, --mixing FILE and --country NAME")
         if self.regions:
             raise InputError("--regions applies only to --country")
-        try:
-            sizes: object = number(self.mixing)
-        except InputError:
-            sizes = self.mixing
-        return er.Mixing(sizes, **options)
+        return er.Mixing(_number_or_text(self.mixing), **options)
 
 
 @dataclass(frozen=True, kw_only=True)
 class PopulationOptions(MixingOptions, CityOptions):
-    """Those of a city, or those of a ``Mixing``."""
+    """Those of a city, those of a ``Mixing``, or a society with some of each."""
+
+    society: Annotated[
+        str | None,
+        option(
+            "N|COUNTRY|FILE",
+            "People with households, schools and jobs. FILE is TOML, or a pyramid.",
+        ),
+    ] = None
+    households: Annotated[
+        str | None, option("FILE", "For --society: the share of households of each size.")
+    ] = None
+
+    @property
+    def mixing_files(self) -> list[str]:
+        return [*super().mixing_files, *filter(None, (self.society, self.households))]
+
+    def build_society(self, source: str, seed: int) -> "er.Society":
+        """A file's own seed comes before ``seed``."""
+        from epirisk import _checks
+        from epirisk.populations import read_society
+
+        for name in (*self.set_for(MixingOptions), *self.set_for(CityOptions)):
+            if name in ("mixing", "country", "balance", "city", "population", "commuters"):
+                raise InputError(f"{flag_of(name)} does not go with --society")
+        options = self._options() | given(
+            scale=self.scale, households=self.households, regions=self.regions
+        )
+        seed = _checks.integer("--seed", seed, 0, 2**64 - 1)
+        if source.lower().endswith(".toml"):
+            society: er.Society = read_society(er.Society, source, options, seed)
+            return society
+        sizes = _number_or_text(source)
+        if isinstance(sizes, str) and not (
+            os.path.isfile(source) or os.path.splitext(source)[1][1:].isalnum()
+        ):
+            return er.Society.of(source, rng=seed, **options)
+        if self.regions:
+            raise InputError("--regions applies only to a country")
+        return er.Society(sizes, rng=seed, **options)
 
     def set_for(self, group: type[MixingOptions | CityOptions]) -> list[str]:
         """Return the options of one kind of population that the user set."""
         return [one.name for one in fields(group) if getattr(self, one.name) is not None]
 
-    def build_population(self, seed: int) -> "er.Metropolis | er.Mixing":
+    def build_population(self, seed: int) -> "er.Metropolis | er.Mixing | er.Society":
+        if self.society is not None:
+            return self.build_society(self.society, seed)
+        if self.households is not None:
+            raise InputError("--households applies only to --society")
         of_mixing, of_city = self.set_for(MixingOptions), self.set_for(CityOptions)
         if of_mixing and of_city:
             raise InputError(f"{flag_of(of_city[0])} does not go with {flag_of(of_mixing[0])}")
         if not (of_mixing or of_city):
             raise InputError(
-                "give one of --city tokyo, --city CITY.toml, --population N, --mixing N and "
-                "--country NAME"
+                "give one of --city tokyo, --city CITY.toml, --population N, --mixing N, "
+                "--country NAME and --society N"
             )
         return self.build_mixing() if of_mixing else self.build(seed)

@@ -1,12 +1,12 @@
 """What interventions would change, from runs paired by their random numbers."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from epirisk import _checks
+from epirisk import _checks, _resources
 from epirisk._checks import Counts, Floats, Indices
 from epirisk._errors import AbsentError, InputError, warn
 from epirisk._workers import Progress
@@ -23,7 +23,7 @@ from epirisk.inference import BAND, Fitted, Problem, bring_in, check_days_of, re
 from epirisk.interventions import Commuting, Intervention, amount_of, largest, listed
 from epirisk.models import tables
 from epirisk.observation import by_stream
-from epirisk.simulation import intervene, take_memory, warn_of_unreached
+from epirisk.simulation import Intervened, intervene, take_memory, warn_of_unreached
 
 _DEFAULT_DAYS = 28
 CAVEAT = (
@@ -52,6 +52,8 @@ class Comparison:
     infections: Floats  # Likewise.
     caveat: str
     streams: Floats | None = None  # Likewise, and by stream. The cases are then the first.
+    # The infections again, with a last axis of regions, groups or layers, where those are known.
+    parts: dict[str, Floats] = field(default_factory=dict)
 
     @property
     def days(self) -> "pd.Index[Any]":
@@ -59,6 +61,31 @@ class Comparison:
 
     def table(self) -> pd.DataFrame:
         return pd.DataFrame(_columns(self.cases), self.days)
+
+    def names(self, by: str) -> tuple[str, ...]:
+        """Return those of the regions, groups or layers, or refuse if they were not followed."""
+        structure = self.fitted.problem.structure
+        names = {
+            "region": structure.regions,
+            "group": structure.groups,
+            "layer": tuple(structure.layer_peaks),
+        }
+        if _checks.choice("by", by, names) not in self.parts:
+            needs = "a fit to a Society" if by == "layer" else "a fit, and not a posterior"
+            raise AbsentError(f"a scenario by {by} needs {needs}")
+        return names[by]
+
+    def infections_by(self, by: str) -> pd.DataFrame:
+        names = list(self.names(by))
+        columns = [_columns(values) for values in np.moveaxis(self.parts[by], 3, 0)]
+        return by_stream(columns, self.days, names).rename_axis([self.days.name, by])
+
+    def totals_by(self, by: str) -> pd.DataFrame:
+        """Return the infections of all the days, with a row for each region, group or layer."""
+        names = pd.Index(self.names(by), name=by)
+        baseline, changed = self.parts[by].sum(axis=2)
+        runs = {"baseline": baseline, "scenario": changed, "averted": baseline - changed}
+        return pd.DataFrame(_summarised(runs), names)
 
     def table_by_stream(self) -> pd.DataFrame:
         if self.streams is None:
@@ -73,7 +100,11 @@ def _columns(values: Floats, flow: bool = True) -> dict[str, Floats]:
     """What has been averted of a state so far is the difference on the day itself."""
     baseline, changed = values
     saved = (baseline - changed).cumsum(axis=1) if flow else baseline - changed
-    runs = {"baseline": baseline, "scenario": changed, "cumulative_averted": saved}
+    return _summarised({"baseline": baseline, "scenario": changed, "cumulative_averted": saved})
+
+
+def _summarised(runs: dict[str, Floats]) -> dict[str, Floats]:
+    """Return the mean and the band of each, over a first axis of samples."""
     columns = {name: values.mean(axis=0) for name, values in runs.items()}
     for name, values in runs.items():
         for suffix, level in BAND.items():
@@ -147,6 +178,19 @@ def scenario_days(
     return first, days
 
 
+def _infections_in_parts(problem: Problem, done: Intervened) -> dict[str, Counts]:
+    """Return the [run, day, part] simulated infections, by each kind of part."""
+    count = len(problem.model.infections)
+    regions = done.flows[..., :count].sum(axis=3)
+    groups = (
+        done.by_group.flows[..., :count].sum(axis=3)
+        if done.by_group
+        else regions.sum(axis=2, keepdims=True)
+    )
+    layers = {} if done.by_layer is None else {"layer": done.by_layer}
+    return {"region": regions, "group": groups, **layers}
+
+
 def compare_policies(
     fitted: Fitted,
     interventions: object,
@@ -159,14 +203,23 @@ def compare_policies(
     first, days = scenario_days(problem, changes, start, days)
     calendar = problem.timeline.calendar(first, days)
     beyond = max(first + days - problem.days, 0)
+    _resources.require_memory(
+        48
+        * sampling.samples
+        * days
+        * problem.structure.parts
+        * (len(problem.model.flows) + len(problem.model.states)),
+        f"{sampling.samples:,} samples of {days:,} days",
+        "use fewer samples",
+    )
     fork = branch_off(fitted, first, beyond, sampling, changes)
     _warn_of_cap(changes, fork.plan.commuting)
 
     shares = np.median(fitted.expected.shares, axis=0) if problem.streams else np.empty(0)
     tried, acted = np.zeros(len(changes), bool), np.zeros(len(changes), np.int64)
 
-    def arm(runs: Indices, applied: tuple[Intervention, ...]) -> Floats:
-        """Return the [cases, infections and then each stream; run, day] of some runs."""
+    def arm(runs: Indices, applied: tuple[Intervention, ...]) -> dict[str, Floats]:
+        """Return the [run, day, ...] cases, infections by each kind of part, and any streams."""
         keys, imports, earlier = fork.keys[runs], fork.imports[:days, runs], fork.earlier[runs]
         brought = (
             None if fork.groups is None else np.zeros((days, *fork.groups[runs].shape), np.int64)
@@ -206,13 +259,14 @@ def compare_policies(
             earlier_flows=earlier.sum(axis=2),
             before_day=repeat_imports if imports.any() else None,
             memory=take_memory(fork.memory, runs),
-            by_group=brought is not None,
+            by_group=brought is not None or len(problem.structure.groups) > 1,
+            by_layer=True,
         )
         flows, known = done.flows, len(problem.interventions)
         if applied:
             np.logical_or(tried, done.tried[known:], out=tried)
             np.add(acted, done.acted[..., known:].sum(axis=(0, 1)), out=acted)
-        infections = flows[..., : len(problem.model.infections)].sum(axis=(2, 3)) / problem.scale
+        parts = {by: one / problem.scale for by, one in _infections_in_parts(problem, done).items()}
         if problem.streams:
             people = stream_people(
                 problem, fork, runs, done, 0 if brought is None else brought.swapaxes(0, 1)
@@ -220,28 +274,22 @@ def compare_policies(
             means = problem.panel.means(people, np.tile(shares, (len(runs), 1)))[:, -days:]
             # The counts hold the first stream in place, so a lower share means more infections.
             drawn = fitted.expected.shares[runs % len(fitted.expected.shares), :1]
-            return np.stack(
-                [means[..., 0], infections * shares[0] / drawn, *np.moveaxis(means, 2, 0)]
-            )
+            parts = {by: one * shares[0] / drawn[..., None] for by, one in parts.items()}
+            return {"cases": means[..., 0], "streams": means, **parts}
         both = np.concatenate([earlier, flows], axis=1)
         observed = both[..., tables(problem.model).observed].sum(axis=-1)
         cases = reporting_of(problem).daily(observed, first - earlier.shape[1])[:, -days:]
-        return np.stack([cases.sum(axis=2), infections])
+        return {"cases": cases.sum(axis=2), **parts}
 
-    def pairs(runs: Indices) -> Floats:
+    def pairs(runs: Indices) -> dict[str, Floats]:
         changed = arm(runs, changes)  # First, so that a bad intervention is refused at once.
-        return np.stack([arm(runs, ()), changed], axis=1)
+        return {name: np.stack([one, changed[name]]) for name, one in arm(runs, ()).items()}
 
-    cases, infections, *streams = np.concatenate(in_groups(pairs, sampling, progress), axis=2)
+    pieces = in_groups(pairs, sampling, progress)
+    found = {name: np.concatenate([one[name] for one in pieces], axis=1) for name in pieces[0]}
+    cases, streams = found.pop("cases"), found.pop("streams", None)
     warn_of_unreached(changes, tried, acted)
-    caveat = _caveat(fitted, sampling, first, days)
+    caveat, infections = _caveat(fitted, sampling, first, days), found["region"].sum(axis=3)
     return Comparison(
-        fitted,
-        changes,
-        sampling.seed,
-        first,
-        cases,
-        infections,
-        caveat,
-        np.stack(streams, axis=3) if streams else None,
+        fitted, changes, sampling.seed, first, cases, infections, caveat, streams, found
     )

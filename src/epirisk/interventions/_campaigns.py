@@ -183,7 +183,8 @@ class Tracing(Intervention):
         return (
             (
                 f"find {figure(self.detection, 100)}% of cases a day{aimed_at(self.groups)}, trace "
-                f"{figure(100 * self.reach)}% of the contacts{limit} and isolate {self.isolation} days"
+                f"{figure(100 * self.reach)}% of the contacts{limit} and isolate {self.isolation} "
+                "days"
             )
             + " at home" * self.at_home
             + f", sparing {', '.join(spared)}" * bool(spared)

@@ -16,7 +16,9 @@ from ._grids import (
 from ._isolation import plot_final_size as plot_final_size
 from ._lag import plot_regression as plot_regression, plot_scan as plot_scan
 from ._lockdown import plot_best_policy as plot_best_policy, plot_sizes as plot_sizes
+from ._maps import plot_map as plot_map
 from ._outbreaks import plot_risk as plot_risk, plot_tree as plot_tree
+from ._panels import plot_panels as plot_panels
 from ._posterior import plot_pairs as plot_pairs, plot_priors as plot_priors
 from ._runs import plot_run as plot_run
 from ._shopping import plot_infections as plot_infections

@@ -2,8 +2,8 @@
 
 from epirisk.populations._calendar import Calendar, Day, optional_date, period
 from epirisk.populations._city import City, Region
-from epirisk.populations._commuting import coordinates_table, located
 from epirisk.populations._fixed import FixedNetwork
+from epirisk.populations._geography import geography
 from epirisk.populations._labels import Labels, People, distinct
 from epirisk.populations._lattice import Cells, Lattice, mean_neighbours
 from epirisk.populations._meetings import Meetings, Occasion

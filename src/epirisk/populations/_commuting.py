@@ -163,14 +163,6 @@ def located(coordinates: Any, regions: tuple[str, ...]) -> Floats | None:
     return None if coordinates is None else _in_order(*_places(coordinates), regions).copy()
 
 
-def coordinates_table(degrees: Floats | None, regions: tuple[str, ...]) -> pd.DataFrame | None:
-    if degrees is None:
-        return None
-    return pd.DataFrame(
-        degrees, pd.Index(regions, name="region"), ["latitude", "longitude"], copy=True
-    )
-
-
 def _attraction(law: str, angles: Floats, residents: Floats, home: int) -> Floats:
     """Return numbers in proportion to one region's commuters to each other one.
 

@@ -266,7 +266,7 @@ def read_people(path: StrPath) -> pd.DataFrame:
         years = _read_numbers(cells.tolist(), separator, False, lambda _: str(path))
         if np.isnan(years).any():
             raise InputError(
-                f"{path}: the age {data.shown(cells[np.isnan(years).argmax()])} is not a number"
+                f"{path}: the age {data.shown(cells[np.isnan(years)][0])} is not a number"
             )
         table["age"] = np.append(years, np.nan)[codes]
     if not (label := {"person", ""} & set(names)):

@@ -240,7 +240,9 @@ class Society(AgentPopulation[Residents]):
     @property
     def coordinates(self) -> pd.DataFrame | None:
         """Each region's ``latitude`` and ``longitude``, if they were given."""
-        return _commuting.coordinates_table(self._structure.coordinates, self.regions)
+        if (degrees := self._structure.coordinates) is None:
+            return None
+        return pd.DataFrame(degrees, self.sizes.index, ["latitude", "longitude"], copy=True)
 
     def to_table(self) -> pd.DataFrame:
         """Return a row for each person, in the form that :meth:`from_table` takes."""

@@ -73,7 +73,7 @@ class Ages:
             return np.asarray((among + taught + taught.T + np.outer(staff, staff)) / everyone)
         there = people * (self.attendance(layer) if layer == "work" else 1.0)
         if layer != "home":
-            return np.outer(there, there)
+            return np.asarray(np.outer(there, there), np.float64)
         # Partners and siblings are close in age, and parents about 30 years from their children.
         gap = np.abs(_YEARS[:, None] - _YEARS)
         near, apart = 1 / (1 + gap * gap / 36), 1 / (1 + (gap - 30) * (gap - 30) / 64)

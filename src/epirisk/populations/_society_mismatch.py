@@ -21,7 +21,7 @@ def _variation(one: Floats, other: Floats) -> float:
 
 
 def _doubt_households(people: Residents, recipe: Recipe) -> None:
-    made, wanted = people.places.households() * 1.0, recipe.households[0]
+    made, wanted = people.places.households().astype(np.float64), recipe.households[0]
     sizes = np.arange(1, max(len(made), len(wanted)) + 1)
     made, wanted = (np.pad(one, (0, len(sizes) - len(one))) for one in (made, wanted))
     rounding = len(people.regions) * np.count_nonzero(wanted) / 2 / made.sum()
@@ -36,8 +36,8 @@ def _doubt_households(people: Residents, recipe: Recipe) -> None:
 def _doubt_level(layer: str, made: float, wanted: float) -> None:
     if abs(made - wanted) > _LEVEL * wanted:
         warn(
-            f"the layer {layer!r} has {made / wanted:.0%} of the contacts asked for: its places are "
-            "too small to hold more"
+            f"the layer {layer!r} has {made / wanted:.0%} of the contacts asked for: its places "
+            "are too small to hold more"
         )
 
 
@@ -61,5 +61,6 @@ def doubt_society(people: Residents, households: bool, contacts: Mapping[str, ob
         if by_age and (off := _variation(made, wanted)) > _PATTERN[layer]:
             warn(
                 f"{off:.0%} of the contacts in the layer {layer!r} join other ages than its matrix "
-                f"says, as no such places could be made of these people; see contact_matrix({layer!r})"
+                "says, as no such places could be made of these people; see "
+                f"contact_matrix({layer!r})"
             )

@@ -43,9 +43,9 @@ class Recipe(NamedTuple):
 
     def build(self) -> _kernels.Places:
         _check_room(int(self.cells.sum()))
-        tables: Any = (table.ravel().tolist() for table in self[:7])  # type: ignore[union-attr]
+        tables: Any = (table.ravel().tolist() for table in self[:7])
         key = int(_keys.derive(self.seed, _keys.Use.GRAPH)[0])
-        return _kernels.Places.generate(*tables, *self[7:10], key)  # type: ignore[arg-type, call-arg]
+        return _kernels.Places.generate(*tables, *self[7:10], key)  # type: ignore[call-arg]
 
 
 def _check_room(people: int) -> None:
@@ -134,7 +134,7 @@ def _attendance(totals: dict[str, Floats], ages: Ages, people: Counts) -> Floats
     shares = []
     for layer in ("school", "work"):
         each = np.cumsum(totals[layer], axis=1)[:, -1] / np.maximum(people, 1)
-        usual = total(people * ages.attendance(layer)) or total(people * (each > 0) * 1.0)
+        usual = total(people * ages.attendance(layer)) or float(people[each > 0].sum())
         shares.append(each * (usual / (total(people * each) or 1)))
     school = np.where(shares[0] > 0, shares[0].clip(ages.compulsory, 1), 0)
     return np.stack([school, np.minimum(shares[1], np.minimum(1 - school, _MOST_AT_WORK))])
@@ -155,7 +155,7 @@ def _commuters(
         )
     pairs = matrix.tocoo()
     rows = np.c_[pairs.row, pairs.col, _whole(pairs.data * scale)].astype(np.int64)
-    return rows[rows[:, 2] > 0]
+    return np.asarray(rows[rows[:, 2] > 0])
 
 
 def _cells(

@@ -88,7 +88,7 @@ def _codes(table: pd.DataFrame, column: str, *, needed: bool = False) -> tuple[I
     kept = np.array([not (isinstance(one, str) and not one.strip()) for one in labels], bool)
     codes = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)[codes]
     if needed and (codes < 0).any():
-        raise InputError(f"the person {_checks.brief(table.index[codes.argmin()])} has no {column}")
+        raise InputError(f"the person {_checks.brief(table.index[codes < 0][0])} has no {column}")
     return codes, [one for one, keep in zip(labels, kept, strict=True) if keep]
 
 
@@ -116,7 +116,7 @@ def _groups(table: pd.DataFrame, groups: Iterable[str] | None) -> tuple[tuple[st
 def _places(table: pd.DataFrame, site: str, room: str) -> Indices:
     (sites, names), rooms = _codes(table, site), _codes(table, room)[0]
     if (stray := (rooms >= 0) & (sites < 0)).any():
-        who = _checks.brief(table.index[stray.argmax()])
+        who = _checks.brief(table.index[stray][0])
         raise InputError(f"the person {who} has a {room} but no {site}")
     if names:
         pairs = np.unique(np.int64(len(table) + 1) * sites[sites >= 0] + rooms[sites >= 0] + 1)
@@ -146,7 +146,8 @@ def _households(table: pd.DataFrame, homes: Indices) -> tuple[Indices, Counts]:
     if len(starts) > len(names):
         split = names[np.bincount(codes[order][starts]).argmax()]
         raise InputError(
-            f"the household {_checks.brief(split)} is in more than one region; give each its own label"
+            f"the household {_checks.brief(split)} is in more than one region; give each its own "
+            "label"
         )
     sizes = np.diff(starts, append=len(table))
     if sizes.max() > _MAX_HOUSEHOLD:
@@ -168,7 +169,8 @@ def register_from(
     people = people.set_axis(texts(people.columns), axis=1)
     if "household" not in people:
         raise InputError("people needs a column 'household'")
-    regions, homes = EVERYONE, np.zeros(len(people), np.int64)
+    regions: tuple[str, ...] = EVERYONE
+    homes = np.zeros(len(people), np.int64)
     if "region" in people:
         homes, found = _codes(people, "region", needed=True)
         _checks.integer("the number of regions", len(found), 1, MAX_REGIONS)

@@ -2,10 +2,14 @@
 
 from epirisk.reports._figures import (
     fit_figure,
+    fit_map,
     forecast_figure,
     pairs_figure,
     priors_figure,
+    regions_figure,
     scenario_figure,
+    scenario_map,
+    scenario_panels,
     streams_figure,
 )
 from epirisk.reports._folders import fit_files, forecast_files, posterior_files, scenario_files

@@ -1,5 +1,7 @@
 """Chooses what the figures of fits, posteriors, forecasts and scenarios show."""
 
+import textwrap
+
 import numpy as np
 import pandas as pd
 
@@ -9,6 +11,7 @@ from epirisk.forecasting import Comparison, Futures
 from epirisk.inference import Fitted, Problem
 from epirisk.models import tables
 from epirisk.observation import Gauge
+from epirisk.populations import Structure, geography
 from epirisk.reports._summaries import scenario_title
 
 _SEIRAH_NAMES = {"E": "Exposed", "A": "Asymptomatic", "I": "Symptomatic"}
@@ -86,6 +89,48 @@ def scenario_figure(comparison: Comparison, ax: "plots.Ax" = None) -> "plots.Fig
     past = source.expected.table().iloc[shown.start * count : shown.stop * count]
     return plots.plot_stream_scenarios(
         past, comparison.table_by_stream(), _units(source), title, ax
+    )
+
+
+def regions_figure(fitted: Fitted, ax: "plots.Ax" = None) -> "plots.Figure":
+    title = f"{fitted.problem.model.name}: cases a day by region"
+    return plots.plot_panels(fitted.table_by_region(), {"fitted": "Fitted"}, title, ax)
+
+
+def scenario_panels(comparison: Comparison, by: str, ax: "plots.Ax" = None) -> "plots.Figure":
+    lines = {"baseline": "Baseline", "scenario": "Scenario"}
+    title = f"Infections a day by {by}: {_short_title(comparison)}"
+    return plots.plot_panels(comparison.infections_by(by), lines, title, ax)
+
+
+def _short_title(comparison: Comparison) -> str:
+    return textwrap.shorten(scenario_title(comparison), 60, placeholder=" …")
+
+
+def _map(
+    structure: Structure, totals: "pd.Series[float]", places: object, title: str, ax: "plots.Ax"
+) -> "plots.Figure":
+    people = structure.region_sizes / structure.scale
+    where = geography(places, structure.regions, structure.coordinates)
+    return plots.plot_map(
+        totals / people * 1e5, people, where, title, "For each 100,000 people", ax
+    )
+
+
+def fit_map(fitted: Fitted, places: object, ax: "plots.Ax" = None) -> "plots.Figure":
+    problem = fitted.problem
+    totals = fitted.table_by_region()["infections"].groupby(level=1, sort=False).sum()
+    totals *= problem.scale / problem.structure.scale  # The paper's comparison is not scaled.
+    span = " to ".join(problem.timeline.day_name(day) for day in (0, problem.days - 1))
+    return _map(problem.structure, totals, places, f"Infections, {span}", ax)
+
+
+def scenario_map(comparison: Comparison, places: object, ax: "plots.Ax" = None) -> "plots.Figure":
+    problem, title = comparison.fitted.problem, f"Infections averted: {_short_title(comparison)}"
+    totals = comparison.totals_by("region")["averted"]
+    assert isinstance(problem, Problem)
+    return _map(
+        problem.structure, totals * problem.scale / problem.structure.scale, places, title, ax
     )
 
 

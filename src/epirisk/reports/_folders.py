@@ -57,11 +57,14 @@ def forecast_files(futures: Futures, location: str) -> dict[str, bytes]:
     return files | {"forecast.html": report_page(fitted, futures=futures)}
 
 
-def scenario_files(comparison: Comparison) -> dict[str, bytes]:
+def scenario_files(comparison: Comparison, places: object = None) -> dict[str, bytes]:
     files = {"scenario.csv": csv_bytes(comparison.table())}
     if comparison.streams is not None:
         files["scenario_by_stream.csv"] = csv_bytes(comparison.table_by_stream())
+    for by in comparison.parts:
+        if len(comparison.names(by)) > 1:
+            files[f"infections_by_{by}.csv"] = csv_bytes(comparison.infections_by(by))
     return files | {
         "scenario.png": plots.png(scenario_figure(comparison)),
-        "scenario.html": report_page(comparison.fitted, comparison=comparison),
+        "scenario.html": report_page(comparison.fitted, comparison=comparison, places=places),
     }

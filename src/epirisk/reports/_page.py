@@ -9,16 +9,21 @@ import numpy as np
 import pandas as pd
 
 from epirisk import plots
+from epirisk._errors import InputError
 from epirisk.calibration import Calibrated
 from epirisk.forecasting import Comparison, Futures
 from epirisk.inference import BAND, Fitted
 from epirisk.reports._assumptions import assumptions, posterior_assumptions
 from epirisk.reports._figures import (
     fit_figure,
+    fit_map,
     forecast_figure,
     pairs_figure,
     priors_figure,
+    regions_figure,
     scenario_figure,
+    scenario_map,
+    scenario_panels,
     streams_figure,
 )
 from epirisk.reports._summaries import (
@@ -98,6 +103,37 @@ def _ahead(futures: Futures) -> dict[str, object]:
     }
 
 
+def _breakdowns(comparison: Comparison) -> dict[str, object]:
+    """Return the rows of a table of infections, for each kind of part that there are several of."""
+    totals = {by: comparison.totals_by(by) for by in comparison.parts}
+    return {
+        by: _rows(table, list(table.index), ["baseline", "scenario", "averted"])
+        for by, table in totals.items()
+        if len(table) > 1
+    }
+
+
+def _by_place(
+    source: Fitted | Calibrated, comparison: Comparison | None, places: object
+) -> dict[str, bytes]:
+    """Return the PNG of each map and set of small multiples, by name."""
+    structure, figures = source.problem.structure, {}
+    if not isinstance(source, Fitted):
+        if places is not None:
+            raise InputError("a posterior has no map; leave places out")
+        return {}
+    if source.problem.regional:
+        figures["regions"] = regions_figure(source)
+    if places is not None or (structure.coordinates is not None and len(structure.regions) > 1):
+        figures["map"] = fit_map(source, places)
+        if comparison:
+            figures["scenario_map"] = scenario_map(comparison, places)
+    if comparison:
+        several = (by for by in comparison.parts if len(comparison.names(by)) > 1)
+        figures |= {f"scenario_{by}": scenario_panels(comparison, by) for by in several}
+    return {name: plots.png(figure) for name, figure in figures.items()}
+
+
 def pictures_of(
     source: Fitted | Calibrated, drawing: "plots.Figure | None" = None
 ) -> dict[str, bytes]:
@@ -116,12 +152,16 @@ def report_page(
     drawn: Mapping[str, bytes] | None = None,
     futures: Futures | None = None,
     comparison: Comparison | None = None,
+    places: object = None,
 ) -> bytes:
     """Return the page. ``drawn`` is the source's pictures, if they have been drawn already."""
     import jinja2
 
     facts = _of_fit(source) if isinstance(source, Fitted) else _of_posterior(source)
-    pictures, streams = dict(drawn or pictures_of(source)), []
+    pictures, streams = (
+        _by_place(source, comparison, places) | dict(drawn or pictures_of(source)),
+        [],
+    )
     if source.problem.streams:
         streams = _rows(
             source.expected.summary(), source.problem.panel.names, ["share", "counts", "coverage"]
@@ -144,6 +184,7 @@ def report_page(
         ahead=futures and _ahead(futures),
         ending=futures and ending(futures),
         scenario=comparison and scenario_lines(comparison),
+        breakdowns=_breakdowns(comparison) if comparison else {},
         **facts,
     )
     return page.encode()

@@ -20,6 +20,8 @@ from epirisk.interventions import Intervention
 from epirisk.reports import (
     fit_figure,
     fit_files,
+    fit_map,
+    regions_figure,
     streams_figure,
 )
 from epirisk.results._outlooks import Forecast, Inferred, Scenario, warned
@@ -178,6 +180,14 @@ class Fit(Inferred[Fitted]):
     def plot(self, *, ax: "plots.Ax" = None) -> "plots.Figure":
         """Draw the cases, beta, the reproduction number and the unseen; ``ax`` is four axes."""
         return fit_figure(self._record, ax)
+
+    def plot_regions(self, *, ax: "plots.Ax" = None) -> "plots.Figure":
+        """Draw each region's cases, or those of the 60 highest; ``ax`` is one axis for each."""
+        return regions_figure(self._record, ax)
+
+    def plot_map(self, places: object = None, *, ax: "plots.Ax" = None) -> "plots.Figure":
+        """Map the infections for each 100,000 people. See :meth:`Run.plot_map`."""
+        return fit_map(self._record, places, ax)
 
     def plot_streams(self, *, ax: "plots.Ax" = None) -> "plots.Figure":
         """Draw each stream's predictions against its counts; ``ax`` is one axis for each."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,17 @@ from epirisk.inference import Fitted
 from epirisk.interventions import Intervention
 from epirisk.models import Model
 from epirisk.populations import AnyPopulation
-from epirisk.reports import ending, forecast_figure, report_page, scenario_figure, scenario_lines
+from epirisk.reports import (
+    ending,
+    forecast_figure,
+    report_page,
+    scenario_figure,
+    scenario_lines,
+    scenario_map,
+    scenario_panels,
+)
 
+Part = Literal["region", "group", "layer"]
 Record = TypeVar("Record", bound=Fitted | Calibrated, covariant=True)
 
 
@@ -71,8 +80,13 @@ class Inferred(Generic[Record]):
         *,
         forecast: "Forecast | None" = None,
         scenario: "Scenario | None" = None,
+        places: Any = None,
     ) -> None:
-        """Write one self-contained web page of figures, estimates, assumptions and warnings."""
+        """Write one self-contained web page of figures, estimates, assumptions and warnings.
+
+        A fit's has maps if it is given ``places``, as in :meth:`Run.plot_map`, or if its society
+        has coordinates.
+        """
         for name, given, kind in ("forecast", forecast, Forecast), ("scenario", scenario, Scenario):
             if given is not None and not (
                 isinstance(given, kind)
@@ -80,7 +94,7 @@ class Inferred(Generic[Record]):
             ):
                 raise InputError(f"{name} must be a {name} of this fit")
         futures, comparison = (record_of(one) if one else None for one in (forecast, scenario))
-        page = report_page(self._record, futures=futures, comparison=comparison)
+        page = report_page(self._record, futures=futures, comparison=comparison, places=places)
         with replacing(path) as scratch:
             scratch.write_bytes(page)
 
@@ -187,6 +201,28 @@ class Scenario:
         """``table`` indexed by (date, stream). A state's averted is that day's difference."""
         return self._record.table_by_stream()
 
+    @cached_property
+    def infections_by_region(self) -> pd.DataFrame:
+        """Like ``table``, but of infections, and indexed by (date, region of residence)."""
+        return self._record.infections_by("region")
+
+    @cached_property
+    def infections_by_group(self) -> pd.DataFrame:
+        """The same, indexed by (date, group)."""
+        return self._record.infections_by("group")
+
+    @cached_property
+    def infections_by_layer(self) -> pd.DataFrame:
+        """The same in a society, indexed by (date, layer)."""
+        return self._record.infections_by("layer")
+
+    def totals(self, by: Part) -> pd.DataFrame:
+        """Return the infections of all the days, with a row for each region, group or layer.
+
+        The columns are ``baseline``, ``scenario`` and ``averted``, each with its 90% band.
+        """
+        return self._record.totals_by(by)
+
     @property
     def cases_averted(self) -> Interval:
         """Reported cases in the baseline minus those in the scenario.
@@ -201,12 +237,18 @@ class Scenario:
         """The same for infections. Faster detection can avert these while finding more cases."""
         return averted(self._record.infections)
 
-    def plot(self, *, ax: "plots.Ax" = None) -> "plots.Figure":
+    def plot(self, *, by: Part | None = None, ax: "plots.Ax" = None) -> "plots.Figure":
         """Draw the cases with and without the policy, and those averted; ``ax`` is two axes.
 
-        With streams, each is drawn on one.
+        With streams, each is drawn on one. With ``by``, the infections are, on one for each region,
+        group or layer, or for the 60 highest.
         """
-        return scenario_figure(self._record, ax)
+        record = self._record
+        return scenario_figure(record, ax) if by is None else scenario_panels(record, by, ax)
+
+    def plot_map(self, places: Any = None, *, ax: "plots.Ax" = None) -> "plots.Figure":
+        """Map the mean infections averted for each 100,000 people. See :meth:`Run.plot_map`."""
+        return scenario_map(self._record, places, ax)
 
     def __repr__(self) -> str:
         return "\n".join(scenario_lines(self._record))

@@ -239,7 +239,7 @@ class _Runner:
                 by_group=by_group,
                 by_layer=by_layer,
             )
-            if self.by_layer is not None:
+            if self.by_layer is not None and by_layer is not None:
                 self.by_layer[some, span] = by_layer
             if self.by_group and by_group is not None:
                 self.by_group.flows[some, span] = by_group

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,9 @@ from epirisk._errors import AbsentError, InputError
 from epirisk._interrupts import interruptible
 from epirisk.interventions import Intervention
 from epirisk.models import Model, tables
-from epirisk.populations import FixedNetwork, Individuals, Structure
+from epirisk.populations import FixedNetwork, Individuals, Structure, geography
 from epirisk.simulation._event_history import History, times_infected
+from epirisk.simulation._run_figures import spread_table
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -296,10 +297,61 @@ class Run:
         return plots.plot_risk(risk, people.matrix(), len(self._initial), ax)
 
     def plot(
-        self, *, states: str | Iterable[str] | None = None, ax: "plots.Ax" = None
+        self,
+        *,
+        states: str | Iterable[str] | None = None,
+        by: Literal["region", "group", "layer"] | None = None,
+        ax: "plots.Ax" = None,
     ) -> "plots.Figure":
-        """Draw each state's count over time: the median of the replicates, with a 90% band."""
-        return plots.plot_run(self.counts, self.model.name, states, ax)
+        """Draw each state's count over time: the median of the replicates, with a 90% band.
+
+        Args:
+            states: Those to draw; by default all.
+            by: Draws a panel for each, or for the 60 highest: of ``states`` if they are given, and
+                otherwise of the daily infections.
+            ax: Axes to draw on, one for each panel.
+        """
+        if by is None:
+            return plots.plot_run(self.counts, self.model.name, states, ax)
+        by, model = _checks.choice("by", by, ("region", "group", "layer")), self.model
+        _checks.integer("the days to draw", self._flows.shape[1], 1)
+        tally = self._by_group if by == "group" else self._by_region
+        names, what = tally.names, "infections a day" if states is None else "people"
+        if states is not None:
+            if by == "layer":
+                raise InputError("a layer has infections, but no states; leave states out")
+            counts, chosen = tally.counts(model), _checks.several(states) or model.states
+            values = {
+                state: counts[
+                    ..., model.states.index(_checks.choice("states", state, model.states))
+                ]
+                for state in chosen
+            }
+        elif by == "layer":
+            layers = self.infections_by_layer
+            names = tuple(layers.columns)
+            values = {"infections": layers.to_numpy().reshape(*self._flows.shape[:2], -1)}
+        else:
+            values = {"infections": tally.flows[..., : len(model.infections)].sum(axis=3)}
+        table = spread_table(values, int(states is None), names)
+        title = f"{model.name}: {what} by {by}" + f" in {next(iter(values))}" * (
+            len(values) == 1 and states is not None
+        )
+        return plots.plot_panels(table, {name: name for name in values}, title, ax)
+
+    def plot_map(self, places: Any = None, *, ax: "plots.Ax" = None) -> "plots.Figure":
+        """Map each region's infections by contact for each 100 people, as a mean of the replicates.
+
+        Args:
+            places: GeoJSON, as a path or a mapping, in which some property of the features names
+                the regions; or each region's latitude and longitude. By default a society's own.
+            ax: Axes to draw on.
+        """
+        where, people = geography(places, self._regions, self._coordinates), self._initial[0].sum(1)
+        infections = self._flows[..., : len(self.model.infections)].sum(axis=(1, 3)).mean(axis=0)
+        title = f"{self.model.name}: infections in {self._flows.shape[1]:,} days"
+        values = pd.Series(100 * infections / people, self._regions)
+        return plots.plot_map(values, people, where, title, "For each 100 people", ax)
 
     def __repr__(self) -> str:
         replicates, days = self._flows.shape[:2]

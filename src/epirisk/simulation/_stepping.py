@@ -52,7 +52,8 @@ class Simulation:
 
     Attributes:
         model: The disease.
-        population: A :class:`Mixing`, a :class:`Society`, a :class:`Network` or a :class:`Metropolis`.
+        population: A :class:`Mixing`, a :class:`Society`, a :class:`Network` or a
+            :class:`Metropolis`.
         seed: The seed with which the run began.
     """
 

@@ -1,6 +1,7 @@
 """``epirisk scenario``: what a policy would change."""
 
 from functools import partial
+from pathlib import Path
 from typing import Annotated, Any
 
 import epirisk as er
@@ -25,6 +26,17 @@ def command(
         list[str] | None, option("FLOW=RATE", "Set any rate, as in 'I->H=1.5'. Repeatable.")
     ] = None,
     vaccinate: Annotated[float | None, option("N", "Make this many immune a day.")] = None,
+    layer: Annotated[
+        list[str] | None,
+        option("LAYER=X", "Multiply a layer; school=0 closes schools. Repeatable."),
+    ] = None,
+    quarantine: Annotated[
+        float | None,
+        option("P", "Find cases with this chance a day, and keep their households at home."),
+    ] = None,
+    places: Annotated[
+        Path | None, option("FILE", "GeoJSON or coordinates of the regions, for the page's maps.")
+    ] = None,
     start: Annotated[
         str | None, option("DATE", "When the policy begins; by default the day after the fit.")
     ] = None,
@@ -38,6 +50,7 @@ def command(
 
     The results hold under the model's assumptions.
     """
+    from epirisk.populations import geography, structure_of
     from epirisk.reports import scenario_files, scenario_lines, scenario_summary
     from epirisk.results import record_of
 
@@ -46,6 +59,11 @@ def command(
         (er.interventions.Transmission, "factor", transmission_factor),
         (partial(er.interventions.Rate, "A->H"), "factor", detection_factor),
         (er.interventions.Vaccination, "per_day", vaccinate),
+        (partial(er.interventions.Tracing, layers="home", at_home=True), "detection", quarantine),
+        *(
+            (partial(er.interventions.Layer, name), "factor", value)
+            for name, value in numbers("--layer", layer).items()
+        ),
         *(
             (partial(er.interventions.Rate, flow), "rate", value)
             for flow, value in numbers("--rate", rate).items()
@@ -55,13 +73,15 @@ def command(
     changes = [make(**{name: x}, start=first) for make, name, x in asked if x is not None]
     if not changes:
         raise InputError(
-            "give --commuting-factor, --transmission-factor, --detection-factor, --rate or "
-            "--vaccinate"
+            "give --commuting-factor, --transmission-factor, --detection-factor, --rate, "
+            "--layer, --quarantine or --vaccinate"
         )
     fit, results = source.open(SCENARIO_FILES)
+    if places is not None:  # A bad file is refused before the work.
+        geography(places, structure_of(fit.population).regions, None)
     with progress_bar("Comparing") as progress:
         scenario = fit.scenario(
             changes, days=days, samples=samples, progress=progress, **source.keywords(fit)
         )
     facts, lines = scenario_summary(compared := record_of(scenario)), scenario_lines(compared)
-    results.deliver(lambda: scenario_files(compared), facts, lines, as_json)
+    results.deliver(lambda: scenario_files(compared, places), facts, lines, as_json)

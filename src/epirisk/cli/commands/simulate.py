@@ -27,7 +27,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-_FILES = ("counts.csv", "curves.png", "grid.png", "grid.gif", "groups.csv", "regions.csv")
+_FILES = (
+    *("counts.csv", "curves.png", "grid.png", "grid.gif"),
+    *("groups.csv", "regions.csv", "layers.csv", "map.png"),
+)
 
 
 def _initial(items: list[str] | None, has_places: bool) -> dict[str, Any]:
@@ -77,8 +80,12 @@ def _files(
         contents += [plots.png(result.plot_grid()), plots.gif_of(result.animate())]
     files = dict(zip(_FILES, contents, strict=False))
     for part in ("group", "region"):
-        if isinstance(people, er.Mixing) and len(getattr(people, f"{part}s")) > 1:
+        if isinstance(people, er.Mixing | er.Society) and len(getattr(people, f"{part}s")) > 1:
             files[f"{part}s.csv"] = csv_bytes(getattr(result, f"counts_by_{part}"))
+    if isinstance(people, er.Society):
+        files["layers.csv"] = csv_bytes(result.infections_by_layer)
+        if people.coordinates is not None:
+            files["map.png"] = plots.png(result.plot_map())
     return files
 
 
@@ -117,18 +124,21 @@ def command(
     out: Annotated[Path | None, option("DIR", "Write counts.csv and curves.png here.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Run a model on counts, a lattice, a network or a city, or as differential equations.
+    """Run a model on counts, a lattice, a network, a city or a society, or as equations.
 
     \b
         epirisk simulate sir --gamma 0.08 --beta 0.05 --lattice 40x40
         epirisk simulate sir --gamma 0.1 --beta 0.3 --equations --population 1e6
         epirisk simulate covid --r0 2.5 --country Kenya --initial E=100
+        epirisk simulate covid --r0 2.5 --society Kenya --scale 0.01 --initial E=100
     """
     import pandas as pd
 
     of_city = [*set_in(town), *given(commuting=commuting)]
-    counted = town.set_for(MixingOptions)
-    if ode.equations and counted:
+    counted = town.set_for(MixingOptions) or town.society is not None or town.households is not None
+    if town.society is not None:
+        engine, usable = "a society", [*of_city, *set_in(runs)]
+    elif ode.equations and counted:
         engine, usable = "the equations", [*set_in(ode), *of_city]
     elif ode.equations:
         engine, usable = "the equations", [*set_in(ode), "population"]
@@ -142,8 +152,8 @@ def command(
         engine, usable = "a city", [*of_city, *set_in(runs)]
     else:
         raise InputError(
-            "give --lattice 40x40, --network FILE, --city, --population N, --mixing N or "
-            "--country NAME; the last three also go with --equations"
+            "give --lattice 40x40, --network FILE, --city, --society N, --population N, --mixing N "
+            "or --country NAME; the last three also go with --equations"
         )
     for key in (*set_in(ode, grid, edges, runs), *of_city):
         if key not in usable:

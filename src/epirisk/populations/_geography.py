@@ -1,0 +1,83 @@
+"""Where regions lie, for maps: their outlines from GeoJSON, or their coordinates."""
+
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from epirisk import _checks, data
+from epirisk._checks import Floats
+from epirisk._errors import InputError
+from epirisk.populations._commuting import located
+from epirisk.populations._labelled import texts
+from epirisk.populations._mixing_files import is_path
+
+Polygon = list[Floats]  # Its outer ring and then its holes, each [point, east or north].
+
+
+class Geography(NamedTuple):
+    points: Floats | None  # [region, latitude or longitude]
+    outlines: list[tuple[int, list[Polygon]]]  # Each with its region, or -1.
+
+
+def _plain(label: object) -> str:
+    name = texts([label])[0].casefold()
+    return name.lstrip("0") if name.isdecimal() else name
+
+
+def _polygons(geometry: Any) -> list[Polygon]:
+    kind = _checks.choice("each geometry", geometry["type"], ("Polygon", "MultiPolygon"))
+    parts = [geometry["coordinates"]] if kind == "Polygon" else geometry["coordinates"]
+    polygons = [[_checks.floats("a ring", ring)[:, :2] for ring in part] for part in parts]
+    if not polygons or any(not part or min(ring.size for ring in part) < 6 for part in polygons):
+        raise InputError("a polygon in the GeoJSON has fewer than three points")
+    return polygons
+
+
+def _outlines(collection: Any, regions: tuple[str, ...]) -> list[tuple[int, list[Polygon]]]:
+    """Match features to regions by whichever of their properties names the most."""
+    features = [one for one in collection["features"] if one["geometry"]]
+    labels = [{"id": one.get("id"), **(one.get("properties") or {})} for one in features]
+    known = {_plain(name): number for number, name in enumerate(regions)}
+    matches = {
+        key: [known.get(_plain(own.get(key)), -1) for own in labels]
+        for key in dict.fromkeys(key for own in labels for key in own)
+    }
+    if not matches:
+        raise InputError("the GeoJSON has no features with a geometry")
+    best = max(matches, key=lambda key: len(set(matches[key]) - {-1}))
+    if missing := sorted(set(range(len(regions))) - set(matches[best])):
+        shown = best if len(missing) < len(regions) else None
+        raise InputError(
+            f"the GeoJSON has no feature for {len(missing):,} of the {len(regions):,} regions, "
+            f"such as {regions[missing[0]]!r}; "
+            + (
+                f"its {shown!r} holds {_checks.brief([own.get(shown) for own in labels])}"
+                if shown
+                else f"its first has the properties {_checks.brief(labels[0])}"
+            )
+        )
+    pairs = zip(matches[best], features, strict=True)
+    return [(region, _polygons(feature["geometry"])) for region, feature in pairs]
+
+
+def geography(places: Any, regions: tuple[str, ...], own: Floats | None) -> Geography:
+    """Check ``places=``. ``own`` is the population's coordinates, which serve by default."""
+    if places is None:
+        if own is None:
+            raise InputError("a map needs places: GeoJSON, or each region's latitude and longitude")
+        return Geography(own, [])
+    places = getattr(places, "__geo_interface__", places)
+    if is_path(places) and (text := "\n".join(data.open_text(places).lines())).lstrip()[:1] == "{":
+        try:
+            places = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{places} is not valid JSON: {error}") from None
+    if not (isinstance(places, Mapping) and isinstance(places.get("type"), str)):
+        return Geography(located(places, regions), [])
+    _checks.choice("the type of the GeoJSON", places["type"], ["FeatureCollection"])
+    try:
+        return Geography(None, _outlines(places, regions))
+    except (KeyError, TypeError, IndexError, AttributeError):
+        raise InputError(
+            "the GeoJSON must hold features, each with a polygon as its geometry"
+        ) from None
