@@ -228,6 +228,11 @@ def test_a_code_for_no_place_is_doubted():
         er.Society.from_table(village().fillna({"workplace": 0}))
 
 
+def test_two_spellings_of_a_place_are_doubted():
+    with pytest.warns(er.EpiriskWarning, match="both 'Mill' and 'mill'"):
+        er.Society.from_table(pd.DataFrame({"household": [1, 2], "workplace": ["Mill", "mill"]}))
+
+
 def test_a_toml_file_with_files_beside_it_builds_the_same_people(tmp_path):
     county().sizes.to_csv(tmp_path / "sizes.csv")
     county().commuting.to_csv(tmp_path / "pairs.csv", index=False)

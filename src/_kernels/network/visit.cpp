@@ -30,7 +30,8 @@ double power(double base, uint32_t exponent) {
 
 // Bernoulli's inequality: (1 - p)^n is at least 1 - n p.
 void Odds::bound(double chance, double span) {
-  probability = span > 0 ? chance : 0;
+  if (span == 0 || chance == probability) return;
+  probability = chance;
   gate[0] = threshold(1);
   gate[kBlock + 1] = 0;
   for (uint32_t reach = 1; reach <= kBlock; ++reach) {

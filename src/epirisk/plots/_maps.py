@@ -85,7 +85,7 @@ def plot_map(
                 _unwrapped(points[:, ::-1], _straddles(points[:, 1])),
                 np.argsort(-people),
             )
-            areas = 12 + people / people.max() * min(900, 16_000 / len(people))
+            areas = 12 + people / people.max() * min(900, 10_000 / len(people))
             drawn = axes.scatter(
                 spots[order, 0],
                 spots[order, 1],
@@ -109,7 +109,7 @@ def plot_map(
 def _name(axes: Axes, values: "pd.Series[float]", spots: Floats) -> None:
     """Name the regions with the largest values, passing over those too near one that is named."""
     named: list[int] = []
-    room = np.ptp(spots, axis=0).max() * np.array([0.2, 0.04])
+    room = np.ptp(spots, axis=0).max() * np.array([0.4, 0.05])
     for region in np.argsort(-np.abs(values.to_numpy())).tolist():
         if len(named) < _NAMED and (np.abs(spots[named] - spots[region]) > room).any(axis=1).all():
             named.append(region)

@@ -15,6 +15,14 @@ _NAME = 22  # Characters.
 _COLOURS = {"baseline": _style.BLUE, "scenario": _style.RED, "fitted": _style.BLUE}
 
 
+def _few_dates(days: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Return as many as fit under a narrow panel: firsts of months, if there are several."""
+    firsts = days[days.day == 1]
+    if len(firsts) > 1:
+        return firsts[:: math.ceil(len(firsts) / 4)]
+    return days[:: math.ceil(len(days) / 3)]
+
+
 def plot_panels(table: pd.DataFrame, lines: Mapping[str, str], title: str, ax: Ax) -> Figure:
     """Draw some columns of a table indexed by (day, part), with their bands and any ``observed``.
 
@@ -38,7 +46,13 @@ def plot_panels(table: pd.DataFrame, lines: Mapping[str, str], title: str, ax: A
             axes.set_title(str(part)[:_NAME] + "…" * (len(str(part)) > _NAME), fontsize=9)
             axes.yaxis.set_major_locator(MaxNLocator(3))
             _style.people_axis(axes)
-            _time_axes.finish([axes], own.index, 4)
+            _time_axes.finish([axes], own.index)
+            if isinstance(own.index, pd.DatetimeIndex):
+                axes.set_xticks(_few_dates(own.index))
+            else:
+                axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+            for line in axes.lines:  # One that lies at 0 must show too.
+                line.set(clip_on=False, zorder=3)
             lowest = number + columns >= len(parts) or not page.own
             axes.tick_params(labelsize=8, labelbottom=lowest)
             axes.set_xlabel(axes.get_xlabel() * lowest)

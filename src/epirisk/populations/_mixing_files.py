@@ -226,10 +226,13 @@ def read_shares(path: StrPath) -> "pd.Series[float] | Floats":
     """Read shares by size: a line or a column of them, with or without the sizes beside it."""
     sheet = _Sheet.read(path)
     first, top = sheet.rows[0], int(sheet.headed)
+    if sheet.width == 1 and "size" in first[0].lower():
+        raise InputError(f"{path} lists sizes, but not the share or number of each")
     if sheet.width == 1 or len(sheet.rows) == 1:
         return sheet.numbers(top, range(sheet.width)).ravel()
     if sheet.width == 2:
-        return pd.Series(sheet.numbers(top, [1])[:, 0], sheet.column(0, top))
+        size = int(["size" in cell.lower() for cell in first] == [False, True])
+        return pd.Series(sheet.numbers(top, [1 - size])[:, 0], sheet.column(size, top))
     if len(sheet.rows) > 2:
         raise InputError(
             f"{path} has {len(sheet.rows)} rows of {sheet.width} cells; give it a line for each "
@@ -254,10 +257,10 @@ def read_people(path: StrPath) -> pd.DataFrame:
     if long := next((row for row in rows if any(row[len(names) :])), None):
         raise InputError(f"{path} has {len(names)} headings, but a line of {_width(long)} cells")
     table = pd.DataFrame([(row + [""] * len(names))[: len(names)] for row in rows], columns=names)
+    table = table.loc[:, (table.columns != "") | (table != "").any().to_numpy()]
+    names = list(table.columns)
     if not table.columns.is_unique:
-        raise InputError(
-            f"{path} has the heading {names[table.columns.duplicated().argmax()]!r} twice"
-        )
+        raise InputError(f"{path} has the same heading twice")
     # A region may well be called NA, but elsewhere that is how R writes an empty cell.
     for name in set(names) - {"region", "group", "person"}:
         table[name] = table[name].mask(table[name].isin(["", "NA", "NaN", "nan", "<NA>"]))

@@ -11,7 +11,7 @@ from epirisk import _checks, _resources
 from epirisk._errors import InputError
 from epirisk._files import StrPath
 from epirisk._interrupts import interruptible
-from epirisk.models import groups_named
+from epirisk.models import age_bands, groups_named
 from epirisk.populations import _commuting, _countries, _mixing_files
 from epirisk.populations._labels import Labels
 from epirisk.populations._mixing import Mixing
@@ -171,7 +171,7 @@ class Society(AgentPopulation[Residents]):
         """Return a copy whose people differ in how readily they catch and pass on infection.
 
         Each trait multiplies beta, and is at least 0. Give one value for each person in order, or
-        a mapping from groups or ranges of ages, in which any left out have 1.
+        a mapping from groups, ranges of ages or people, in which any left out have 1.
 
         Args:
             susceptibility: The factor of the person who may be infected.
@@ -182,8 +182,8 @@ class Society(AgentPopulation[Residents]):
             raise InputError("a society keeps its own groups; leave groups out")
 
         def by_person(what: str, values: Any) -> Any:
-            if not isinstance(values, Mapping | pd.Series) or len(values) == self.size > len(
-                self.groups
+            if not isinstance(values, Mapping | pd.Series) or not all(
+                str(key) in self.groups or age_bands([str(key)]) for key, _ in values.items()
             ):
                 return values
             factors = np.ones(len(self.groups))

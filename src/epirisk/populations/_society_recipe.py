@@ -106,7 +106,7 @@ def shares_by_size(what: str, given: Any, largest: int) -> Floats:
         if labels == texts(range(len(labels))):
             raise InputError(f"{what} must be labelled by size, from 1, or be a plain list")
         # An open last class, such as 6+, is taken at its lower end.
-        words = [label.removesuffix("+") for label in labels]
+        words = [label.removesuffix("+").removesuffix(".0") for label in labels]
         sizes = [
             _checks.integer(
                 f"each size in {what}", int(one) if one.isdecimal() else one, 1, largest

@@ -1,5 +1,6 @@
 """A user's own table of people and places, and the same table of any society."""
 
+import unicodedata
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from epirisk.populations._society_contacts import numbers_and_matrices, reciproc
 SITES = {"school": ("school", "class"), "work": ("workplace", "team")}  # Their columns.
 COLUMNS = ("region", "age", "group", "household", *SITES["school"], *SITES["work"])
 _MAX_HOUSEHOLD, _MAX_ROOMS, _OLDEST = 1000, 4096, 130  # The first two as in the kernel.
+_NONE = ("0", "0.0", "-1", "-1.0", "-", "x", "na", "n/a", "none", "null")
 
 
 class Register(NamedTuple):
@@ -74,6 +76,18 @@ def _roll(
     )
 
 
+def _doubt_spelling(column: str, labels: list[Any]) -> None:
+    seen: dict[str, Any] = {}
+    for label in labels:
+        plain = unicodedata.normalize("NFKC", str(label)).casefold().strip(" .").removesuffix(".0")
+        if (first := seen.setdefault(plain, label)) is not label and plain:
+            warn(
+                f"the column {column!r} has both {_checks.brief(first)} and "
+                f"{_checks.brief(label)}, which are taken to differ"
+            )
+            return
+
+
 def _codes(table: pd.DataFrame, column: str, *, needed: bool = False) -> tuple[Indices, list[Any]]:
     """Number a column's labels in order of appearance. Missing and blank cells are -1."""
     if column not in table:
@@ -85,6 +99,8 @@ def _codes(table: pd.DataFrame, column: str, *, needed: bool = False) -> tuple[I
             f"the column {column!r} must hold labels, such as numbers or text"
         ) from None
     labels = found.tolist()
+    if found.dtype.kind not in "iuf":
+        _doubt_spelling(column, labels)
     kept = np.array([not (isinstance(one, str) and not one.strip()) for one in labels], bool)
     codes = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)[codes]
     if needed and (codes < 0).any():
@@ -104,7 +120,8 @@ def _groups(table: pd.DataFrame, groups: Iterable[str] | None) -> tuple[tuple[st
     names = defaults.GROUPS if groups is None else group_names(texts(_checks.several(groups)))
     if not (bands := age_bands(names)):
         raise InputError(f"groups must be bands of age, not {_checks.brief(list(names))}")
-    _codes(table, "age", needed=True)
+    if (unknown := table["age"].isna().to_numpy()).any():
+        raise InputError(f"the person {_checks.brief(table.index[unknown][0])} has no age")
     years = _checks.floats("age", table["age"].to_numpy(), 0, _OLDEST)
     low, high = np.array(sorted(bands)).T
     band = np.searchsorted(low, years, side="right") - 1
@@ -125,14 +142,11 @@ def _places(table: pd.DataFrame, site: str, room: str) -> Indices:
                 f"the {site} {_checks.brief(names[counts.argmax()])} has {counts.max():,} of "
                 f"{room}, above the limit of {_MAX_ROOMS:,}"
             )
-    for code, name in enumerate(names):
-        if (
-            name in (0, -1, "0", "-1")
-            and (share := np.mean(sites == code)) > 0.2
-            and len(names) > 5
-        ):
+        sizes = np.bincount(sites[sites >= 0])
+        largest, share = names[sizes.argmax()], sizes.max() / len(table)
+        if str(largest).lower() in _NONE and share > 0.2 and len(names) > 5:
             warn(
-                f"{share:.0%} of the people share the {site} {name!r}; if that stands for none, "
+                f"{share:.0%} of the people share the {site} {largest!r}; if that stands for none, "
                 "leave those cells empty"
             )
     return np.stack([sites, rooms])

@@ -14,7 +14,7 @@ from epirisk._errors import AbsentError, InputError
 from epirisk._interrupts import interruptible
 from epirisk.interventions import Intervention
 from epirisk.models import Model, tables
-from epirisk.populations import FixedNetwork, Individuals, Structure, geography
+from epirisk.populations import FixedNetwork, Individuals, Residents, Structure, geography
 from epirisk.simulation._event_history import History, times_infected
 from epirisk.simulation._run_figures import spread_table
 
@@ -63,7 +63,10 @@ class ByLayer(NamedTuple):
 
 
 def by_layer_of(structure: Structure, infections: NDArray[np.int64] | None) -> ByLayer | None:
-    return None if infections is None else ByLayer(tuple(structure.layer_peaks), infections)
+    if infections is None or not isinstance(structure, Residents):
+        return None
+    names = tuple(structure.layer_peaks)
+    return ByLayer(names, infections.reshape(*infections.shape[:2], len(names)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -282,9 +282,7 @@ class Simulation:
             _groups=by_group,
             _moved=by_region.moved,
             _acted=acted,
-            _layers=by_layer_of(
-                self._structure, np.array([self._layers]) if self._layers else None
-            ),
+            _layers=by_layer_of(self._structure, np.array(self._layers, np.int64)[None]),
             _coordinates=self._structure.coordinates,
             _people=self._people if self._record else None,
             _history=history,
