@@ -37,8 +37,9 @@ began = time.perf_counter()
 japan = er.Society.of("Japan", regions=True, rng=0)
 built = time.perf_counter()
 model = er.models.seir(sigma=1 / 3, gamma=1 / 5)
-run = er.simulate(model, japan, r0=float(sys.argv[1]), days=100, initial={"E": 10_000}, threads=1,
-rng=0) print(japan.size, run.outbreak_sizes[0], built - began, time.perf_counter() - built)
+outbreak = {"r0": float(sys.argv[1]), "days": 100, "initial": {"E": 10_000}}
+run = er.simulate(model, japan, **outbreak, threads=1, rng=0)
+print(japan.size, run.outbreak_sizes[0], built - began, time.perf_counter() - built)
 """
 
 

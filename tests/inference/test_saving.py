@@ -197,7 +197,7 @@ def test_users_names_stay_text_in_the_report_and_the_tables(tmp_path):
     page = Page(tmp_path / "report.html")
     assert not page.tags & {"script", "b", "link"}
     assert all(text in page.text for text in (*names, model.name, *fit.warnings, "Assumptions"))
-    assert [source[:22] for source in page.sources] == ["data:image/png;base64,"] * 3
+    assert [source[:22] for source in page.sources] == ["data:image/png;base64,"] * 5
     regions = pd.read_csv(tmp_path / "fit_by_region.csv")
     assert set(regions["region"]) == {names[0], "'" + names[1]}
     assert "'@I" in regions.columns
