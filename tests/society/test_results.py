@@ -58,6 +58,13 @@ def test_a_fit_finds_beta():
     assert fitted().table["beta"].iloc[7:-7].mean() == pytest.approx(BETA, rel=0.1)
 
 
+def test_a_forecast_continues_each_region():
+    whole = er.simulate(MODEL, county(40_000), beta=BETA, days=50, initial={"E": 200}, rng=5)
+    later = whole.flows_by_region.loc[0, "E->I"].loc[50]
+    last = fitted().forecast(5, samples=40).table_by_region.loc["2031-04-09"]
+    assert later.between(last["q025"], last["q975"]).all()
+
+
 def test_a_scenario_adds_up_by_region_group_and_layer():
     scenario = closure()
     for by in "region", "group", "layer":

@@ -11,14 +11,14 @@ from epirisk import _checks, _kernels
 from epirisk._checks import Floats, label
 from epirisk._errors import InputError
 from epirisk.populations import _graphs
-from epirisk.populations._calendar import Calendar
 from epirisk.populations._fixed import FixedNetwork, Frames
 from epirisk.populations._labels import union
 from epirisk.populations._schedules import MAX_LAYERS, schedule_arguments, schedules
+from epirisk.populations._structure import Scheduled
 from epirisk.populations._timed import MAX_FRAMES_PER_DAY
 
 
-class LayeredNetwork(FixedNetwork):
+class LayeredNetwork(Scheduled, FixedNetwork):
     def __init__(
         self,
         layers: Mapping[str, FixedNetwork],
@@ -75,15 +75,6 @@ class LayeredNetwork(FixedNetwork):
             for name, part in self._parts.items()
         )
         return total / self.size * self.mean_traits
-
-    def layer_weights(self, calendar: Calendar) -> Floats:
-        daily = np.stack([one.weights(calendar) for one in self.schedules.values()], axis=1)
-        return daily * super().layer_weights(calendar)
-
-    @property
-    def largest_layer_weights(self) -> Floats:
-        weights = np.array([one.weight for one in self.schedules.values()])
-        return np.asarray(weights * super().layer_weights(Calendar(1)))
 
     def ordinary_week(self, layer: str) -> Floats:
         weight, weekdays, _ = self.schedules[layer]

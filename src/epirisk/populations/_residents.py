@@ -12,7 +12,6 @@ import numpy as np
 from epirisk import _kernels, _keys
 from epirisk._checks import Counts, Floats
 from epirisk._errors import InputError
-from epirisk.populations._calendar import Calendar
 from epirisk.populations._labels import Labels, People
 from epirisk.populations._meetings import Meetings
 from epirisk.populations._mixture import Mixture
@@ -20,7 +19,7 @@ from epirisk.populations._schedules import Schedule
 from epirisk.populations._society_defaults import LAYERS
 from epirisk.populations._society_recipe import Recipe
 from epirisk.populations._society_table import Register
-from epirisk.populations._structure import Individuals
+from epirisk.populations._structure import Scheduled
 
 _HOME, _COMMUNITY = LAYERS.index("home"), LAYERS.index("community")
 _SAMPLE = 1 << 17  # People, for R0.
@@ -57,7 +56,7 @@ def _built_once(source: Recipe | Register) -> tuple[_kernels.Places, Floats]:
         return _remembered[digest]
 
 
-class Residents(Individuals):
+class Residents(Scheduled):
     def __init__(self, source: Recipe | Register, outline: Outline, remember: bool = False) -> None:
         self.source, self.outline = source, outline
         self.regions, self.groups, self.labels, self.schedules, self.scale = outline[:5]
@@ -114,15 +113,6 @@ class Residents(Individuals):
         other = super().with_traits(traits)
         vars(other).pop("mean_contacts", None)
         return other
-
-    def layer_weights(self, calendar: Calendar) -> Floats:
-        daily = np.stack([one.weights(calendar) for one in self.schedules.values()], axis=1)
-        return daily * super().layer_weights(calendar)
-
-    @property
-    def largest_layer_weights(self) -> Floats:
-        weights = np.array([one.weight for one in self.schedules.values()])
-        return np.asarray(weights * super().layer_weights(Calendar(1)))
 
     def mixture(self, commuting: bool = True) -> Mixture:
         """Return the same real people, contacts and commuters, mixing at random."""

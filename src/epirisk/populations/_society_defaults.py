@@ -78,9 +78,8 @@ class Ages:
         gap = np.abs(_YEARS[:, None] - _YEARS)
         near, apart = 1 / (1 + gap * gap / 36), 1 / (1 + (gap - 30) * (gap - 30) / 64)
         dependent = _by_year({0: 1, 20: 0.5, 25: 0.1})[np.minimum(_YEARS[:, None], _YEARS)]
-        return self.mean(self.mean(near * near + dependent * apart * apart).T) * np.outer(
-            there, there
-        )
+        kinship = self.mean(self.mean(near * near + dependent * apart * apart).T)
+        return np.asarray(kinship * np.outer(there, there), np.float64)
 
 
 def household_shares(people: Counts, adults: Counts) -> Floats:
@@ -89,7 +88,7 @@ def household_shares(people: Counts, adults: Counts) -> Floats:
     odds = others / (others + _HOUSEHOLD_SHAPE)
     before = np.arange(_LARGEST_HOUSEHOLD - 1)
     steps = odds[:, None] * (before + _HOUSEHOLD_SHAPE) / (before + 1)
-    return np.cumprod(np.c_[np.ones(len(people)), steps], axis=1)
+    return np.asarray(np.cumprod(np.c_[np.ones(len(people)), steps], axis=1), np.float64)
 
 
 def workplace_shares() -> Floats:

@@ -17,6 +17,7 @@ from epirisk.models import EVERYONE, Model
 from epirisk.populations._calendar import Calendar
 from epirisk.populations._labels import Labels, People
 from epirisk.populations._meetings import Meetings
+from epirisk.populations._schedules import Schedule
 from epirisk.populations._traits import Trait
 
 MAX_PEOPLE = 2**31 - 1
@@ -170,6 +171,21 @@ class Individuals(Structure):
         if self._ranking is None:
             self._ranking = interruptible(self.size, lambda: _ranked(self.degrees(threads)))
         return self._ranking
+
+
+class Scheduled(Individuals):
+    """People whose layers each have a weight, and days on which they are open."""
+
+    schedules: dict[str, Schedule]
+
+    def layer_weights(self, calendar: Calendar) -> Floats:
+        daily = np.stack([one.weights(calendar) for one in self.schedules.values()], axis=1)
+        return daily * super().layer_weights(calendar)
+
+    @property
+    def largest_layer_weights(self) -> Floats:
+        weights = np.array([one.weight for one in self.schedules.values()])
+        return np.asarray(weights * super().layer_weights(Calendar(1)))
 
 
 def _ranked(degrees: Floats) -> People:
