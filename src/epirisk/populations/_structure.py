@@ -17,10 +17,12 @@ from epirisk.models import EVERYONE, Model
 from epirisk.populations._calendar import Calendar
 from epirisk.populations._labels import Labels, People
 from epirisk.populations._meetings import Meetings
+from epirisk.populations._schedules import Schedule
 from epirisk.populations._traits import Trait
 
 MAX_PEOPLE = 2**31 - 1
 MAX_GROUPS = 250
+_CHUNK = 1 << 20
 
 
 class Structure(ABC):
@@ -32,6 +34,7 @@ class Structure(ABC):
     groups: tuple[str, ...] = EVERYONE
     day_parts = 1  # A day must have a multiple of this many steps.
     commutes = False  # Whether a commuting ratio applies.
+    coordinates: Floats | None = None  # [region, latitude or longitude], in degrees.
 
     @property
     def region_sizes(self) -> Counts:
@@ -128,6 +131,15 @@ class Individuals(Structure):
             return range(self.size)
         return range(*self.region_starts[region : region + 2].tolist())
 
+    def members(self, region: int | None, groups: Iterable[int]) -> People:
+        """Return those of ``living_in`` who are in some groups."""
+        living, wanted = self.living_in(region), np.isin(range(len(self.groups)), list(groups))
+        chunks = (
+            np.arange(first, min(first + _CHUNK, living.stop), dtype=np.uint32)
+            for first in living[::_CHUNK]
+        )
+        return np.concatenate([some[wanted[self.group_of(some)]] for some in chunks])
+
     def layer_weights(self, calendar: Calendar) -> Floats:
         peak = self.traits[0].peak * self.traits[1].peak
         return np.full((calendar.days, len(self.layer_peaks)), peak)
@@ -161,6 +173,21 @@ class Individuals(Structure):
         return self._ranking
 
 
+class Scheduled(Individuals):
+    """People whose layers each have a weight, and days on which they are open."""
+
+    schedules: dict[str, Schedule]
+
+    def layer_weights(self, calendar: Calendar) -> Floats:
+        daily = np.stack([one.weights(calendar) for one in self.schedules.values()], axis=1)
+        return daily * super().layer_weights(calendar)
+
+    @property
+    def largest_layer_weights(self) -> Floats:
+        weights = np.array([one.weight for one in self.schedules.values()])
+        return np.asarray(weights * super().layer_weights(Calendar(1)))
+
+
 def _ranked(degrees: Floats) -> People:
     # Ties go by lot: by number, they would single out one stretch of a ring.
     by_lot = np.argsort(_keys.draw(0, np.arange(len(degrees)))).astype(np.uint32)
@@ -172,5 +199,7 @@ def _ranked(degrees: Floats) -> People:
 def individuals(structure: Structure, what: str) -> Individuals:
     """Return the structure, or refuse something that needs separate people if it has none."""
     if not isinstance(structure, Individuals):
-        raise InputError(f"{what} needs separate people, as in a Network or a Metropolis")
+        raise InputError(
+            f"{what} needs separate people, as in a Society, a Network or a Metropolis"
+        )
     return structure
