@@ -21,7 +21,10 @@ toc_object_entries_show_parents = "hide"
 
 # Every reference must resolve, except to other libraries: the build works offline.
 nitpicky = True
-nitpick_ignore_regex = [("py:.*", r"(collections|datetime|numpy|pandas)\..*")]
+nitpick_ignore_regex = [
+    ("py:.*", r"(collections|datetime|numpy|pandas)\..*"),
+    ("py:class", r".*Inferred.*"),
+]
 
 COLON = "\N{RATIO}"
 

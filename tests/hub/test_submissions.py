@@ -171,3 +171,22 @@ def test_flusight_gets_a_submission_from_its_own_files(cli, real_data, tmp_path,
     assert set(zip(rows["reference_date"].astype(str), rows["target"], strict=True)) == {
         ("2024-01-13", "wk inc flu hosp")
     }
+
+
+def test_a_fit_that_ends_midweek_completes_the_hubs_week(tmp_path):
+    days = pd.date_range(end=SATURDAYS[69] + pd.Timedelta(days=3), periods=70)
+    fit = er.fit(pd.Series(100, days), er.Mixing(10_000_000), rng=0)
+    forecast = fit.forecast(35, samples=200, volatility=0, damping=False)
+    daily = forecast.samples
+
+    rows = forecast.hub_table(location="01", tasks=write_hub(tmp_path))
+    medians = rows[rows["output_type_id"] == "0.5"].set_index("horizon")["value"]
+    assert list(medians.index) == [0, 1, 2, 3]
+    assert medians[0] == pytest.approx(300 + daily[:4].sum().median())
+    assert medians[1] == pytest.approx(daily[4:11].sum().median())
+
+    weeks = [daily[first : first + 7].sum().median() for first in range(0, 35, 7)]
+    assert forecast.table_by_week["median"].to_dict() == dict(
+        zip(daily.index[6::7], weeks, strict=True)
+    )
+    assert forecast.hub_table(weekly=True).query("output_type_id == 0.5")["value"].tolist() == weeks

@@ -153,7 +153,7 @@ def submission_table(
     cells = cells.assign(
         **_other_ids(
             task,
-            list(cells),
+            list(cells.columns),
             {} if task_ids is None else _checks.instance("task_ids", task_ids, dict),
         )
     )[list(task.ids)]

@@ -171,7 +171,9 @@ def _learnt(fitted: Fitted, runs: int, days: int, sampling: Sampling) -> Floats:
         history, int(days + lag) // WEEK + 3, runs, scales.generation, _rng(sampling, _LEARNING)
     ).means
     # Infections are reported ``lag`` days later, and a week's mean is that of its middle day.
-    course = _by_day(np.log(means / WEEK), np.arange(days + 1) + lag + WEEK // 2)
+    course = _by_day(
+        np.log(means / WEEK), np.arange(days + 1, dtype=np.float64) + (lag + WEEK // 2)
+    )
     past = fitted.by_series("infections") + fitted.by_series("imported") + 0.1 / problem.scale
     recent = slice(-LEARNT_WEEKS * WEEK, None)
     due = np.transpose(
@@ -228,7 +230,7 @@ def _settled(fitted: Fitted, path: Floats, days: int, sampling: Sampling) -> Flo
 
 def _some(runs: int, share: float) -> Mask:
     """Spread a share evenly among the runs, whatever their number."""
-    return np.diff(np.floor(np.arange(runs + 1) * share)) > 0
+    return np.asarray(np.diff(np.floor(np.arange(runs + 1) * share)) > 0)
 
 
 def future_beta(fitted: Fitted, last: Floats, days: int, sampling: Sampling) -> Floats:

@@ -71,7 +71,7 @@ def _fitted(
         if again:
             sizes = np.abs(misses - rows @ shift) + 1e-9
             weights = weights * np.minimum(1, 1.5 * np.average(sizes, weights=weights) / sizes)
-        shift = np.linalg.solve(
+        shift[:] = np.linalg.solve(
             (rows.T * weights) @ rows + np.diag(hold), (rows.T * weights) @ misses
         )
     return np.asarray(prior + shift)

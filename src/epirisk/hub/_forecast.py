@@ -65,10 +65,10 @@ class Settings(NamedTuple):
             return counts
         return np.insert(
             counts,
-            locations.get_loc(known.total),
+            list(locations).index(known.total),
             np.rint(counts.sum(axis=2) * known.beyond),
             axis=2,
-        )  # type: ignore[call-overload,no-any-return]
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -29,7 +29,7 @@ class Known(NamedTuple):
 
 def period_of(dates: "pd.Index[pd.Timestamp]") -> int:
     """Return the days from one date to the next: 1 or 7."""
-    gaps = np.diff(dates.to_numpy("M8[D]").astype(np.int64))
+    gaps: Counts = np.diff(np.asarray(dates, "M8[D]")).astype(np.int64)
     if not len(gaps) or not (gaps % WEEK).any():
         return WEEK
     if np.median(gaps) > 1:
@@ -74,7 +74,7 @@ def weekly_totals(table: pd.DataFrame, period: int, last: pd.Timestamp) -> pd.Da
         table = _with_closed_days(table.asfreq("D"))
         weekly = _spans(table.to_numpy()) == WEEK
         table = table.rolling(WEEK).sum().where(~weekly, table)
-    return table[(table.index - last).days % WEEK == 0].asfreq("7D")
+    return table[(pd.DatetimeIndex(table.index) - last).days % WEEK == 0].asfreq("7D")
 
 
 def _revisions(rows: pd.DataFrame, table: pd.DataFrame, period: int) -> tuple[Floats, Floats]:
@@ -132,7 +132,7 @@ def known_from(rows: pd.DataFrame, people: "pd.Series[float]") -> Known:
     period = period_of(table.index)
     table = table.asfreq("7D") if period == WEEK else _with_closed_days(table.asfreq("D"))
     factors, doubts = _revisions(rows, table, period)
-    counts, sizes = table.to_numpy() * factors, people.fillna(np.inf).to_numpy()
+    counts, sizes = table.to_numpy() * factors, np.asarray(people.fillna(np.inf), np.float64)
     whole = _history(counts, doubts, sizes, period)
     ends = pd.date_range(end=table.index[-1], periods=len(whole.counts), freq="7D", name="date")
     weeks = pd.DataFrame(whole.counts, ends, table.columns)
@@ -152,7 +152,7 @@ def known_from(rows: pd.DataFrame, people: "pd.Series[float]") -> Known:
             f"The counts of {listing(rising)} hardly ever fall, as if they were running totals. If "
             "they are, give their differences."
         )
-    if (wild := whole.wild & usable).any():
+    if (wild := usable & whole.wild).any():
         notes.append(
             f"The last week of {listing(wild.index[wild])} is far from what the weeks before "
             "suggest. If that is a backlog or a fault in reporting, leave the count out."

@@ -23,7 +23,8 @@ def _labels(values: Any) -> "pd.Index[str]":
     """A code that a table holds as 1.0 is 1."""
     index = pd.Index(values)
     whole = index.dtype.kind == "f" and not (index % 1).any()
-    return (index.astype("int64") if whole else index).astype(str)
+    names: pd.Index[str] = (index.astype("int64") if whole else index).astype(str)
+    return names
 
 
 def _dates(table: pd.DataFrame, name: str) -> "pd.Series[pd.Timestamp]":

@@ -22,7 +22,7 @@ def plot_outlook(
         page.title("Weekly counts, and the forecast's median with its 50% and 95% bands", 12)
         for axes, (name, counts) in zip(page.axes, past.items(), strict=True):
             future = (
-                table.loc[str(name)]
+                pd.DataFrame(table.loc[str(name)])
                 .rename(columns=_COLUMNS)[list(_COLUMNS.values())]
                 .set_axis(ends)
             )

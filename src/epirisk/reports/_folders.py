@@ -7,6 +7,7 @@ from epirisk._files import csv_bytes
 from epirisk.calibration import Calibrated
 from epirisk.forecasting import Comparison, Futures
 from epirisk.inference import Fitted
+from epirisk.observation import WEEK
 from epirisk.reports._figures import forecast_figure, scenario_figure
 from epirisk.reports._page import pictures_of, report_page
 from epirisk.reports._summaries import fit_summary, posterior_summary
@@ -47,6 +48,8 @@ def posterior_files(posterior: Calibrated) -> dict[str, bytes]:
 def forecast_files(futures: Futures, location: str) -> dict[str, bytes]:
     fitted = futures.fitted
     files = {"forecast.csv": csv_bytes(futures.table().assign(ended=futures.ended))}
+    if futures.streams is None and len(futures.ended) >= WEEK:
+        files["forecast_by_week.csv"] = csv_bytes(futures.table_by_week())
     if fitted.problem.regional:
         files["forecast_by_region.csv"] = csv_bytes(futures.table_by_region())
     if futures.streams is not None:

@@ -1,8 +1,6 @@
 """A fit or a posterior as one self-contained web page."""
 
-import base64
 from collections.abc import Mapping
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
@@ -26,6 +24,7 @@ from epirisk.reports._figures import (
     scenario_panels,
     streams_figure,
 )
+from epirisk.reports._rendering import rendered
 from epirisk.reports._summaries import (
     ending,
     fit_summary,
@@ -155,8 +154,6 @@ def report_page(
     places: object = None,
 ) -> bytes:
     """Return the page. ``drawn`` is the source's pictures, if they have been drawn already."""
-    import jinja2
-
     facts = _of_fit(source) if isinstance(source, Fitted) else _of_posterior(source)
     pictures, streams = (
         _by_place(source, comparison, places) | dict(drawn or pictures_of(source)),
@@ -172,19 +169,11 @@ def report_page(
     if comparison:
         pictures["scenario"] = plots.png(scenario_figure(comparison))
 
-    loader = jinja2.FunctionLoader(
-        lambda name: files("epirisk.reports").joinpath(name).read_text(encoding="utf-8")
-    )
-    environment = jinja2.Environment(
-        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    page = environment.get_template(f"{facts['kind']}.html").render(
-        pictures={name: base64.b64encode(data).decode() for name, data in pictures.items()},
-        streams=streams,
-        ahead=futures and _ahead(futures),
-        ending=futures and ending(futures),
-        scenario=comparison and scenario_lines(comparison),
-        breakdowns=_breakdowns(comparison) if comparison else {},
-        **facts,
-    )
-    return page.encode()
+    facts |= {
+        "streams": streams,
+        "ahead": futures and _ahead(futures),
+        "ending": futures and ending(futures),
+        "scenario": comparison and scenario_lines(comparison),
+        "breakdowns": _breakdowns(comparison) if comparison else {},
+    }
+    return rendered(facts["kind"], pictures, facts)

@@ -122,15 +122,16 @@ class Fit(Inferred[Fitted]):
         threads: int | None = None,
         progress: Progress = None,
     ) -> "Forecast":
-        """Simulate the reported cases to come, with log beta still on its random walk.
+        """Simulate the reported cases to come, with a future of beta learnt from the counts.
 
         Args:
             days: The horizon, 1 to 3,650.
             commuting: The ratio on those days; by default the last week's, repeated.
             samples: The number of simulated futures.
-            volatility: The standard deviation of a day's step in log beta; by default the fit's.
-            damping: Whether each future loses a random share of the present growth or decline.
-                Without it and with a volatility of 0, beta stays as it is.
+            volatility: If given, log beta takes a random walk instead, whose daily step has this
+                standard deviation.
+            damping: If False, it takes a walk that keeps the present growth or decline. With a
+                volatility of 0 too, beta stays as it is.
             rng: The seed, or a NumPy generator; by default the fit's seed.
             threads: By default every core.
             progress: Called with the groups of futures done and the groups in all.

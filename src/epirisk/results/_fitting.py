@@ -83,7 +83,8 @@ def fit(
         max_beta: The upper bound of beta; by default 1, or less if a step allows less.
         particles: For the filter; by default 1,000 up to a million people, and 200 above.
         volatility: The standard deviation of a day's step in log beta, 0 to 1, in the filter and
-            in forecasts; by default 0.16 / √(generation time). ``"search"`` estimates its own.
+            in forecasts that walk; by default 0.16 / √(generation time). ``"search"`` estimates
+            its own.
         dispersion: φ, where a count with mean μ has variance μ + φμ²; by default it is estimated.
         weekday: Whether to allow for weekday effects in reporting.
         delay: The shares of cases that are dated 0, 1, 2, ... days after their flow,

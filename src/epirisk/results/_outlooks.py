@@ -134,13 +134,32 @@ class Forecast:
         """``table`` indexed by (date, stream). Of tests, it is the share that would be positive."""
         return self._record.table_by_stream()
 
-    def hub_table(self, *, location: str = "all") -> pd.DataFrame:
-        """Return 23 quantiles of each day's cases, in the long layout of the forecast hubs.
+    @cached_property
+    def table_by_week(self) -> pd.DataFrame:
+        """The same quantiles of each whole week's total, by its last day."""
+        return self._record.table_by_week()
+
+    def hub_table(
+        self,
+        *,
+        location: str = "all",
+        weekly: bool = False,
+        tasks: StrPath | None = None,
+        target: str | None = None,
+    ) -> pd.DataFrame:
+        """Return 23 quantiles of the cases, in the long layout of the forecast hubs.
 
         Args:
             location: The name of the whole population. Fitted regions follow under their own.
+            weekly: Whether they are of each whole week, and not of each day.
+            tasks: The path of a hub's tasks.json. The rows are then those of its next round.
+            target: With ``tasks``, as in :meth:`epirisk.hub.Outlook.submission`.
         """
-        return self._record.hub_table(location)
+        if tasks is not None:
+            return self._record.submission(location, tasks, target)
+        if target is not None:
+            raise InputError("target applies only with tasks")
+        return self._record.hub_table(location, _checks.flag("weekly", weekly))
 
     @property
     def ended(self) -> "pd.Series[float]":

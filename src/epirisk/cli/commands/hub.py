@@ -1,7 +1,7 @@
 """``epirisk hub``: from a hub's target file to a submission."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -23,14 +23,14 @@ def _releases(file: SeriesFile, column: str | None, by: str) -> "pd.DataFrame":
     """Return every release in the file up to any --as-of, as a long table."""
     from epirisk.data import describe_file, one_date
 
-    options = file.options()
+    options: dict[str, Any] = file.options()
     limit = options.pop("as_of", "latest")
     facts = describe_file(file.file, [by], options)
     names = {one["name"] for one in facts["columns"]}
     column = column or next((name for name in ("value", "observation") if name in names), None)
     # Hubs date a week by its last day, and a correction is only a day without a count.
     weekly = {"weekly": "ending"} if (facts["dates"] or {}).get("weekly") else {}
-    options = {"counts": True, "corrections": "missing"} | weekly | options
+    options = {"counts": True, "corrections": "missing", **weekly, **options}
     if facts["as_of_column"] is None:
         wide: pd.DataFrame = er.read_series(file.file, column, by=by, as_of=file.as_of, **options)
         return (
