@@ -11,6 +11,7 @@ import sys
 import time
 from types import SimpleNamespace
 
+import _seirh_peers
 import numpy as np
 from _memory import peak_megabytes
 
@@ -34,6 +35,7 @@ def epirisk(work, edges):
             days=work.days,
             initial={"E" if work.sigma else "I": work.seeds},
             replicates=replicates,
+            steps_per_day=work.steps,
             rng=seed,
             threads=1,
         ).counts
@@ -99,8 +101,8 @@ def eon(work, edges):
 
     graph = nx.empty_graph(work.people)
     graph.add_edges_from(edges.tolist())
-    # fast_SIR runs in continuous time. This rate gives a contact the same chance of infection.
-    rate = work.beta / (1 - work.beta)
+    # fast_SIR runs in continuous time. Against daily steps, this gives a contact the same chance.
+    rate = work.beta if work.steps > 1 else work.beta / (1 - work.beta)
 
     def run(seed, replicates):
         rng, left = np.random.default_rng(seed), []
@@ -165,7 +167,41 @@ def covasim(work, edges):
     return run
 
 
+def fastgemf(work, edges):
+    import fastgemf as fg
+    from scipy import sparse
+
+    both = np.r_[edges, edges[:, ::-1]]
+    matrix = sparse.csr_array((np.ones(len(both)), both.T), (work.people,) * 2)
+    schema = fg.ModelSchema("SIR").define_compartment(list("SIR")).add_network_layer("all")
+    schema.add_node_transition(name="recovery", from_state="I", to_state="R", rate="gamma")
+    schema.add_edge_interaction(
+        name="infection",
+        from_state="S",
+        to_state="I",
+        inducer="I",
+        network_layer="all",
+        rate="beta",
+    )
+    model = fg.ModelConfiguration(schema).add_parameter(beta=work.beta, gamma=work.gamma)
+    model.get_networks(all=matrix)
+
+    def run(seed, _):
+        states = np.random.default_rng(seed).permutation(work.people) < work.seeds
+        simulation = fg.Simulation(
+            model,
+            initial_condition={"exact": states.astype(int)},
+            stop_condition={"time": work.days},
+            nsim=1,
+        )
+        simulation.run()
+        return [np.sum(simulation.setup.X == 0)]
+
+    return run
+
+
 SIMULATORS = {
+    "FastGEMF": fastgemf,
     "epirisk": epirisk,
     "epiworldpy": epiworldpy,
     "graph-tool": graph_tool,
@@ -179,18 +215,20 @@ def main(simulator, path):
         work = SimpleNamespace(**json.load(file))
     generated = simulator == "epirisk" and work.recipe
     try:
-        run = SIMULATORS[simulator](work, None if generated else np.load(work.edges))
+        simulators = _seirh_peers.SIMULATORS if work.seirh else SIMULATORS
+        run = simulators[simulator](work, None if generated else np.load(work.edges))
     except ImportError:
         return {"missing": True}
     replicates = min(work.replicates, work.sampled.get(simulator, work.replicates))
     times, left = [], []
-    while not times or (len(times) < 15 and sum(times) < 6):
+    while not times or (len(times) < (300 if work.seirh else 15) and sum(times) < 6):
         start, work.untimed = time.perf_counter(), 0
         left += list(run(len(times), replicates))
         times.append(time.perf_counter() - start - work.untimed)
     infected = 1 - np.array(left) / work.people
     return {
-        "seconds": min(times) * work.replicates / replicates,
+        # Small outbreaks differ in size, so the best time would be that of the smallest.
+        "seconds": (np.median(times) if work.seirh else min(times)) * work.replicates / replicates,
         "infected": infected.mean(),
         "spread": infected.std(),
         "runs": len(infected),

@@ -1,13 +1,17 @@
 """The network engine against every peer that is installed, on one thread.
 
-python bench/networks.py [large] [small] [replicates] [scale-free]
+python bench/networks.py [--only SIMULATOR] [NAME ...]
+
+The names are those of WORK.
 """
 
+import argparse
 import json
 import os
 import subprocess
 import sys
 import tempfile
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -36,7 +40,35 @@ WORK = {
         "sampled": {"EoN": 40, "Covasim": 15},
     },
     "scale-free": MILLION | {"title": "1M people, scale-free", "beta": 0.03, "recipe": None},
+    "continuous": MILLION
+    | {
+        "title": "100,000 people, in continuous time",
+        "people": 10**5,
+        "seeds": 100,
+        "beta": 0.05,
+        "steps": 16,
+        "recipe": (10**5, 8, 0.1),
+        "simulators": ("epirisk", "EoN", "FastGEMF"),
+    },
 }
+CHARTED = "large", "small", "replicates", "scale-free"
+SEIRH = {"seirh": True, "seeds": 100, "days": 100, "replicates": 1, "recipe": None}
+for people in (10**4, 10**5, 10**6):
+    plain = SEIRH | {"people": people, "title": f"SEIRH, {people:,} people"}
+    WORK[f"seirh-{people}"] = plain | {"simulators": ("epirisk", "epiworldpy", "Starsim")}
+    plain["simulators"] = "epirisk", "epiworldpy"
+    WORK[f"tree-{people}"] = plain | {"title": plain["title"] + ", with the tree", "tree": True}
+WORK["vaccinated"] = plain | {"title": plain["title"] + ", 24% vaccinated", "vaccinated": 0.24}
+USUAL = {"sampled": {}, "steps": 1, "seirh": False, "tree": False, "vaccinated": 0}
+
+
+@cache
+def watts_strogatz(people):
+    """A ring with 10 neighbours each, in which 5% of the edges are led to someone at random."""
+    rng, first = np.random.default_rng(0), np.repeat(np.arange(people), 5)
+    second = (first + np.tile(np.arange(1, 6), people)) % people
+    second = np.where(rng.random(len(first)) < 0.05, rng.integers(people, size=len(first)), second)
+    return er.Network.from_edges(np.c_[first, second], people)
 
 
 def scale_free(people):
@@ -74,13 +106,13 @@ def agrees(ours, theirs):
     return abs(ours["infected"] - theirs["infected"]) <= max(4 * error, 0.02 * ours["infected"])
 
 
-def compare(name, simulators=SIMULATORS):
+def compare(name, simulators=None):
     """Print and return each installed simulator's measurements of one piece of work."""
-    work = {"sampled": {}} | WORK[name]
+    work = USUAL | WORK[name]
     network = (
         er.Network.newman_watts(*work["recipe"], rng=0)
         if work["recipe"]
-        else scale_free(work["people"])
+        else (watts_strogatz if work["seirh"] else scale_free)(work["people"])
     )
     matrix = network.to_scipy()
     hub = np.diff(matrix.indptr).max()
@@ -90,14 +122,17 @@ def compare(name, simulators=SIMULATORS):
         work["edges"] = os.path.join(folder, "edges.npy")
         np.save(work["edges"], np.transpose(sparse.triu(matrix).nonzero()))
         (path := Path(folder, "work.json")).write_text(json.dumps(work))
-        for simulator in simulators:
+        for simulator in work.get("simulators", SIMULATORS):
+            if simulators and simulator not in simulators:
+                continue
             if (result := measure(simulator, path)).get("missing"):
                 print(f"  {simulator:<11} not installed")
                 continue
             results[simulator] = result
-            result["agrees"] = agrees(results["epirisk"], result)
+            # Against the vaccinated, the peer does its plain run.
+            result["agrees"] = bool(work["vaccinated"]) or agrees(results["epirisk"], result)
             print(
-                f"  {simulator:<11}{result['seconds']:9.4f} s"
+                f"  {simulator:<11}{result['seconds']:10.5f} s"
                 f"{result['seconds'] / results['epirisk']['seconds']:8.1f}x"
                 f"{result['megabytes']:7,.0f} MB   {result['infected']:.2%} infected"
                 + "   DISAGREES"
@@ -108,5 +143,10 @@ def compare(name, simulators=SIMULATORS):
 
 
 if __name__ == "__main__":
-    everything = [result for name in sys.argv[1:] or WORK for result in compare(name).values()]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", help="the one peer to run")
+    parser.add_argument("names", nargs="*")
+    options = parser.parse_args()
+    chosen = options.only and ("epirisk", options.only)
+    everything = [one for name in options.names or WORK for one in compare(name, chosen).values()]
     raise SystemExit(not all(result["agrees"] for result in everything))

@@ -54,7 +54,7 @@ def main():
     options = parser.parse_args()
     results = {name: networks.compare(name) for name in networks.WORK}
     if options.chart:
-        chart(results, options.chart)
+        chart({name: results[name] for name in networks.CHARTED}, options.chart)
     if options.tokyo:
         tokyo.main(options.tokyo, results["large"])
     scale.main()
