@@ -44,7 +44,7 @@ def floats(
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be numeric, not {brief(value)}") from None
     good = np.isfinite(array) & (array > low if above else array >= low) & (array <= high)
-    if not good.all():
+    if not (good.all() if good.ndim else good):
         where = np.unravel_index(np.argmin(good), good.shape)
         place = f" at position {', '.join(map(str, where))}" if where else ""
         raise InputError(

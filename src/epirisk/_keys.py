@@ -5,6 +5,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from epirisk import _kernels
 from epirisk._checks import Floats
 
 Keys = NDArray[np.uint64]
@@ -25,11 +26,11 @@ class Use(IntEnum):
 
 def draw(key: ArrayLike, index: ArrayLike) -> Keys:
     """Return output ``index`` of SplitMix64 seeded with ``key``, as the kernels compute it."""
-    position = np.array(index, np.uint64, ndmin=1) + 1
-    z = np.array(key, np.uint64, ndmin=1) + position * np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> 27)) * np.uint64(0x94D049BB133111EB)
-    return np.asarray(z ^ (z >> 31), np.uint64)
+    keys, indices = np.array(key, np.uint64, ndmin=1), np.array(index, np.uint64, ndmin=1)
+    shape = np.broadcast(keys, indices).shape
+    if keys.shape != indices.shape and keys.size != 1 and indices.size != 1:
+        keys, indices = np.broadcast_arrays(keys, indices)
+    return _kernels.draws(keys.ravel(), indices.ravel()).reshape(shape)
 
 
 def derive(key: ArrayLike, use: Use, *place: ArrayLike) -> Keys:

@@ -8,7 +8,7 @@ from PIL import Image
 
 import epirisk as er
 from support import automaton as twin
-from support.dispatch import without_avx2
+from support.dispatch import on_narrower_vectors
 from support.stats import assert_share
 
 SIR = er.models.sir(gamma=0.08)
@@ -184,7 +184,8 @@ def test_threads_and_instruction_sets_change_nothing():
     alone = [call() for call in large_runs(1)]
     for threads in (2, 7):
         assert_same(alone, [call() for call in large_runs(threads)])
-    assert_same(alone, without_avx2(large_runs(2)))
+    for others in on_narrower_vectors(large_runs(2)):
+        assert_same(alone, others)
 
 
 @pytest.mark.parametrize("threads", [1, 3])

@@ -15,7 +15,7 @@ from epirisk.engines import engine_for, make_plan
 from epirisk.interventions import Importation, Layer, Transmission, Trigger, Vaccination
 from epirisk.populations import structure_of
 from support import counts_twin, mixings
-from support.dispatch import without_avx2
+from support.dispatch import on_narrower_vectors
 from support.interrupts import assert_ctrl_c_stops
 
 MODEL = er.Model(
@@ -96,7 +96,8 @@ def test_portable_code_gives_the_same_bits():
     setting = {"beta": 0.3, "days": 12, "initial": {"I": 3000}, "replicates": 20, "rng": 0}
     people = mixings.scaled(mixings.COUNTRY, 100)
     call = partial(er.simulate, TIMED.with_dispersion(0.3), people, steps_per_day=2, **setting)
-    assert without_avx2([call])[0].flows_by_group.equals(call().flows_by_group)
+    for (other,) in on_narrower_vectors([call]):
+        assert other.flows_by_group.equals(call().flows_by_group)
 
 
 FLOW = st.tuples(

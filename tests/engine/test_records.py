@@ -137,9 +137,9 @@ def test_a_citys_tracers_know_exactly_whom_a_case_can_infect():
     known = pd.DataFrame(
         np.concatenate(
             [
-                np.c_[pairs]
+                np.c_[pairs[:2]]
                 for layer in ("home", "work")
-                for pairs in people.contacts(people.compiled(1), layer, everyone, range(0))
+                for pairs in people._edges(people.compiled(1), layer, everyone)
             ]
         )
     )

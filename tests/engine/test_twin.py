@@ -96,7 +96,7 @@ def test_events_isolation_and_transfers_equal_the_twin(place):
         )
         target, order = 2 + day % 3, _keys.draw(11, day)
         batch, _, moved = engine.transfer(
-            batch, order, 4, target, last if day % 2 else people, sources
+            batch, order, 4, target, last if day % 2 else people, sources, record=True
         )
         names = [model.states[source] for source in sources]
         expected = twin.transfer(int(order[0]), 4, people, model.states[target], names)

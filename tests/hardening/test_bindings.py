@@ -1,5 +1,7 @@
 """The network kernel checks its own arguments, so a slip in a caller cannot corrupt memory."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -44,17 +46,52 @@ SEEDING = {
     "people": u32([2, 0]),
     **RUNS,
 }
-DAYS = {
-    "batch": ENGINE.transfer(**SEEDING)[0],
+SCHEDULE = {
+    "engine": ENGINE,
     "beta": np.ones((1, 2, 1)),
     "rates": np.zeros((2, 1)),
     "layer_weights": np.ones((2, 1)),
     "commuting": np.ones(2),
-    "isolated": u32([]),
-    "keep": True,
-    "record": True,
-    **RUNS,
 }
+DAYS = {"batch": ENGINE.transfer(**SEEDING)[0], "isolated": [], "keep": True, "record": True}
+DAYS |= RUNS | SCHEDULE
+WATCHER = {"on": 1, "off": 0, "window": 1, "hold": 0, "delay": 0}
+WATCHER |= {"column": 0, "states": [0, 1, 0], "flows": [0, 0]}
+MOVER = {"column": 1, "stream": 1, "daily": [1, 1], "at_once": False, "covers_nobody": False}
+MOVER |= {"first_region": 0, "end_region": 1}
+TRACER = {"column": 2, "detection": [1, 1], "capacity": 9, "reach": 1, "at_home": False}
+TRACER |= {"delay": 0, "isolation": 1, "lookback": 1, "states": [1], "layers": [0]}
+TRACER |= {"tested": [1], "spared_groups": [0], "spared_states": []}
+POLICY = {
+    "engine": ENGINE,
+    "dated": np.ones((2, 3), bool),
+    "switched": [0],
+    "watchers": [WATCHER],
+    "movers": [MOVER],
+    "tiers": [[([0], 2, range(3), True)]],
+    "tracers": [TRACER],
+}
+SHAPES = {"flows": (1, 2), "moved": (1, 3), "past": (2,), "acted": (3,)}
+LEDGER = {name: np.zeros((2, 2, *shape), np.int64) for name, shape in SHAPES.items()}
+LEDGER |= {"day_keys": np.ones((2, 2), np.uint64), "on": np.zeros((2, 2, 3), bool)}
+LEDGER |= dict.fromkeys(["group_flows", "group_moved", "by_layer"])
+BOOKS = [[_network.Casebook()] * 2]
+CONDUCT = {name: DAYS[name] for name in ("batch", "keep", "record", *RUNS)} | {
+    "policy": _network.Policy(**POLICY),
+    "first": 0,
+    "end": 2,
+    "schedules": lambda pattern: _network.Schedule(**SCHEDULE),
+    "ledger": SimpleNamespace(**LEDGER),
+    "counts": np.ones((2, 1, 3), np.int64),
+    "memory": ([[[0], [0]]], [[5, 5]], BOOKS),
+}
+
+
+def advance(**arguments):
+    schedule = _network.Schedule(**{name: arguments.pop(name) for name in SCHEDULE})
+    return ENGINE.advance(schedule=schedule, **arguments)
+
+
 WORLD = {"sizes": [9], "k": [2], "p": [0.5], "keys": [0], "threads": 1}
 NAN, FOREIGN = np.nan, _network.Engine(**SIR).start().take([0, 0])
 
@@ -64,7 +101,10 @@ CALLS = {
     "population": (_network.Population, PEOPLE),
     "engine": (_network.Engine, SIR),
     "transfer": (ENGINE.transfer, SEEDING),
-    "advance": (ENGINE.advance, DAYS),
+    "advance": (advance, DAYS),
+    "policy": (_network.Policy, POLICY),
+    "conduct": (ENGINE.conduct, CONDUCT),
+    "ranking": (_network.rank_by_degree, {"degrees": np.ones(3), "threads": 2}),
 }
 WRONG = {
     "graph": {
@@ -105,7 +145,30 @@ WRONG = {
         "rates": [np.full((2, 1), NAN), np.zeros((2, 2))],
         "layer_weights": [np.full((2, 1), np.inf), np.ones((2, 2))],
         "commuting": [np.full(2, NAN), np.full(2, 1.5)],
+        "isolated": [[3], [2**31 + 3]],
     },
+    "policy": {
+        "dated": [np.ones((3, 3), bool), np.ones((2, 2), bool)],
+        "switched": [[3]],
+        "watchers": [[WATCHER | {name: [1]}] for name in ("states", "flows")],
+        "movers": [[], [MOVER | {"daily": [1, NAN]}], [MOVER | {"end_region": 2}]],
+        "tiers": [[], [[]], [[([0], 3, range(3), True)]], [[([0], 2, u32([3]), True)]]],
+        "tracers": [
+            [TRACER | {name: [3, 3, 3]}] for name in ("states", "layers", "tested", "detection")
+        ],
+    },
+    "conduct": {
+        "batch": [FOREIGN],
+        "end": [3],
+        "schedules": [lambda pattern: None, lambda pattern: 7, lambda pattern: int("x")],
+        "ledger": [
+            SimpleNamespace(**LEDGER | {name: LEDGER[name][:, :1].copy()})
+            for name in (*SHAPES, "on")
+        ],
+        "counts": [None, np.ones((2, 1, 3), np.int32), np.ones((1, 1, 3), np.int64)],
+        "memory": [([], [], []), ([[[0], []]], [[5, 5]], BOOKS), ([[[0], [0]]], [[5]], BOOKS)],
+    },
+    "ranking": {"degrees": [np.full(3, NAN), -np.ones(3)]},
 }
 
 
@@ -118,7 +181,9 @@ def test_values_out_of_range_are_refused(call, name):
             function(**arguments | {name: value})
 
 
-@pytest.mark.parametrize("call", sorted(CALLS.keys() - {"world", "engine"}))
+@pytest.mark.parametrize(
+    "call", sorted(CALLS.keys() - {"world", "engine", "policy", "conduct", "ranking"})
+)
 def test_arrays_may_be_read_only_but_not_strided_empty_or_of_another_type(call):
     function, arguments = CALLS[call]
     for name, array in arguments.items():
@@ -162,8 +227,8 @@ def test_look_ups_beyond_the_end_are_refused():
 
 def test_no_runs_no_days_and_the_largest_rates_are_handled():
     nobody = {"batch": DAYS["batch"].take([]), "keys": u64([])}
-    assert ENGINE.advance(**DAYS | nobody)[1].shape == (0, 2, 1, 2)
+    assert advance(**DAYS | nobody)[1].shape == (0, 2, 1, 2)
     no_days = {name: DAYS[name][:0] for name in ("rates", "layer_weights", "commuting")}
-    assert ENGINE.advance(**DAYS | no_days | {"beta": np.ones((1, 0, 1))})[0].day(1) == 0
+    assert advance(**DAYS | no_days | {"beta": np.ones((1, 0, 1))})[0].day(1) == 0
     huge = {name: np.full_like(DAYS[name], 1e100) for name in ("beta", "rates", "layer_weights")}
-    assert ENGINE.advance(**DAYS | huge | {"threads": -1})[0].counts().tolist() == [[0, 0, 3]] * 2
+    assert advance(**DAYS | huge | {"threads": -1})[0].counts().tolist() == [[0, 0, 3]] * 2

@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 import epirisk as er
-from epirisk import _interrupts, _keys
+from epirisk import _interrupts
 from epirisk.interventions import Vaccination
-from epirisk.populations._structure import _ranked
 from support.interrupts import assert_ctrl_c_stops
 
 SIR = er.models.sir(gamma=0.2)
@@ -51,10 +50,3 @@ def test_a_refusal_on_the_second_thread_reaches_the_caller(monkeypatch):
     monkeypatch.setattr(_interrupts, "_LARGE", 0)
     with pytest.raises(er.InputError, match="there is no person"):
         er.Network.from_edges(PAIRS, n=3)
-
-
-@pytest.mark.parametrize("levels", [1, 5, 300, 100_000])
-def test_the_ranking_is_by_falling_degree_and_then_by_lot(levels):
-    degrees = np.random.default_rng(0).integers(levels, size=200_000) / 2
-    lots = _keys.draw(0, np.arange(len(degrees)))
-    np.testing.assert_array_equal(_ranked(degrees), np.lexsort((lots, -degrees)))

@@ -86,8 +86,14 @@ def test_those_that_change_nothing_leave_a_run_identical():
 def test_threads_and_grouping_change_nothing(interventions, monkeypatch):
     expected = in_city(interventions, threads=1)
     runs = [in_city(interventions, threads=3)]
-    monkeypatch.setattr(_intervening, "_SMALL", 0)
+    monkeypatch.setattr(
+        _intervening, "_in_groups", lambda _, runs, hooked: [slice(i, i + 1) for i in range(runs)]
+    )
     runs.append(in_city(interventions, threads=2))
+    if not any(isinstance(one, Tracing) for one in interventions):
+        # The counts engine's loop in Python is a twin of the kernel's.
+        monkeypatch.setattr(_intervening, "AgentConductor", _intervening.Conductor)
+        runs.append(in_city(interventions, threads=1))
     for run in runs:
         assert run.counts_by_region.equals(expected.counts_by_region)
         assert run.actions.equals(expected.actions)
@@ -218,6 +224,24 @@ def test_tracing_finds_and_reaches_the_shares_given_up_to_its_capacity():
 
     assert_mean(isolated(Tracing(0.3, reach=0.6)), 20 * 0.3 * (1 + 6))
     assert set(isolated(Tracing(1, capacity=3))) == {20 + 30}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_tracing_draws_the_numbers_that_saved_fits_were_made_with(seed):
+    network, cases = er.Network.newman_watts(400, 6, 0.3, rng=seed), np.arange(0, 400, 5)
+    today = _keys.derive(_keys.derive(seed, _keys.Use.RUN, 0), _keys.Use.INTERVENTION, 1)
+
+    def luck(use, index):
+        return (_keys.draw(_keys.draw(today, use), index) >> 11) * 2.0**-53
+
+    found = cases[np.argsort(luck(2, cases))][: (luck(2, cases) < 0.4).sum()]
+    rows, contacts = network.to_scipy()[found[:12]].nonzero()
+    reached = contacts[luck(3, found[rows] * 2**32 + contacts) < 0.6]
+    tracing = Tracing(0.4, reach=0.6, capacity=12)
+    run = er.simulate(
+        SI, network, beta=0, days=1, initial={"I": cases}, interventions=tracing, rng=seed
+    )
+    assert run.actions.iloc[0, 0] == len({*found, *reached})
 
 
 def test_runs_take_a_beta_for_each_run_and_a_hook():

@@ -8,7 +8,7 @@ from hypothesis import given, strategies as st
 import epirisk as er
 from epirisk import ode
 from support import equations as twin
-from support.dispatch import without_avx2
+from support.dispatch import on_narrower_vectors
 
 SIQR = er.models.siqr(gamma=0.08, detection=0.45, immediate_detection=0.1)
 START = {"S": 9999, "I": 1}
@@ -105,11 +105,11 @@ def test_threads_and_instruction_sets_change_nothing():
     calls = [partial(ode.solve_batch, model, beta=beta, **setting) for model in CATALOGUE]
     people = {"S": 10, "I": np.eye(9, 11)}
     spatial = partial(ode.solve_spatial, SIQR, beta=0.8, initial=people, days=9)
-    *batches, grid = without_avx2([*calls, spatial])
-    assert grid.table.equals(spatial().table)
-    for call, portable in zip(calls, batches, strict=True):
-        for threads in (1, 2, 5):
-            assert call(threads=threads).table.equals(portable.table)
+    for *batches, grid in on_narrower_vectors([*calls, spatial]):
+        assert grid.table.equals(spatial().table)
+        for call, other in zip(calls, batches, strict=True):
+            for threads in (1, 2, 5):
+                assert call(threads=threads).table.equals(other.table)
 
 
 def test_flows_count_from_the_previous_time_which_need_not_end_a_step():

@@ -10,22 +10,25 @@ import pytest
 from epirisk._kernels import _ode
 
 _CHILD = """
-import pickle, sys
+import os, pickle, sys
 from epirisk._kernels import _ode
-assert _ode.instruction_set() == "portable"
+assert _ode.instruction_set() == os.environ["EPIRISK_CPU"]
 pickle.dump([call() for call in pickle.load(sys.stdin.buffer)], sys.stdout.buffer)
 """
 
 
-def without_avx2(calls):
-    """Return the results of picklable calls, from a process that uses the portable code."""
-    if _ode.instruction_set() == "portable":
+def on_narrower_vectors(calls):
+    """Yield the results of picklable calls, from a process for each older instruction set."""
+    sets = ["portable", "avx2", "avx512"]
+    older = sets[: sets.index(_ode.instruction_set())]
+    if not older:
         pytest.skip("this processor has only one instruction set")
-    child = subprocess.run(
-        [sys.executable, "-c", _CHILD],
-        input=pickle.dumps(calls),
-        stdout=subprocess.PIPE,
-        env=os.environ | {"EPIRISK_CPU": "portable"},
-        check=True,
-    )
-    return pickle.loads(child.stdout)
+    for name in older:
+        child = subprocess.run(
+            [sys.executable, "-c", _CHILD],
+            input=pickle.dumps(calls),
+            stdout=subprocess.PIPE,
+            env=os.environ | {"EPIRISK_CPU": name},
+            check=True,
+        )
+        yield pickle.loads(child.stdout)

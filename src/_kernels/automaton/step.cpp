@@ -238,10 +238,10 @@ class Stepper {
   static EPIRISK_INLINE void decide(uint64_t key, size_t word, Entry* entries, Entry* end,
                                     Words* won) {
     constexpr uint64_t kGamma = 0x9E3779B97F4A7C15, kNextWord = 32 * kGamma;
-    constexpr uint64_t kOffsets[4] = {0, kNextWord, 2 * kNextWord, 3 * kNextWord};
+    constexpr uint64_t kOffsets[8] = {0, 1, 2, 3, 4, 5, 6, 7};
     Words counter, tied[kCount] = {};
     load(counter, kOffsets);
-    counter += key + word * kNextWord;
+    counter = (counter + word) * kNextWord + key;
     for (size_t k = 0; k < kCount; ++k) won[k] = Words{};
     for (Entry* entry = entries; entry != end; ++entry) {
       for (size_t k = 0; k < kCount; ++k) tied[k] |= vectors(entry->all)[k];
@@ -330,7 +330,7 @@ struct Step {
 }  // namespace
 
 void step_tiles(Board& board, Scratch& scratch, size_t first, size_t last, uint64_t key) {
-  dispatch<Step>(board, scratch, first, last, key);
+  dispatch_widest<Step>(board, scratch, first, last, key);
 }
 
 void summarise_tiles(Board& board, size_t first, size_t last) {

@@ -25,6 +25,11 @@
 
 #if defined(__GNUC__) && defined(__x86_64__)
 #define EPIRISK_HAS_AVX2 1
+// On Windows, GCC does not align the stack for these vectors.
+#ifndef _WIN32
+#define EPIRISK_HAS_AVX512 1
+#define EPIRISK_AVX512 __attribute__((target("avx512f,avx512dq,avx512vl,avx512bw,bmi,bmi2,popcnt")))
+#endif
 #endif
 
 namespace epirisk {
@@ -53,22 +58,32 @@ inline void prefetch([[maybe_unused]] const void* address) {
 #endif
 }
 
-// Whether to use AVX2. Setting EPIRISK_CPU=portable before the import turns it off.
-inline bool avx2_chosen() {
+// The bytes in the widest vector to use. Setting EPIRISK_CPU to "portable" or "avx2" before the
+// import lowers it.
+inline size_t widest_vector() {
 #ifdef EPIRISK_HAS_AVX2
-  const char* asked = std::getenv("EPIRISK_CPU");
-  if (asked && std::strcmp(asked, "portable") == 0) return false;
+  const char* const asked = std::getenv("EPIRISK_CPU");
+  const auto is = [&](const char* name) { return asked && std::strcmp(asked, name) == 0; };
   __builtin_cpu_init();
-  return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi") &&
-         __builtin_cpu_supports("bmi2") && __builtin_cpu_supports("popcnt");
+  if (is("portable") || !(__builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi") &&
+                          __builtin_cpu_supports("bmi2") && __builtin_cpu_supports("popcnt")))
+    return 16;
+#ifdef EPIRISK_HAS_AVX512
+  if (!is("avx2") && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+      __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw"))
+    return 64;
+#endif
+  return 32;
 #else
-  return false;
+  return 16;
 #endif
 }
 
-inline const bool kUseAvx2 = avx2_chosen();
+inline const size_t kWidest = widest_vector();
 
-inline const char* instruction_set() { return kUseAvx2 ? "avx2" : "portable"; }
+inline const char* instruction_set() {
+  return kWidest == 64 ? "avx512" : kWidest == 32 ? "avx2" : "portable";
+}
 
 #ifdef EPIRISK_HAS_AVX2
 template <class Task, class... Arguments>
@@ -82,9 +97,25 @@ __attribute__((target("avx2,bmi,bmi2,popcnt"))) void run_avx2(Arguments&... argu
 template <class Task, class... Arguments>
 void dispatch(Arguments&&... arguments) {
 #ifdef EPIRISK_HAS_AVX2
-  if (kUseAvx2) return run_avx2<Task>(arguments...);
+  if (kWidest >= 32) return run_avx2<Task>(arguments...);
 #endif
   Task::template run<16>(arguments...);
+}
+
+#ifdef EPIRISK_HAS_AVX512
+template <class Task, class... Arguments>
+EPIRISK_AVX512 void run_avx512(Arguments&... arguments) {
+  Task::template run<64>(arguments...);
+}
+#endif
+
+// The same, for a task that gains from vectors of 64 bytes too.
+template <class Task, class... Arguments>
+void dispatch_widest(Arguments&&... arguments) {
+#ifdef EPIRISK_HAS_AVX512
+  if (kWidest == 64) return run_avx512<Task>(arguments...);
+#endif
+  dispatch<Task>(arguments...);
 }
 
 }  // namespace epirisk

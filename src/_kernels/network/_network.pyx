@@ -108,15 +108,17 @@ cdef class Graph:
             memcpy(&weights[0], found.data(), found.size() * sizeof(double))
         return result
 
-    def strengths(self):
-        """Return the total weight of each node's contacts."""
+    def strengths(self, out=None):
+        """Return the total weight of each node's contacts, in ``out`` if it is given."""
         cdef cpp.Graph* graph = self.graph.get()
         cdef uint32_t node, contact
-        result = np.zeros(graph.size())
+        result = np.empty(graph.size()) if out is None else out
         cdef double[::1] totals = result
+        require(<size_t>totals.shape[0] == graph.size(), "out")
         with nogil:
             for node in range(graph.size()):
-                for contact in range(graph.degree(node)):
+                totals[node] = 0 if graph.weighted() else graph.degree(node)
+                for contact in range(graph.degree(node) * graph.weighted()):
                     totals[node] += graph.weight(node, contact)
         return result
 
@@ -131,6 +133,44 @@ def small_worlds(
     for i in range(built.size()):
         (<Graph>graphs[i]).graph = built[i]
     return graphs
+
+
+def draws(const uint64_t[::1] keys not None, const uint64_t[::1] indices not None):
+    """Return draw(key, index) for each pair. Either may be a single number."""
+    cdef Py_ssize_t i, by_key = keys.shape[0] != 1, by_index = indices.shape[0] != 1
+    require(not by_key or not by_index or keys.shape[0] == indices.shape[0], "indices")
+    result = np.empty(keys.shape[0] if by_key else indices.shape[0], np.uint64)
+    cdef uint64_t[::1] bits = result
+    for i in range(bits.shape[0]):
+        bits[i] = cpp.draw(keys[i * by_key], indices[i * by_index])
+    return result
+
+
+def rank_by_degree(const double[::1] degrees not None, int threads):
+    require(degrees.shape[0] < 2**31, "degrees")
+    result = np.empty(degrees.shape[0], np.uint32)
+    cdef uint32_t[::1] ranked = result
+    with nogil:
+        cpp.rank_by_degree(
+            &degrees[0], <uint32_t>degrees.shape[0], &ranked[0], threads, interrupted
+        )
+    return result
+
+
+def find_cases(const uint32_t[:, ::1] records not None, vector[uint8_t] infected):
+    """Return a row for each case: its record, parent, generation, offspring, and if it is over."""
+    require(4 * records.shape[1] == sizeof(cpp.Record), "records")
+    infected.resize(256)
+    cdef vector[cpp.Case] cases
+    with nogil:
+        cases = cpp.find_cases(
+            <const cpp.Record*>&records[0, 0], records.shape[0], infected.data(), interrupted
+        )
+    result = np.empty((cases.size(), sizeof(cpp.Case) // 8), np.int64)
+    cdef int64_t[:, ::1] rows = result
+    if cases.size():
+        memcpy(&rows[0, 0], cases.data(), cases.size() * sizeof(cpp.Case))
+    return result
 
 
 cdef cpp.Venue venue_of(int number) except *:
@@ -373,133 +413,5 @@ cdef class Batch:
             self.engine.engine.get().read_marks(dereference(source), &marks[0])
         return result
 
-    def marks_of(self, Py_ssize_t run, const uint32_t[::1] people not None):
-        cdef const cpp.State* source = self.at(run)
-        result = np.empty(people.shape[0], np.uint8)
-        cdef uint8_t[::1] marks = result
-        with nogil:
-            self.engine.engine.get().read_marks(
-                dereference(source), &people[0], people.shape[0], &marks[0]
-            )
-        return result
 
-
-cdef object event_table(vector[cpp.Event]& events):
-    table = np.empty((events.size(), sizeof(cpp.Event) // 4), np.uint32)
-    cdef uint32_t[:, ::1] view = table
-    if events.size():
-        memcpy(&view[0, 0], events.data(), events.size() * sizeof(cpp.Event))
-    return table
-
-
-cdef cpp.Options options_for(int threads, bint keep, vector[cpp.Event]* events):
-    cdef cpp.Options options
-    options.threads, options.keep, options.events, options.poll = threads, keep, events, interrupted
-    return options
-
-
-cdef class Engine:
-    cdef unique_ptr[cpp.Engine] engine
-    cdef Population population
-    cdef Py_ssize_t flows, transitions
-
-    def __cinit__(
-        self, Population population not None, size_t states, sources, targets, weights, capacities,
-        hazards, bint mark_all, uint32_t steps_per_day,
-    ):
-        cdef unique_ptr[cpp.Disease] disease
-        disease.reset(
-            new cpp.Disease(states, sources, targets, weights, capacities, hazards, mark_all)
-        )
-        self.engine.reset(
-            new cpp.Engine(dereference(disease), population.population, steps_per_day)
-        )
-        self.population, self.flows, self.transitions = population, len(sources), len(capacities)
-
-    cdef Batch successor(self, Batch batch, Py_ssize_t keys):
-        require(batch is None or (batch.engine is self and len(batch) == keys), "the batch")
-        cdef Batch result = Batch.__new__(Batch)
-        result.engine = self
-        return result
-
-    def start(self):
-        cdef Batch result = self.successor(None, 0)
-        with nogil:
-            result.states = self.engine.get().start(interrupted)
-        return result
-
-    def transfer(
-        self, Batch batch not None, const uint64_t[::1] keys not None,
-        const uint64_t[::1] most not None, sources, uint8_t target, people, int threads,
-        bint shuffled=False,
-    ):
-        cdef Batch result = self.successor(batch, keys.shape[0])
-        require(most.shape[0] == keys.shape[0], "most")
-        cdef cpp.Transfer transfer
-        cdef const uint32_t[::1] listed
-        transfer.sources, transfer.to, transfer.shuffled = sources, target, shuffled
-        if isinstance(people, range):
-            transfer.first, transfer.size = people.start, len(people)
-        elif len(people):
-            listed = people
-            transfer.people, transfer.size = &listed[0], len(people)
-        cdef vector[cpp.Event] events
-        cdef cpp.Options options = options_for(threads, True, &events)
-        with nogil:
-            result.states = self.engine.get().transfer(
-                batch.states, transfer, &most[0], &keys[0], options
-            )
-        return result, event_table(events)
-
-    def advance(
-        self, Batch batch not None, const uint64_t[::1] keys not None,
-        const double[:, :, ::1] beta not None, const double[:, ::1] rates not None,
-        const double[:, ::1] layer_weights not None, const double[::1] commuting not None,
-        const uint32_t[::1] isolated not None, bint keep, bint record, int threads,
-        const double[:, ::1] exposure=None, int64_t[:, :, :, ::1] by_group=None,
-        const double[:, :, ::1] layer_shares=None, int64_t[:, :, ::1] by_layer=None,
-    ):
-        cdef Batch result = self.successor(batch, keys.shape[0])
-        cdef Py_ssize_t runs = keys.shape[0], days = beta.shape[1]
-        cdef Py_ssize_t regions = self.population.regions
-        require(beta.shape[0] in (1, runs) and beta.shape[2] in (1, regions), "beta")
-        cdef Py_ssize_t groups = self.population.population.get().groups
-        # Each day has a rate for each transition, or for each transition and group.
-        require(rates.shape[0] in (1, days), "rates")
-        require(rates.shape[1] in (self.transitions, self.transitions * groups), "rates")
-        require(layer_weights.shape[0] == days, "layer_weights")
-        require(layer_weights.shape[1] == self.population.layers, "layer_weights")
-        require(commuting.shape[0] == days, "commuting")
-        cdef cpp.Schedule schedule
-        schedule.days, schedule.beta = days, &beta[0, 0, 0]
-        schedule.beta_by_run, schedule.beta_by_region = beta.shape[0] != 1, beta.shape[2] != 1
-        schedule.rates, schedule.layer_weights = &rates[0, 0], &layer_weights[0, 0]
-        schedule.rates_by_day = rates.shape[0] != 1
-        schedule.rates_by_group = rates.shape[1] != self.transitions
-        if exposure is not None:
-            require(exposure.shape[0] == days and exposure.shape[1] == groups, "exposure")
-            schedule.exposure = &exposure[0, 0]
-        cdef Py_ssize_t layers = self.population.layers
-        if layer_shares is not None:
-            require(np.shape(layer_shares) == (days, layers, regions), "layer_shares")
-            schedule.layer_shares = &layer_shares[0, 0, 0]
-        schedule.commuting = &commuting[0]
-        schedule.isolated, schedule.isolated_count = &isolated[0], isolated.shape[0]
-        flows = np.zeros((runs, days, regions, self.flows), np.int64)
-        cdef int64_t[:, :, :, ::1] by_region = flows
-        cdef cpp.Tally tally
-        tally.by_region = &by_region[0, 0, 0, 0]
-        tally.by_group = tally.by_layer = NULL
-        if by_layer is not None:
-            require(np.shape(by_layer) == (runs, days, layers), "by_layer")
-            tally.by_layer = &by_layer[0, 0, 0]
-        if by_group is not None:
-            require(np.shape(by_group) == (runs, days, groups, self.flows), "by_group")
-            tally.by_group = &by_group[0, 0, 0, 0]
-        cdef vector[cpp.Event] events
-        cdef cpp.Options options = options_for(threads, keep, &events if record else NULL)
-        with nogil:
-            result.states = self.engine.get().advance(
-                batch.states, schedule, &keys[0], tally, options
-            )
-        return result, flows, event_table(events) if record else None
+include "engine.pxi"

@@ -61,6 +61,7 @@ cdef extern from "network/engine.hpp" namespace "epirisk" nogil:
         uint32_t size()
         uint64_t contacts()
         float max_weight()
+        bool weighted()
         double total_weight()
         size_t bytes()
         void to_rows(int64_t*, uint32_t*, float*)
@@ -127,7 +128,7 @@ cdef extern from "network/engine.hpp" namespace "epirisk" nogil:
         int64_t* by_layer
 
     cdef cppclass Schedule:
-        size_t days, isolated_count
+        size_t days
         bool beta_by_run, beta_by_region, rates_by_day, rates_by_group
         const double* beta
         const double* rates
@@ -135,7 +136,63 @@ cdef extern from "network/engine.hpp" namespace "epirisk" nogil:
         const double* layer_weights
         const double* layer_shares
         const double* commuting
-        const uint32_t* isolated
+
+    cdef struct Watcher:
+        size_t column
+        double on, off
+        uint64_t window, hold, delay
+        vector[double] states, flows
+
+    cdef struct Mover:
+        size_t column
+        uint64_t stream
+        vector[double] daily
+        bool at_once, covers_nobody
+        size_t first_region, end_region
+
+    cdef struct Tracer:
+        size_t column
+        vector[double] detection
+        double capacity, reach
+        uint64_t delay, isolation, lookback
+        bool at_home
+        vector[size_t] states, layers
+        vector[uint8_t] tested, spared_groups, spared_states
+
+    cdef cppclass Policy:
+        size_t days, columns
+        vector[uint8_t] dated
+        vector[size_t] switched
+        vector[Watcher] watchers
+        vector[Mover] movers
+        vector[vector[Transfer]] tiers
+        vector[Tracer] tracers
+
+    cdef cppclass Casebook:
+        pass
+
+    cdef cppclass Memory:
+        vector[vector[vector[int64_t]]] switches
+        vector[vector[int64_t]] left
+        vector[vector[Casebook]] books
+
+    cdef cppclass Moved:
+        int64_t* by_region
+        int64_t* by_group
+
+    cdef cppclass Schedules:
+        const Schedule* (*find)(void*, const vector[uint8_t]&) noexcept nogil
+        void* context
+
+    cdef cppclass Ledger:
+        const uint64_t* day_keys
+        int64_t* counts
+        int64_t* past
+        size_t earlier
+        Tally tally
+        Moved moved
+        int64_t* acted
+        uint8_t* on
 
     cdef cppclass Options:
         int threads
@@ -146,7 +203,32 @@ cdef extern from "network/engine.hpp" namespace "epirisk" nogil:
     cdef cppclass Engine:
         Engine(Disease&, shared_ptr[Population], uint32_t) except +
         Batch start(Poll) except +
-        Batch transfer(Batch&, Transfer&, const uint64_t*, const uint64_t*, Options&) except +
-        Batch advance(Batch&, Schedule&, const uint64_t*, Tally, Options&) except +
+        Batch transfer(
+            Batch&, Transfer&, const uint64_t*, const uint64_t*, Moved, Options&
+        ) except +
+        Batch advance(
+            Batch&, Schedule&, const uint64_t*, Tally, vector[uint32_t]&, Options&
+        ) except +
+        void check(Policy&) except +
+        Batch conduct(
+            Batch&, Policy&, size_t, size_t, Schedules, const uint64_t*, Ledger&, Memory&, Options&
+        ) except +
         void read_marks(const State&, uint8_t*) except +
-        void read_marks(const State&, const uint32_t*, size_t, uint8_t*) except +
+
+
+cdef extern from "network/genealogy.hpp" namespace "epirisk" nogil:
+    cdef cppclass Record:
+        pass
+
+    cdef cppclass Case:
+        pass
+
+    vector[Case] find_cases(const Record*, size_t, const uint8_t*, Poll) except +
+
+
+cdef extern from "network/ranking.hpp" namespace "epirisk" nogil:
+    void rank_by_degree(const double*, uint32_t, uint32_t*, int, Poll) except +
+
+
+cdef extern from "common/random.hpp" namespace "epirisk" nogil:
+    uint64_t draw(uint64_t, uint64_t)

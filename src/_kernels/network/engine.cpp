@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <stdexcept>
 #include <tuple>
 
@@ -14,6 +15,11 @@ void require(bool condition, const char* message) {
 
 bool within(const double* values, size_t count, double most) {
   return std::all_of(values, values + count, [&](double x) { return x >= 0 && x <= most; });
+}
+
+// Threads that get no run of their own share the steps of a large one.
+int threads_each(const Batch& batch, const Options& options) {
+  return options.threads / static_cast<int>(worker_count(batch.size(), options.threads));
 }
 
 // Gives each worker a stretch of runs: neighbours in a batch tend to be close relatives, and
@@ -113,6 +119,7 @@ Batch Engine::for_each(const Batch& batch, const Options& options, Body&& body) 
   });
   for (size_t i = 0; i < events.size(); ++i) {
     for (Event& event : events[i]) event.run = static_cast<uint32_t>(i);
+    if (options.events->empty()) options.events->swap(events[i]);
     options.events->insert(options.events->end(), events[i].begin(), events[i].end());
     events[i] = {};
   }
@@ -131,61 +138,114 @@ Batch Engine::start(Poll poll) {
                   [](Run& run, size_t, Cancel& cancel) { run.list_everyone(cancel); });
 }
 
+Day Engine::inputs(const Schedule& schedule, size_t run, size_t day) const {
+  const size_t regions = population_->regions.count(), layers = population_->layers.size();
+  const size_t groups = population_->groups, rate_groups = schedule.rates_by_group ? groups : 1;
+  const size_t betas = schedule.beta_by_region ? regions : 1,
+               rates = disease_.transitions() * rate_groups;
+  const Day one{schedule.beta + ((schedule.beta_by_run ? run * schedule.days : 0) + day) * betas,
+                betas,
+                schedule.rates + (schedule.rates_by_day ? day * rates : 0),
+                rate_groups,
+                schedule.exposure ? schedule.exposure + day * groups : nullptr,
+                schedule.layer_weights + day * layers,
+                schedule.layer_shares ? schedule.layer_shares + day * layers * regions : nullptr,
+                schedule.commuting[day]};
+  constexpr double kHuge = 1e100;
+  require(within(one.beta, betas, kHuge) && within(one.rates, rates, kHuge) &&
+              (!one.exposure || within(one.exposure, groups, kHuge)) &&
+              within(one.layer_weights, layers, kHuge) &&
+              (!one.layer_shares || within(one.layer_shares, layers * regions, 1)) &&
+              within(&one.commuting, 1, 1),
+          "a value in the schedule is out of range");
+  return one;
+}
+
+Tally Engine::after(Tally tally, size_t before) const {
+  const size_t flows = before * disease_.flows.size();
+  return {tally.by_region + flows * population_->regions.count(),
+          tally.by_group ? tally.by_group + flows * population_->groups : nullptr,
+          tally.by_layer ? tally.by_layer + before * population_->layers.size() : nullptr};
+}
+
+Moved Engine::after(Moved moved, size_t before) const {
+  const size_t states = before * disease_.compartments.size();
+  return {moved.by_region + states * population_->regions.count(),
+          moved.by_group ? moved.by_group + states * population_->groups : nullptr};
+}
+
 Batch Engine::transfer(const Batch& batch, const Transfer& transfer, const uint64_t* most,
-                       const uint64_t* keys, const Options& options) {
-  const size_t states = disease_.compartments.size(), people = population_->size();
-  require(transfer.to < states, "no such state");
-  for (uint8_t state : transfer.from) {
-    require(state < states && disease_.compartments[state].mark == state,
-            "people cannot be looked up by that state");
-  }
-  require(transfer.people ? std::all_of(transfer.people, transfer.people + transfer.size,
-                                        [&](uint32_t person) { return person < people; })
-                          : uint64_t{transfer.first} + transfer.size <= people,
-          "no such person");
+                       const uint64_t* keys, Moved moved, const Options& options) {
+  epirisk::check(transfer, disease_, *population_);
   return for_each(batch, options, [&](Run& run, size_t i, Cancel& cancel) {
-    run.transfer(transfer, most[i], keys[i], cancel);
+    run.transfer(transfer, most[i], keys[i], after(moved, i), cancel);
   });
 }
 
 Batch Engine::advance(const Batch& batch, const Schedule& schedule, const uint64_t* keys,
-                      Tally tally, const Options& options) {
-  const size_t days = schedule.days, regions = population_->regions.count();
-  const size_t betas = schedule.beta_by_region ? regions : 1;
-  const size_t transitions = disease_.transitions(), layers = population_->layers.size();
-  const size_t groups = population_->groups, rate_groups = schedule.rates_by_group ? groups : 1;
-  const size_t rates = transitions * rate_groups, flows = disease_.flows.size();
-  constexpr double kHuge = 1e100;
-  require(
-      within(schedule.beta, (schedule.beta_by_run ? batch.size() : 1) * days * betas, kHuge) &&
-          within(schedule.rates, (schedule.rates_by_day ? days : 1) * rates, kHuge) &&
-          (!schedule.exposure || within(schedule.exposure, days * groups, kHuge)) &&
-          within(schedule.layer_weights, days * layers, kHuge) &&
-          (!schedule.layer_shares || within(schedule.layer_shares, days * layers * regions, 1)) &&
-          within(schedule.commuting, days, 1),
-      "a value in the schedule is out of range");
-  // Threads that get no run of their own share the steps of a large one.
-  const int threads =
-      options.threads / static_cast<int>(worker_count(batch.size(), options.threads));
+                      Tally tally, const std::vector<uint32_t>& isolated, const Options& options) {
+  for (uint32_t entry : isolated) require(entry % kAtHome < population_->size(), "no such person");
+  return for_each(batch, options, [&](Run& run, size_t i, Cancel& cancel) {
+    Team team(threads_each(batch, options));
+    for (uint32_t entry : isolated) {
+      (entry < kAtHome ? run.isolation.away : run.isolation.at_home).add(entry % kAtHome);
+    }
+    for (size_t day = 0; day < schedule.days; ++day) {
+      cancel.check();
+      run.advance(inputs(schedule, i, day), keys[i], after(tally, i * schedule.days + day), team,
+                  cancel);
+    }
+  });
+}
+
+Batch Engine::conduct(const Batch& batch, const Policy& policy, size_t first, size_t end,
+                      Schedules schedules, const uint64_t* keys, const Ledger& ledger,
+                      Memory& memory, const Options& options) {
+  const size_t regions = population_->regions.count(), states = disease_.compartments.size(),
+               flows = disease_.flows.size();
+  std::mutex mutex;
+  std::map<std::vector<uint8_t>, const Schedule*> known;
+  auto find = [&](const std::vector<uint8_t>& pattern) {
+    std::lock_guard<std::mutex> lock(mutex);
+    const Schedule*& schedule = known[pattern];
+    if (!schedule) schedule = schedules.find(schedules.context, pattern);
+    if (!schedule) throw Cancelled();
+    return schedule;
+  };
 
   return for_each(batch, options, [&](Run& run, size_t i, Cancel& cancel) {
-    run.isolate(schedule.isolated, schedule.isolated_count);
-    for (size_t day = 0; day < days; ++day) {
+    Team team(threads_each(batch, options));
+    Conductor conductor{policy, disease_, *population_, memory, i, run, cancel};
+    int64_t* const counts = ledger.counts + i * regions * states;
+    int64_t* const past = ledger.past + i * (ledger.earlier + policy.days) * flows;
+    std::vector<uint8_t> pattern(policy.switched.size());
+    const Schedule* schedule = nullptr;
+    for (size_t day = first; day < end; ++day) {
       cancel.check();
-      const Day inputs{
-          schedule.beta + ((schedule.beta_by_run ? i * days : 0) + day) * betas,
-          betas,
-          schedule.rates + (schedule.rates_by_day ? day * rates : 0),
-          rate_groups,
-          schedule.exposure ? schedule.exposure + day * groups : nullptr,
-          schedule.layer_weights + day * layers,
-          schedule.layer_shares ? schedule.layer_shares + day * layers * regions : nullptr,
-          schedule.commuting[day]};
-      const size_t before = (i * days + day) * flows;
-      const Tally today{tally.by_region + before * regions,
-                        tally.by_group ? tally.by_group + before * groups : nullptr,
-                        tally.by_layer ? tally.by_layer + (i * days + day) * layers : nullptr};
-      run.advance(inputs, keys[i], today, threads, cancel);
+      const size_t row = i * policy.days + day;
+      const Page page{ledger.day_keys[row],
+                      counts,
+                      past,
+                      ledger.earlier + day,
+                      after(ledger.moved, row),
+                      ledger.acted + row * policy.columns,
+                      ledger.on + row * policy.columns};
+      conductor.act(day, page);
+      for (size_t k = 0; k < pattern.size(); ++k) {
+        if (std::exchange(pattern[k], page.on[policy.switched[k]]) != page.on[policy.switched[k]])
+          schedule = nullptr;
+      }
+      if (!schedule) schedule = find(pattern);
+      const Tally today = after(ledger.tally, row);
+      run.advance(inputs(*schedule, i, day), keys[i], today, team, cancel);
+      for (size_t region = 0; region < regions; ++region) {
+        for (size_t flow = 0; flow < flows; ++flow) {
+          const int64_t people = today.by_region[region * flows + flow];
+          past[page.past_days * flows + flow] += people;
+          counts[region * states + disease_.flows[flow].source] -= people;
+          counts[region * states + disease_.flows[flow].target] += people;
+        }
+      }
     }
   });
 }
@@ -194,15 +254,6 @@ void Engine::read_marks(const State& state, uint8_t* marks) {
   Loan loan(*this);
   loan.get().open(state, false, nullptr);
   std::copy_n(&loan.get().marks()[0], population_->size(), marks);
-}
-
-void Engine::read_marks(const State& state, const uint32_t* people, size_t count, uint8_t* marks) {
-  Loan loan(*this);
-  loan.get().open(state, false, nullptr);
-  for (size_t i = 0; i < count; ++i) {
-    require(people[i] < population_->size(), "no such person");
-    marks[i] = loan.get().marks()[people[i]];
-  }
 }
 
 std::vector<std::shared_ptr<Graph>> small_worlds(const std::vector<uint32_t>& sizes,

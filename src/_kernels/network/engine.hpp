@@ -10,7 +10,7 @@
 #include <utility>
 #include <vector>
 
-#include "network/run.hpp"
+#include "network/policy.hpp"
 
 namespace epirisk {
 
@@ -27,9 +27,28 @@ struct Schedule {
   const double* layer_weights = nullptr;  // [day, layer]
   const double* layer_shares = nullptr;   // [day, layer, region]; null for 1.
   const double* commuting = nullptr;      // [day]
-  const uint32_t* isolated = nullptr;     // Sorted.
-  size_t isolated_count = 0;
 };
+
+// Gives the schedule in which the policy's switched settings are on or off, or null on failure.
+struct Schedules {
+  const Schedule* (*find)(void* context, const std::vector<uint8_t>& pattern);
+  void* context;
+};
+
+// What happens under a policy. Arrays have axes of [run, the policy's day] before a Page's.
+struct Ledger {
+  const uint64_t* day_keys;
+  int64_t* counts;  // [run, region, state] only.
+  int64_t* past;    // Its days begin `earlier` days before the policy's.
+  size_t earlier;
+  Tally tally;
+  Moved moved;
+  int64_t* acted;
+  uint8_t* on;
+};
+
+// Added to an isolated person's number if they still meet their household.
+constexpr uint32_t kAtHome = 0x80000000;
 
 struct Options {
   int threads = 1;
@@ -45,20 +64,28 @@ class Engine {
 
   // Everyone in state 0, on day 0.
   Batch start(Poll poll);
-  // Moves up to most[run] people in each run.
+  // Moves up to most[run] people in each run. `moved` has an axis of runs first.
   Batch transfer(const Batch& batch, const Transfer& transfer, const uint64_t* most,
-                 const uint64_t* keys, const Options& options);
+                 const uint64_t* keys, Moved moved, const Options& options);
   // Adds the flows to tallies that have axes of [run, day] before those of one day's.
   Batch advance(const Batch& batch, const Schedule& schedule, const uint64_t* keys, Tally tally,
+                const std::vector<uint32_t>& isolated, const Options& options);
+  void check(const Policy& policy) const { epirisk::check(policy, disease_, *population_); }
+  // Advances through the days first..end-1 of a policy that has been checked.
+  Batch conduct(const Batch& batch, const Policy& policy, size_t first, size_t end,
+                Schedules schedules, const uint64_t* keys, const Ledger& ledger, Memory& memory,
                 const Options& options);
   void read_marks(const State& state, uint8_t* marks);
-  void read_marks(const State& state, const uint32_t* people, size_t count, uint8_t* marks);
 
  private:
   // Lends out a Run. Its marks are as large as the population, so it is kept for the next call.
   class Loan;
   template <class Body>
   Batch for_each(const Batch& batch, const Options& options, Body&& body);
+  Day inputs(const Schedule& schedule, size_t run, size_t day) const;
+  // The part of some tallies that follows `before` days of runs.
+  Tally after(Tally tally, size_t before) const;
+  Moved after(Moved moved, size_t before) const;
 
   const Disease disease_;
   const std::shared_ptr<const Population> population_;

@@ -48,6 +48,26 @@ void Marks::flip(const std::vector<Change>& changes) {
   }
 }
 
+size_t Marks::claim(uint32_t* people, size_t count, uint8_t from, uint8_t to) {
+  uint8_t* const marks = &marks_[0];
+  const uint8_t flipped = from ^ to;
+  size_t kept = 0;
+  for (size_t i = 0; i < count; ++i) {
+    const uint32_t person = people[kept] = people[i];
+    const uint8_t mark = marks[person], chosen = mark == from;
+    marks[person] = mark ^ (flipped & -chosen);
+    kept += chosen;
+  }
+  // The log counts as lost until it is whole, in case memory runs out.
+  if (!std::exchange(lost_, true) && unsaved_.size() + kept <= most_unsaved_) {
+    unsaved_.resize(unsaved_.size() + kept);
+    Change* const added = unsaved_.data() + unsaved_.size() - kept;
+    for (size_t i = 0; i < kept; ++i) added[i] = {people[i], flipped};
+    lost_ = false;
+  }
+  return kept;
+}
+
 void Marks::open(const std::shared_ptr<Version>& version, bool to_keep) {
   const Version* shared = common_ancestor(shown_.get(), version.get());
   const uint64_t undoing = unsaved_.size() + depth_of(shown_.get()) - depth_of(shared);

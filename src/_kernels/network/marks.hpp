@@ -45,6 +45,10 @@ class Marks {
     marks_[person] = mark;
   }
 
+  // Changes the mark `from` to `to` in those of the people who have it, and keeps them in the list
+  // once each. Returns their number.
+  size_t claim(uint32_t* people, size_t count, uint8_t from, uint8_t to);
+
  private:
   void flip(const std::vector<Change>& changes);
   // Clearing every mark costs about as much as this many scattered changes.

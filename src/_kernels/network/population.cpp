@@ -105,6 +105,11 @@ void Population::degree_bounds(size_t index, const uint32_t* people, size_t coun
   if (layer.role == Role::kPlace) {
     return places->reaches(static_cast<Venue>(index), people, count, bounds);
   }
+  if (layer.role == Role::kEveryone && layer.fixed) {
+    const Graph& graph = *layer.graphs[0];
+    for (size_t i = 0; i < count; ++i) bounds[i] = graph.degree(people[i]);
+    return;
+  }
   std::fill_n(bounds, count, layer.fixed ? 0 : layer.max_degree);
   if (!layer.fixed) return;
 

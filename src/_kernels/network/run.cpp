@@ -1,14 +1,15 @@
 #include "network/run.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 #include <tuple>
 
 namespace epirisk {
 namespace {
 
-constexpr size_t kSlice = 32 * kChunk;
-// Fewer members than this take less time to scan than a thread takes to start.
+constexpr size_t kSlice = 16 * kChunk;
+// Fewer members than this are not worth passing between processors.
 constexpr size_t kWorthThreads = 4 * kSlice;
 constexpr size_t kAhead = 12;
 constexpr size_t kKeptItems = 1 << 20;
@@ -26,7 +27,7 @@ void sort_hits(std::vector<Hit>& hits, std::vector<Hit>& spare, uint32_t people,
            std::tie(b.person, b.priority, b.infector, b.layer, b.flow);
   };
   constexpr uint32_t kBits = 10, kDigits = 1 << kBits;
-  if (hits.size() < kDigits / 4) return std::sort(hits.begin(), hits.end(), before);
+  if (hits.size() < kDigits / 16) return std::sort(hits.begin(), hits.end(), before);
   spare.resize(hits.size());
   for (uint32_t shift = 0; uint64_t{people} >> shift > 0; shift += kBits) {
     std::array<size_t, kDigits + 1> starts{};
@@ -49,10 +50,12 @@ void sort_hits(std::vector<Hit>& hits, std::vector<Hit>& spare, uint32_t people,
 }  // namespace
 
 Run::Run(const Disease& disease, const Population& population, uint32_t steps_per_day)
-    : disease_(disease),
+    : isolation(population.size()),
+      scratch(population.size()),
+      disease_(disease),
       population_(population),
       marks_(population.size()),
-      now_{disease, population, marks_, steps_per_day},
+      now_{disease, population, marks_, isolation, steps_per_day},
       scanners_(1) {
   now_.odds.resize(population.layers.size() * disease.compartments.size());
   now_.regional.resize(population.regions.count());
@@ -64,7 +67,7 @@ void Run::open(const State& state, bool to_keep, std::vector<Event>* events) {
   marks_.open(state.version, to_keep);
   state_ = state;
   events_ = events;
-  isolate(nullptr, 0);
+  isolation.clear();
   arrivals_.clear();
   stale_.assign(disease_.compartments.size(), false);
 }
@@ -82,38 +85,60 @@ void Run::list_everyone(Cancel& cancel) {
   settle(cancel);
 }
 
-void Run::isolate(const uint32_t* sorted_people, size_t count) {
-  now_.isolated = sorted_people;
-  now_.isolated_count = count;
-}
-
-void Run::transfer(const Transfer& transfer, uint64_t most, uint64_t key, Cancel& cancel) {
+uint64_t Run::transfer(const Transfer& transfer, uint64_t most, uint64_t key, Moved moved,
+                       Cancel& cancel, uint32_t cause) {
   std::array<bool, 256> eligible{};
   for (uint8_t state : transfer.from) eligible[state] = state != transfer.to;
-  const Shuffle order(transfer.size, key);
+  const bool shuffled = !transfer.people || transfer.shuffled;
+  Shuffle order(transfer.size, key);
+  if (shuffled && std::min<uint64_t>(most, transfer.size) > std::sqrt(transfer.size))
+    order.tabulate();
   const uint64_t step = state_.day * now_.steps_per_day;
-  for (uint32_t i = 0; i < transfer.size && most > 0; ++i) {
-    if (i % kSlice == 0) cancel.check();
-    const uint32_t place = transfer.people && !transfer.shuffled ? i : order.forward(i);
-    const uint32_t person = transfer.people ? transfer.people[place] : transfer.first + place;
-    const uint8_t from = marks_[person];
-    if (!eligible[from]) continue;
-    shift(person, from, transfer.to, step);
-    if (events_)
-      events_->push_back({0, static_cast<uint32_t>(step), person, kNobody, from, kNobody});
-    --most;
+  const size_t states = disease_.compartments.size();
+  const bool alike = transfer.from.size() == 1 && eligible[transfer.from[0]] && !events_ &&
+                     !moved.by_group && population_.regions.count() == 1;
+  uint64_t left = most;
+  for (uint32_t start = 0, count = 0; start < transfer.size && left > 0; start += count) {
+    if (start > 0 && start % kSlice < count) cancel.check();
+    count = static_cast<uint32_t>(std::min<uint64_t>({kChunk, left, transfer.size - start}));
+    uint32_t people[kChunk];
+    shuffled ? order.forward(start, count, people) : std::iota(people, people + count, start);
+    for (uint32_t i = 0; i < count; ++i) {
+      people[i] = transfer.people ? transfer.people[people[i]] : transfer.first + people[i];
+      prefetch(&marks_[people[i]]);
+    }
+    if (alike) {
+      const size_t done = shift_alike(people, count, transfer.from[0], transfer.to, step);
+      moved.by_region[transfer.from[0]] -= done;
+      moved.by_region[transfer.to] += done;
+      left -= done;
+      continue;
+    }
+    for (uint32_t i = 0; i < count; ++i) {
+      const uint32_t person = people[i];
+      const uint8_t from = marks_[person];
+      if (!eligible[from]) continue;
+      shift(person, from, transfer.to, step);
+      auto tally = [&](int64_t* row) { --row[from], ++row[transfer.to]; };
+      tally(moved.by_region + population_.regions.find(person) * states);
+      if (moved.by_group) tally(moved.by_group + population_.group_of(person) * states);
+      if (events_)
+        append(*events_, 0u, static_cast<uint32_t>(step), person, kNobody, uint32_t{from}, cause);
+      --left;
+    }
   }
   settle(cancel);
+  return most - left;
 }
 
-void Run::advance(const Day& day, uint64_t key, Tally tally, int threads, Cancel& cancel) {
+void Run::advance(const Day& day, uint64_t key, Tally tally, Team& team, Cancel& cancel) {
   prepare(day, key, tally.by_layer != nullptr);
   for (uint32_t part = 0; part < now_.steps_per_day; ++part) {
     now_.step = state_.day * now_.steps_per_day + part;
     now_.key = draw(key, now_.step);
     now_.working_hours = 2 * part >= now_.steps_per_day;
     for (size_t group = 0; group < day.rate_groups; ++group) open_exits(day, group);
-    scan(threads, cancel);
+    scan(team, cancel);
     apply(tally, cancel);
   }
   ++state_.day;
@@ -178,10 +203,10 @@ void Run::open_exits(const Day& day, size_t group) {
   }
 }
 
-void Run::scan(int threads, Cancel& cancel) {
+void Run::scan(Team& team, Cancel& cancel) {
   size_t total = 0;
   for (const std::vector<Member>& members : state_.members) total += members.size();
-  const bool shared = threads > 1 && total >= kWorthThreads;
+  const bool shared = team.size() > 1 && total >= kWorthThreads;
   slices_.clear();
   for (size_t state = 0; state < state_.members.size(); ++state) {
     const size_t count = state_.members[state].size(), size = shared ? kSlice : count;
@@ -189,7 +214,7 @@ void Run::scan(int threads, Cancel& cancel) {
       slices_.push_back({static_cast<uint8_t>(state), start, std::min(size, count - start)});
     }
   }
-  if (shared) scanners_.resize(std::max(scanners_.size(), worker_count(slices_.size(), threads)));
+  if (shared) scanners_.resize(std::max(scanners_.size(), team.size()));
   for (Scanner& scanner : scanners_) {
     scanner.hits.clear();
     scanner.moves.clear();
@@ -207,7 +232,7 @@ void Run::scan(int threads, Cancel& cancel) {
     slice.size = kept;
   };
   if (shared) {
-    parallel_for(slices_.size(), threads, cancel, scan_slice);
+    team.run(slices_.size(), cancel, scan_slice);
   } else {
     for (size_t index = 0; index < slices_.size(); ++index) scan_slice(index, 0);
   }
@@ -232,7 +257,8 @@ void Run::apply(Tally tally, Cancel& cancel) {
     ++tally.by_region[population_.regions.find(person) * flows + flow];
     if (tally.by_group) ++tally.by_group[population_.group_of(person) * flows + flow];
     if (events_) {
-      events_->push_back({0, static_cast<uint32_t>(now_.step), person, infector, flow, layer});
+      append(*events_, 0u, static_cast<uint32_t>(now_.step), person, infector, uint32_t{flow},
+             layer);
     }
   };
 
@@ -243,6 +269,18 @@ void Run::apply(Tally tally, Cancel& cancel) {
   if (events_ || tally.by_layer || disease_.contested) {
     sort_hits(hits, sorted_, population_.size(), cancel);
     release(sorted_);
+  }
+  if (!tally.by_layer && !events_ && !tally.by_group && population_.regions.count() == 1 &&
+      disease_.infections == 1) {
+    const Flow flow = disease_.flows[0];
+    for (size_t start = 0; start < hits.size(); start += kChunk) {
+      if (start % kSlice == kSlice - kChunk) cancel.check();
+      uint32_t people[kChunk];
+      const size_t size = std::min(kChunk, hits.size() - start);
+      for (size_t i = 0; i < size; ++i) prefetch(&marks_[people[i] = hits[start + i].person]);
+      tally.by_region[0] += shift_alike(people, size, flow.source, flow.target, now_.step + 1);
+    }
+    hits.clear();
   }
   for (size_t i = 0; i < hits.size(); ++i) {
     if (i % kSlice == kSlice - 1) cancel.check();
@@ -296,6 +334,20 @@ void Run::apply(Tally tally, Cancel& cancel) {
   }
   for (Scanner& scanner : scanners_) release(scanner.moves);
   settle(cancel);
+}
+
+// Moves those of some people who are in one state, without a branch on who is. Returns how many.
+size_t Run::shift_alike(uint32_t* people, size_t count, uint8_t from, uint8_t to, uint64_t since) {
+  const Compartment& next = disease_.compartments[to];
+  count = marks_.claim(people, count, from, next.mark);
+  state_.counts[from] -= count;
+  state_.counts[to] += count;
+  stale_[from] |= count > 0;
+  if (!next.listed) return count;
+  arrivals_.resize(arrivals_.size() + count);
+  Arrival* const added = arrivals_.data() + arrivals_.size() - count;
+  for (size_t i = 0; i < count; ++i) added[i] = {people[i], static_cast<uint16_t>(since), to};
+  return count;
 }
 
 // Moves people who come straight from their list, and whom nothing else can have moved.

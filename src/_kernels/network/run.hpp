@@ -5,6 +5,7 @@
 #include <memory>
 #include <vector>
 
+#include "common/team.hpp"
 #include "network/scan.hpp"
 
 namespace epirisk {
@@ -26,6 +27,12 @@ struct Tally {
   int64_t* by_region;  // [region, flow]
   int64_t* by_group;   // [group, flow], or null.
   int64_t* by_layer;   // [layer]: infections; or null.
+};
+
+// Changes of state other than flows, which are added to.
+struct Moved {
+  int64_t* by_region;  // [region, state]
+  int64_t* by_group;   // [group, state], or null.
 };
 
 // One person changing state. `cause` is the flow, or for a transfer the state that was left.
@@ -52,16 +59,22 @@ class Run {
   std::shared_ptr<const State> save();
 
   void list_everyone(Cancel& cancel);
-  void isolate(const uint32_t* sorted_people, size_t count);
-  void transfer(const Transfer& transfer, uint64_t most, uint64_t key, Cancel& cancel);
-  void advance(const Day& day, uint64_t key, Tally tally, int threads, Cancel& cancel);
+  // Returns how many it moved. Events have `cause` in place of a layer.
+  uint64_t transfer(const Transfer& transfer, uint64_t most, uint64_t key, Moved moved,
+                    Cancel& cancel, uint32_t cause = kNobody);
+  void advance(const Day& day, uint64_t key, Tally tally, Team& team, Cancel& cancel);
   const Marks& marks() const { return marks_; }
+  const State& state() const { return state_; }
+
+  Isolation isolation;  // Emptied when a run is opened.
+  PeopleSet scratch;
 
  private:
   void prepare(const Day& day, uint64_t key, bool by_layer);
   void open_exits(const Day& day, size_t group);
-  void scan(int threads, Cancel& cancel);
+  void scan(Team& team, Cancel& cancel);
   void apply(Tally tally, Cancel& cancel);
+  size_t shift_alike(uint32_t* people, size_t count, uint8_t from, uint8_t to, uint64_t since);
   void carry(const Move* moves, size_t count, Flow flow);
   void shift(uint32_t person, uint8_t from, uint8_t to, uint64_t since);
   void settle(Cancel& cancel);

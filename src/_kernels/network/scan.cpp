@@ -92,8 +92,20 @@ size_t Scanner::sift(const Conditions& now, uint8_t state, const Member* members
   const uint64_t key = draw(now.key, 0), any_exit = exits.empty() ? 0 : exits.back();
   const uint64_t* const gate = kSpreads ? odds_of(now, 0, state).gate.data() : nullptr;
   Spreader* next = spreaders_.data();
-  size_t left = 0;
-  for (size_t i = 0; i < count; ++i) {
+  size_t left = 0, done = 0;
+#ifdef EPIRISK_HAS_AVX512
+  if (!kTimed && !kGrouped && kWidest == 64) {
+    const Layer* const layer = kSpreads ? &now.population.layers[0] : nullptr;
+    // In places, a reach is not a degree.
+    const uint32_t widest = layer && layer->role != Role::kPlace ? layer->max_degree : kBlock + 1;
+    const Sifted sifted = sift_wide(key, any_exit, kSpreads ? &odds_of(now, 0, state) : nullptr,
+                                    widest, members, count, kept);
+    left = sifted.left;
+    done = count;
+    if (sifted.chosen) spread_wide(now, state, sifted.chosen);
+  }
+#endif
+  for (size_t i = done; i < count; ++i) {
     const Member member = members[i];
     const uint64_t bits = draw(key, member.person);
     if constexpr (kSpreads) {
@@ -130,7 +142,7 @@ size_t Scanner::sift(const Conditions& now, uint8_t state, const Member* members
     }
   }
   moves.pop_back();
-  if constexpr (kSpreads) spread(now, state, 0, next - spreaders_.data());
+  if (next != spreaders_.data()) spread(now, state, 0, next - spreaders_.data());
   return count - left;
 }
 
@@ -145,6 +157,23 @@ void Scanner::spread(const Conditions& now, uint8_t state, size_t layer, size_t 
   count = drop_absent(now, now.population.layers[layer].role, count);
   infect(now, state, layer, count);
 }
+
+#ifdef EPIRISK_HAS_AVX512
+void Scanner::spread_wide(const Conditions& now, uint8_t state, size_t count) {
+  const Layer& layer = now.population.layers[0];
+  const Odds& odds = odds_of(now, 0, state);
+  if (layer.role == Role::kEveryone && layer.fixed && layer.max_degree <= kBlock &&
+      odds.probability <= kDense) {
+    count = meet_wide(now, odds, *layer.graphs[0], count);
+    return infect(now, state, 0, drop_absent(now, layer.role, count));
+  }
+  for (size_t i = 0; i < count; ++i) {
+    spreaders_[i].bits = chosen_bits_[i];
+    spreaders_[i].member = chosen_[i];
+  }
+  spread(now, state, 0, count);
+}
+#endif
 
 // Finds each candidate's place in the layer. Returns the number of spreaders.
 size_t Scanner::locate(const Conditions& now, size_t index, size_t count) {
@@ -298,11 +327,8 @@ size_t Scanner::drop_absent(const Conditions& now, Role role, size_t count) {
       return on_roster & now.attendance.turns_up(person);
     });
   }
-  if (now.isolated_count > 0) {
-    drop([&](uint32_t person) {
-      return std::binary_search(now.isolated, now.isolated + now.isolated_count, person);
-    });
-  }
+  const PeopleSet& away = now.isolation.away;
+  if (away.size()) drop([&](uint32_t person) { return away.has(person); });
   return count;
 }
 
@@ -310,13 +336,16 @@ size_t Scanner::drop_absent(const Conditions& now, Role role, size_t count) {
 void Scanner::infect(const Conditions& now, uint8_t state, size_t index, size_t count) {
   const Population& population = now.population;
   const Layer& layer = population.layers[index];
+  const size_t before = hits.size();
+  hits.resize(before + count);
+  Hit* hit = hits.data() + before;
   for (size_t i = 0; i < count; ++i) {
     const auto [spreader, contact, person] = attempts_[i];
     const Spreader& from = spreaders_[spreader];
     const std::vector<uint16_t>& ways = now.disease.compartments[now.marks[person]].infections;
     const auto layer_number = static_cast<uint16_t>(index);
     if (!now.thinned) {
-      append(hits, person, from.member.person, 0u, ways[0], layer_number);
+      *hit++ = {person, from.member.person, 0, ways[0], layer_number};
       continue;
     }
     double share =
@@ -336,11 +365,12 @@ void Scanner::infect(const Conditions& now, uint8_t state, size_t index, size_t 
     for (uint16_t flow : ways) {
       weight += now.disease.weight(flow, state);
       if (position < weight * share) {
-        append(hits, person, from.member.person, low(bits), flow, layer_number);
+        *hit++ = {person, from.member.person, low(bits), flow, layer_number};
         break;
       }
     }
   }
+  hits.resize(hit - hits.data());
 }
 
 // The same darts as for contacts, at blocks of people as large as the probability allows.

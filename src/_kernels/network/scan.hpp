@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "network/disease.hpp"
+#include "network/people_set.hpp"
 #include "network/population.hpp"
 #include "network/state.hpp"
 
@@ -14,8 +15,6 @@ namespace epirisk {
 
 // Above this probability, tossing a coin for every contact is cheaper than skipping.
 constexpr double kDense = 0.5;
-// Added to an isolated person's number if they still meet their household.
-constexpr uint32_t kAtHome = 0x80000000;
 
 // How to choose each of a person's contacts independently with one probability.
 struct Odds {
@@ -33,6 +32,7 @@ struct Conditions {
   const Disease& disease;
   const Population& population;
   const Marks& marks;
+  const Isolation& isolation;
   uint32_t steps_per_day;
   uint64_t step = 0, key = 0;
   bool working_hours = false;
@@ -46,8 +46,6 @@ struct Conditions {
   std::vector<double> exposure{};  // [group]: its factor of beta over the largest, if they differ.
   // [1 or group, state, exit]: cumulative thresholds.
   std::vector<std::vector<std::vector<uint64_t>>> exits{};
-  const uint32_t* isolated = nullptr;  // Sorted. These people meet nobody, but see kAtHome.
-  size_t isolated_count = 0;
 
   const std::vector<uint64_t>& exits_of(uint32_t person, size_t state) const {
     return exits[exits.size() > 1 ? population.group_of(person) : 0][state];
@@ -130,7 +128,23 @@ class Scanner {
   size_t keep_met(const Conditions& now, Venue venue, size_t count);
   void infect(const Conditions& now, uint8_t state, size_t layer, size_t count);
 
-  std::array<Member, kChunk> leavers_;
+#ifdef EPIRISK_HAS_AVX512
+  struct Sifted {
+    size_t left, chosen;
+  };
+  EPIRISK_AVX512 Sifted sift_wide(uint64_t key, uint64_t limit, const Odds* odds,
+                                  uint32_t max_degree, const Member* members, size_t count,
+                                  Member* kept);
+  EPIRISK_AVX512 size_t meet_wide(const Conditions& now, const Odds& odds, const Graph& graph,
+                                  size_t count);
+  void spread_wide(const Conditions& now, uint8_t state, size_t count);
+
+  // Whole vectors are written, so these have room for one more.
+  std::array<uint64_t, kChunk + 8> chosen_bits_{};
+  std::array<Member, kChunk + 8> chosen_{};
+  std::vector<uint64_t> ring_darts_, stored_darts_;
+#endif
+  std::array<Member, kChunk + 8> leavers_;
   std::array<Spreader, kChunk> spreaders_;
   std::array<Escape, 512> escapes_;  // Those worked out lately.
   std::vector<Block> blocks_;

@@ -33,6 +33,31 @@ class Shuffle {
   uint32_t forward(uint32_t value) const { return walk<true>(value); }
   uint32_t backward(uint32_t value) const { return walk<false>(value); }
 
+  // Writes where `count` consecutive values go. The rounds of one value must wait for each other,
+  // so short loops over many are faster.
+  void forward(uint32_t first, uint32_t count, uint32_t* out) const {
+    if (rounds_ != 4 || table_.empty()) {
+      for (uint32_t i = 0; i < count; ++i) out[i] = forward(first + i);
+      return;
+    }
+    const uint32_t side = side_;
+    const uint16_t* const shifts = table_.data();
+    auto turn = [&](uint32_t value, uint32_t round, uint32_t other) {
+      value += shifts[round * side + other];
+      return std::min(value, value - side);
+    };
+    for (uint32_t i = 0, row = first / side, column = first % side; i < count; ++i) {
+      const uint32_t moved = turn(row, 0, column);
+      out[i] = moved << 16 | turn(column, 1, moved);
+      if (++column == side) column = 0, ++row;
+    }
+    for (uint32_t i = 0; i < count; ++i) {
+      const uint32_t column = out[i] & 0xFFFF, row = turn(out[i] >> 16, 2, column);
+      out[i] = row * side + turn(column, 3, row);
+      if (out[i] >= size_) out[i] = forward(out[i]);
+    }
+  }
+
  private:
   template <bool kForward>
   uint32_t walk(uint32_t value) const {

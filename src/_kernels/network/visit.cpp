@@ -160,12 +160,10 @@ size_t Scanner::keep_met(const Conditions& now, Venue venue, size_t count) {
              places.regions.find(person) != places.workplaces.by_region.find(one.contact % kOuter);
     });
   }
-  if (now.isolated_count > 0) {
-    auto listed = [&](uint32_t entry) {
-      return std::binary_search(now.isolated, now.isolated + now.isolated_count, entry);
-    };
+  const Isolation& isolation = now.isolation;
+  if (isolation.away.size() || isolation.at_home.size()) {
     drop([&](uint32_t person, Attempt) {
-      return listed(person) || (venue != kHousehold && listed(person + kAtHome));
+      return isolation.away.has(person) || (venue != kHousehold && isolation.at_home.has(person));
     });
   }
   return count;

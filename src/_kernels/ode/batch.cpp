@@ -101,10 +101,10 @@ int64_t integrate(const Program& program, const Parameters& parameters, const St
                   size_t sets, double* out, int threads, Poll poll) {
   Job job{program, parameters, steps, sets, out, Cancel(poll), {sets}};
   const bool wide = !program.gate_count && sets > 2;
-  const size_t chunk = wide ? 4 * kPacks : 1;  // Whole blocks in every instruction set.
+  const size_t chunk = wide ? 8 * kPacks : 1;  // Whole blocks in every instruction set.
   parallel_for((sets + chunk - 1) / chunk, threads, job.cancel, [&](size_t task, size_t) {
     const size_t first = task * chunk, last = std::min(first + chunk, sets);
-    if (wide) return dispatch<Wide>(job, first, last);
+    if (wide) return dispatch_widest<Wide>(job, first, last);
     if (program.gate_count) return integrate_sets<Single, true>(job, first, last);
     integrate_sets<Single>(job, first, last);
   });

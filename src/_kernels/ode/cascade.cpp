@@ -9,8 +9,9 @@ constexpr size_t kPacks = Cascade::kPacks, kMax = Cascade::kMaxVariables;
 // the equation of variable 0 lends its other columns to the weights of the force.
 constexpr size_t place(size_t equation, size_t column) { return equation * kMax + column; }
 
-// The force is variable kForce, or a weighted sum if that is 0.
-template <size_t kSize, size_t kForce>
+// The force is variable kForce, or a weighted sum if that is 0. With kSink the last variable, such
+// as R, only collects from those before it.
+template <size_t kSize, size_t kForce, bool kSink>
 struct Step {
   template <class Pack>
   static EPIRISK_INLINE void slopes(const Pack* factor, const Pack* y, Pack* slope) {
@@ -20,8 +21,9 @@ struct Step {
     slope[0] = factor[0] * infections;
     for (size_t i = 1; i < kSize; ++i) {
       slope[i] = factor[place(i, 1) * kPacks] * y[1];
-      for (size_t j = 2; j <= i; ++j) slope[i] += factor[place(i, j) * kPacks] * y[j];
-      slope[i] += factor[place(i, 0) * kPacks] * infections;
+      const bool sink = kSink && i + 1 == kSize;
+      for (size_t j = 2; j <= i - sink; ++j) slope[i] += factor[place(i, j) * kPacks] * y[j];
+      if (!sink) slope[i] += factor[place(i, 0) * kPacks] * infections;
     }
   }
 
@@ -53,17 +55,18 @@ struct Step {
   }
 
   static void call(double* variables, const double* coefficients, double length) {
-    dispatch<Step>(variables, coefficients, length);
+    dispatch_widest<Step>(variables, coefficients, length);
   }
 };
 
 template <size_t kSize = kMax>
-auto choose_step(size_t size, size_t force) {
+auto choose_step(size_t size, size_t force, bool sink) {
   if constexpr (kSize > 2) {
-    if (size < kSize) return choose_step<kSize - 1>(size, force);
-    if (force == 2) return &Step<kSize, 2>::call;
+    if (size < kSize) return choose_step<kSize - 1>(size, force, sink);
+    if (force == 2) return &Step<kSize, 2, false>::call;
+    if (force == 1 && sink) return &Step<kSize, 1, true>::call;
   }
-  return force ? &Step<kSize, 1>::call : &Step<kSize, 0>::call;
+  return force ? &Step<kSize, 1, false>::call : &Step<kSize, 0, false>::call;
 }
 
 }  // namespace
@@ -92,7 +95,10 @@ Cascade::Cascade(const Program& program, size_t lanes)
     }
   }
   if (program.input_count || force == 1 || force == 2) {
-    step_ = choose_step(size, program.input_count ? 0 : force);
+    const auto has = [&](size_t column) {
+      return std::count(places_.begin(), places_.end(), place(size - 1, column));
+    };
+    step_ = choose_step(size, program.input_count ? 0 : force, !has(0) && !has(size - 1));
   }
 }
 

@@ -2,5 +2,18 @@
 
 from epirisk._kernels._automaton import simulate as run_automaton
 from epirisk._kernels._counts import Chain
-from epirisk._kernels._network import Batch, Engine, Graph, Places, Population, small_worlds
+from epirisk._kernels._network import (
+    Batch,
+    Casebook,
+    Engine,
+    Graph,
+    Places,
+    Policy,
+    Population,
+    Schedule,
+    draws,
+    find_cases,
+    rank_by_degree,
+    small_worlds,
+)
 from epirisk._kernels._ode import integrate, integrate_grid

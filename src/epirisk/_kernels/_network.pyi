@@ -1,5 +1,5 @@
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,7 +26,7 @@ class Graph:
         self, nodes: NDArray[np.uint32]
     ) -> tuple[NDArray[np.int64], NDArray[np.uint32]]: ...
     def weights(self, nodes: NDArray[np.uint32]) -> NDArray[np.float64]: ...
-    def strengths(self) -> NDArray[np.float64]: ...
+    def strengths(self, out: NDArray[np.float64] | None = None) -> NDArray[np.float64]: ...
 
 def small_worlds(
     sizes: Sequence[int], k: Sequence[int], p: Sequence[float], keys: Sequence[int], threads: int
@@ -101,7 +101,6 @@ class Batch:
     def counts(self) -> NDArray[np.int64]: ...
     def members(self, run: int, state: int) -> NDArray[np.uint32]: ...
     def marks(self, run: int) -> NDArray[np.uint8]: ...
-    def marks_of(self, run: int, people: NDArray[np.uint32]) -> NDArray[np.uint8]: ...
 
 class Engine:
     def __init__(
@@ -127,21 +126,63 @@ class Engine:
         people: range | NDArray[np.uint32],
         threads: int,
         shuffled: bool = False,
-    ) -> tuple[Batch, NDArray[np.uint32]]: ...
+        record: bool = False,
+        by_group: NDArray[np.int64] | None = None,
+    ) -> tuple[Batch, NDArray[np.int64], NDArray[np.uint32]]: ...
     def advance(
         self,
         batch: Batch,
         keys: NDArray[np.uint64],
+        schedule: Schedule,
+        isolated: Iterable[int],
+        keep: bool,
+        record: bool,
+        threads: int,
+        by_group: NDArray[np.int64] | None = None,
+        by_layer: NDArray[np.int64] | None = None,
+    ) -> tuple[Batch, NDArray[np.int64], NDArray[np.uint32] | None]: ...
+    def conduct(
+        self,
+        batch: Batch,
+        keys: NDArray[np.uint64],
+        policy: Policy,
+        first: int,
+        end: int,
+        schedules: Callable[[tuple[bool, ...]], Schedule],
+        ledger: object,
+        counts: NDArray[np.int64],
+        memory: tuple[Any, ...],
+        keep: bool,
+        record: bool,
+        threads: int,
+    ) -> tuple[Batch, NDArray[np.uint32] | None, tuple[Any, ...]]: ...
+
+class Schedule:
+    def __init__(
+        self,
+        engine: Engine,
         beta: NDArray[np.float64],
         rates: NDArray[np.float64],
         layer_weights: NDArray[np.float64],
         commuting: NDArray[np.float64],
-        isolated: NDArray[np.uint32],
-        keep: bool,
-        record: bool,
-        threads: int,
         exposure: NDArray[np.float64] | None = None,
-        by_group: NDArray[np.int64] | None = None,
         layer_shares: NDArray[np.float64] | None = None,
-        by_layer: NDArray[np.int64] | None = None,
-    ) -> tuple[Batch, NDArray[np.int64], NDArray[np.uint32] | None]: ...
+    ) -> None: ...
+
+class Policy:
+    def __init__(
+        self,
+        engine: Engine,
+        dated: NDArray[np.bool_],
+        switched: Sequence[int],
+        watchers: Sequence[dict[str, Any]],
+        movers: Sequence[dict[str, Any]],
+        tiers: Sequence[Sequence[tuple[Any, ...]]],
+        tracers: Sequence[dict[str, Any]],
+    ) -> None: ...
+
+class Casebook: ...
+
+def draws(keys: NDArray[np.uint64], indices: NDArray[np.uint64]) -> NDArray[np.uint64]: ...
+def rank_by_degree(degrees: NDArray[np.float64], threads: int) -> NDArray[np.uint32]: ...
+def find_cases(records: NDArray[np.uint32], infected: Sequence[int]) -> NDArray[np.int64]: ...

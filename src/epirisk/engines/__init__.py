@@ -46,6 +46,7 @@ from epirisk.engines._protocol import (
     Runs,
     Tiers,
     Transferred,
+    joined_batches,
 )
 from epirisk.engines._reproduction import beta_for, r0_curves, r0_of
 from epirisk.engines._steps import default_steps, largest_beta, wanted_steps, whole_steps

@@ -14,11 +14,6 @@ from epirisk._keys import Keys
 from epirisk.engines._mean_dynamics import MeanDynamics
 from epirisk.engines._plan import Plan
 from epirisk.engines._protocol import (
-    CAUSE,
-    NO_EVENTS,
-    NO_PEOPLE,
-    PERSON,
-    RUN,
     Advanced,
     Runs,
     Tiers,
@@ -58,7 +53,7 @@ class AgentEngine:
             0,
             *table.source[: len(model.infections)].tolist(),
         }
-        self._kernel = _kernels.Engine(
+        self.kernel = _kernels.Engine(
             with_superspreaders(model, people).compiled(threads),
             len(model.states),
             table.source.tolist(),
@@ -76,8 +71,8 @@ class AgentEngine:
 
     def start(self, runs: int) -> Runs:
         counts = self._no_change(runs)
-        counts[:, :, 0] = np.diff(self._starts)
-        return Runs(self._kernel.start().take(np.zeros(runs, int)), counts)
+        counts[:, :, 0] = self._starts[1:] - self._starts[:-1]
+        return Runs(self.kernel.start().take(np.zeros(runs, int)), counts)
 
     def require_marks(self, states: Iterable[int]) -> None:
         """Refuse to look people up by states that this engine does not tell apart."""
@@ -100,6 +95,14 @@ class AgentEngine:
                 self._members[among, tier] = self.people.members(among, tier)
             yield self._members[among, tier]
 
+    def tiers(
+        self, sources: Sequence[int], target: int, among: int | People | None, tiers: Tiers | None
+    ) -> Iterator[tuple[Sequence[int], int, range | People, bool]]:
+        """Yield the kernel's transfers. A user's own list is not shuffled."""
+        self.require_marks(sources)
+        for people in self._candidates(among, tiers):
+            yield sources, target, people, not isinstance(among, np.ndarray)
+
     def transfer(
         self,
         batch: Any,
@@ -111,28 +114,34 @@ class AgentEngine:
         *,
         tiers: Tiers | None = None,
         by_group: Counts | None = None,
+        record: bool = False,
     ) -> Transferred:
-        self.require_marks(sources)
-        limits, parts = np.full(len(batch), most, np.uint64), [NO_EVENTS]
-        listed = isinstance(among, np.ndarray)
-        for people in self._candidates(among, tiers):
-            batch, events = self._kernel.transfer(
-                batch, keys, limits, sources, target, people, self.threads, not listed
+        limits, parts, change = np.full(len(batch), most, np.uint64), [], None
+        for tier in self.tiers(sources, target, among, tiers):
+            batch, moved, events = self.kernel.transfer(
+                batch, keys, limits, *tier[:3], self.threads, tier[3], record, by_group
             )
             parts.append(events)
-            limits -= np.bincount(events[:, RUN], minlength=len(batch)).astype(np.uint64)
-            if not limits.any():
+            change = moved if change is None else change + moved
+            if (
+                tiers is None
+                or not (limits := limits - moved[:, :, target].sum(axis=1).astype(np.uint64)).any()
+            ):
                 break
-        events = np.concatenate(parts)
-        if by_group is not None:
-            groups = self.people.group_of(events[:, PERSON])
-            np.subtract.at(by_group, (events[:, RUN], groups, events[:, CAUSE]), 1)
-            np.add.at(by_group[:, :, target], (events[:, RUN], groups), 1)
-        change = self._no_change(len(batch))
-        regions = np.searchsorted(self._starts, events[:, PERSON], side="right") - 1
-        np.subtract.at(change, (events[:, RUN], regions, events[:, CAUSE]), 1)
-        change[:, :, target] = -change.sum(axis=2)
-        return Transferred(batch, change, events)
+        assert change is not None
+        return Transferred(batch, change, np.concatenate(parts))
+
+    def schedule(self, plan: Plan) -> _kernels.Schedule:
+        rates = plan.rates_by_group
+        return _kernels.Schedule(
+            self.kernel,
+            np.ascontiguousarray(plan.beta),
+            np.ascontiguousarray(rates).reshape(len(rates), rates.shape[1] * rates.shape[2]),
+            plan.layer_weights * self._largest_factor,
+            plan.commuting,
+            plan.exposure,
+            plan.layer_shares,
+        )
 
     def advance(
         self,
@@ -142,27 +151,15 @@ class AgentEngine:
         *,
         keep: bool = True,
         record: bool = False,
-        isolated: People = NO_PEOPLE,
+        isolated: Iterable[int] = (),
         by_group: Counts | None = None,
         by_layer: Counts | None = None,
     ) -> Advanced:
-        rates = plan.rates_by_group
+        """``isolated`` people meet nobody; with ``AT_HOME`` added, only their household."""
+        days = self.schedule(plan)
         return Advanced(
-            *self._kernel.advance(
-                batch,
-                keys,
-                np.ascontiguousarray(plan.beta),
-                np.ascontiguousarray(rates).reshape(len(rates), rates.shape[1] * rates.shape[2]),
-                plan.layer_weights * self._largest_factor,
-                plan.commuting,
-                isolated,
-                keep,
-                record,
-                self.threads,
-                plan.exposure,
-                by_group,
-                plan.layer_shares,
-                by_layer,
+            *self.kernel.advance(
+                batch, keys, days, isolated, keep, record, self.threads, by_group, by_layer
             )
         )
 

@@ -15,7 +15,7 @@ from epirisk._keys import Keys
 from epirisk.engines._mean_dynamics import MeanDynamics
 from epirisk.engines._plan import LARGEST, Plan
 from epirisk.engines._plans import Plans
-from epirisk.engines._protocol import NO_EVENTS, NO_PEOPLE, Advanced, Runs, Tiers, Transferred
+from epirisk.engines._protocol import NO_EVENTS, Advanced, Runs, Tiers, Transferred
 from epirisk.engines._typical import typical_model
 from epirisk.models import Model, days_ahead, gamma_shape, step_hazards, tables
 from epirisk.populations import Mixture, People, Structure
@@ -116,6 +116,7 @@ class CountsEngine:
         *,
         tiers: Tiers | None = None,
         by_group: Counts | None = None,
+        record: bool = False,
     ) -> Transferred:
         if isinstance(among, np.ndarray):
             raise InputError("a Mixing has no separate people to list")
@@ -140,12 +141,11 @@ class CountsEngine:
         *,
         keep: bool = True,
         record: bool = False,
-        isolated: People = NO_PEOPLE,
         by_group: Counts | None = None,
         by_layer: Counts | None = None,
     ) -> Advanced:
-        if record or len(isolated) or by_layer is not None:
-            raise InputError("a Mixing has no separate people to record or isolate")
+        if record or by_layer is not None:
+            raise InputError("a Mixing has no separate people to record")
         done = self.advance_sets(batch, keys, Plans.of(plan), plan.days, by_group)
         return done if keep else done._replace(batch=done.batch.take([]))
 

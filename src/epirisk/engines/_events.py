@@ -1,11 +1,22 @@
 """Every change of state in a run, in one form whatever caused it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from epirisk.engines._protocol import CAUSE, INFECTOR, LAYER, PERSON, RUN, STEP, Engine, Events
+from epirisk.engines._protocol import (
+    CAUSE,
+    INFECTOR,
+    LAYER,
+    NOBODY,
+    PERSON,
+    RUN,
+    STEP,
+    Engine,
+    Events,
+)
 from epirisk.models import tables
 
 # A change's cause is a flow's number, or one of these counted from the end.
@@ -21,7 +32,8 @@ _CHANGE = np.dtype(
         ("layer", np.int16),  # Or -1.
         ("source", np.uint8),
         ("target", np.uint8),
-    ]
+    ],
+    align=True,  # As Record in genealogy.hpp.
 )
 Changes = NDArray[Any]
 NO_CHANGES: Changes = np.empty(0, _CHANGE)
@@ -35,21 +47,34 @@ def _begun(events: Events) -> Changes:
     return changes
 
 
-def changes_by_flow(engine: Engine, events: Events) -> Changes:
-    """Convert the events of ``Engine.advance``."""
+def changes_by_flow(
+    engine: Engine, events: Events, movers: Sequence[tuple[int, str]] = ()
+) -> Changes:
+    """Convert the events of ``Engine.advance``, or those of a policy with these movers.
+
+    Each has a target and a cause. Its events have its number in place of a layer, counted down
+    from below NOBODY.
+    """
     changes, table, flows = _begun(events), tables(engine.model), events[:, CAUSE]
-    changes["day"] = changes["tick"] // engine.steps_per_day + 1
-    changes["tick"] += 1
-    changes["cause"] = flows
-    changes["source"], changes["target"] = table.source[flows], table.target[flows]
+    day = events[:, STEP] // engine.steps_per_day + 1
+    changes["day"], changes["tick"], changes["cause"] = day, events[:, STEP] + 1, flows
+    if len(table.source):
+        changes["source"], changes["target"] = (
+            ends.take(flows, mode="clip") for ends in (table.source, table.target)
+        )
+    for number, (target, cause) in enumerate(movers):
+        own = np.flatnonzero(events[:, LAYER] == NOBODY - 1 - number)
+        changes[own] = changes_by_transfer(events[own], target, cause, day[own])
     return changes
 
 
-def changes_by_transfer(events: Events, target: int, cause: str, day: int) -> Changes:
+def changes_by_transfer(
+    events: Events, target: int, cause: str, day: int | NDArray[Any]
+) -> Changes:
     """Convert the events of ``Engine.transfer``."""
     changes = _begun(events)
     changes["day"], changes["cause"] = day, MOVES.index(cause) - len(MOVES)
-    changes["source"], changes["target"] = events[:, CAUSE], target
+    changes["source"], changes["target"], changes["layer"] = events[:, CAUSE], target, -1
     return changes
 
 
@@ -60,5 +85,7 @@ def changes_at_start(placed: list[tuple[int, Events]]) -> list[Changes]:
 
 def join_changes(parts: list[Changes]) -> Changes:
     """Join changes that are in order of time within each run."""
+    if len(parts) == 1:
+        return parts[0]
     # As bytes, since NumPy would copy records field by field.
     return np.concatenate([part.view(np.uint8) for part in (NO_CHANGES, *parts)]).view(_CHANGE)

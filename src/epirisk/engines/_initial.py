@@ -108,9 +108,9 @@ def _place(
 
 
 def _check_room(model: Model, structure: Structure, wanted: list[Placement]) -> None:
-    people = np.concatenate([NO_PEOPLE, *(one.people for one in wanted if one.people is not None)])
-    people.sort()
-    if len(repeated := people[1:][people[1:] == people[:-1]]):
+    lists = [one.people for one in wanted if one.people is not None]
+    people = np.sort(np.concatenate(lists)) if lists else NO_PEOPLE
+    if lists and len(repeated := people[1:][people[1:] == people[:-1]]):
         twice = individuals(structure, "initial").labels.index[repeated[0]]
         raise InputError(f"person {_checks.brief(twice)} is listed twice in initial")
     total = sum(one.size for one in wanted)
@@ -134,9 +134,13 @@ def _check_room(model: Model, structure: Structure, wanted: list[Placement]) -> 
 
 
 def place(
-    engine: Engine, wanted: list[Placement], keys: _keys.Keys, by_group: Counts | None = None
+    engine: Engine,
+    wanted: list[Placement],
+    keys: _keys.Keys,
+    by_group: Counts | None = None,
+    record: bool = False,
 ) -> tuple[Runs, list[tuple[int, Events]]]:
-    """Start a run for each key. Returns them, and who was put in which state.
+    """Start a run for each key. Returns them and, with ``record``, who was put in which state.
 
     The [run, group, state] people are added to ``by_group``.
     """
@@ -150,7 +154,7 @@ def place(
         order = _keys.derive(keys, _keys.Use.SEEDING, one.state, where, *(one.groups or ()))
         tiers = (tuple(one.groups),) if one.groups else None
         batch, change, events = engine.transfer(
-            batch, order, one.size, one.state, among, tiers=tiers, by_group=by_group
+            batch, order, one.size, one.state, among, tiers=tiers, by_group=by_group, record=record
         )
         if (change[:, :, one.state].sum(axis=1) < one.size).any():
             names = [engine.structure.groups[group] for group in one.groups or ()]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,7 @@ class Plan:
             None if self.layer_shares is None else self.layer_shares[days],
         )
 
-    @property
+    @cached_property
     def rates_by_group(self) -> Floats:
         """The [1 or day, transition, 1 or group] rates."""
         rates = self.rates[:1] if (self.rates == self.rates[:1]).all() else self.rates
@@ -84,17 +85,17 @@ class Plan:
 
     def check(self, model: Model, structure: Structure, steps_per_day: int) -> None:
         """Refuse a plan that needs a probability above 1."""
-        peaks = np.array(list(structure.layer_peaks.values()))
+        peaks, exposure = np.array(list(structure.layer_peaks.values())), self.largest_exposure
         by_day = self.beta.max(axis=(0, 2)) * (self.layer_weights * peaks).max(axis=1)
         # Counts have a force of infection, which may be of any size, and no chance per contact.
         factor = 0 if isinstance(structure, Mixture) else largest_factor(model, structure)
-        beta = factor and (by_day * self.largest_exposure).max(initial=0) * factor
+        beta = factor and (by_day * exposure).max(initial=0) * factor
         rates = self.rates_by_group
         each = rates.swapaxes(1, 2).reshape(len(rates) * rates.shape[2], rates.shape[1])
         check_probabilities(model, each, beta, steps_per_day)
         # A stay, or a factor of 0, lets a value of any size through that check.
         values = {"beta": self.beta, "a rate": self.rates, "a layer's weight": self.layer_weights}
-        for name, daily in (values | {"a group's factor": self.largest_exposure}).items():
+        for name, daily in (values | {"a group's factor": exposure}).items():
             if not (peak := daily.max(initial=0)) <= LARGEST:
                 raise InputError(f"{name} reaches {peak:.6g}, above the limit of {LARGEST:g}")
 

@@ -1,6 +1,7 @@
 """What simulations, fits, forecasts and scenarios know of an engine."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import reduce
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -78,12 +79,13 @@ class Engine(Protocol):
         *,
         tiers: Tiers | None = None,
         by_group: Counts | None = None,
+        record: bool = False,
     ) -> Transferred:
         """Move up to ``most`` people of each run from the ``sources`` to the ``target`` state.
 
         They are drawn at random from everyone or from a region, or taken from a list in order.
         With ``tiers``, only those groups are drawn from, and each tier is used up before the next.
-        The [run, group, state] change is added to ``by_group``.
+        The [run, group, state] change is added to ``by_group``. Events need ``record``.
         """
 
     def advance(
@@ -94,13 +96,15 @@ class Engine(Protocol):
         *,
         keep: bool = True,
         record: bool = False,
-        isolated: People = NO_PEOPLE,
         by_group: Counts | None = None,
         by_layer: Counts | None = None,
     ) -> Advanced:
         """Run the plan's days. Without ``keep`` the returned batch is empty, and it is faster.
 
         The [run, day, group, flow] flows are added to ``by_group``, and among separate people the
-        [run, day, layer] infections to ``by_layer``. ``isolated`` is sorted, after ``AT_HOME`` has
-        been added to those who still meet their household.
+        [run, day, layer] infections to ``by_layer``.
         """
+
+
+def joined_batches(batches: Iterable[Batch]) -> Batch:
+    return reduce(lambda one, other: one.join(other), batches)

@@ -36,7 +36,7 @@ def _own_factors(model: Model, structure: Structure) -> Floats:
 
 
 def largest_factor(model: Model, structure: Structure) -> float:
-    return float(_own_factors(model, structure).max())
+    return 1.0 if model.dispersion is None else float(_own_factors(model, structure).max())
 
 
 def with_superspreaders(model: Model, people: Individuals) -> Individuals:

@@ -119,6 +119,10 @@ class Model:
         """Return a copy with superspreading of this dispersion k, or with None without any."""
         return replace(self, dispersion=dispersion)
 
+    def __hash__(self) -> int:
+        """It is the key of many caches, so this leaves the slow parts to ``==``."""
+        return hash((self.name, self.states, *(flow.rate for flow in self.transitions)))
+
     def with_rates(self, rates: Mapping[str, float | Mapping[str, float]]) -> "Model":
         """Return a copy with new rates for the named transitions, as in ``{"A->H": 0.1}``."""
         if not isinstance(rates, Mapping):

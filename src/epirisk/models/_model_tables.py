@@ -101,7 +101,7 @@ def refuse_stays(model: Model, engine: str) -> None:
 
 def daily_rates(model: Model, rates: Mapping[str, ArrayLike] | None, days: int) -> Floats:
     """Return [day, transition] rates: the model's own, except where ``rates`` names another."""
-    table = np.tile(tables(model).rates, (days, 1))
+    table = tables(model).rates[None].repeat(days, axis=0)
     if not isinstance(rates, Mapping | None):
         raise InputError("rates must map the names of transitions to a rate or to one a day")
     for name, value in (rates or {}).items():
@@ -110,6 +110,7 @@ def daily_rates(model: Model, rates: Mapping[str, ArrayLike] | None, days: int) 
     return table
 
 
+@lru_cache(maxsize=64)
 def contact_peak(model: Model) -> float:
     """Return the largest total weight with which one state infects another."""
     table = tables(model)
@@ -126,7 +127,8 @@ def check_probabilities(
     table, infections = tables(model), len(model.infections)
     leaving = table.change.T < 0  # [state, flow]
     exits = (rates @ leaving[:, infections:].T).max(axis=0, initial=0)
-    exits[[model.states.index(state) for state in model.stays]] = 0
+    for state in model.stays:
+        exits[model.states.index(state)] = 0
     per_contact = contact_peak(model) * beta * contact_weight
     for what, per_day in (
         (f"the rates of leaving {model.states[exits.argmax()]!r} add up to", exits.max()),
@@ -140,8 +142,10 @@ def check_probabilities(
             )
 
 
+@lru_cache(maxsize=64)
 def infected_states(model: Model) -> Mask:
     """Return the states that infection leads to, that infect, or that lead on to those."""
     found = infectious_sooner_or_later(model, never_via=[0])
     found[tables(model).target[: len(model.infections)]] = True
+    found.setflags(write=False)
     return found

@@ -10,6 +10,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
@@ -92,8 +93,14 @@ def chosen_states(states: Sequence[str], chosen: object) -> dict[str, str]:
 
 def png(drawing: Figure, dpi: int = DPI) -> bytes:
     """Return a figure as the bytes of a PNG file."""
-    buffer = BytesIO()
-    drawing.savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
+    buffer, canvas, usual = BytesIO(), drawing.canvas, drawing.dpi
+    try:
+        # savefig would lay the figure out and draw it twice.
+        drawing.dpi = dpi
+        FigureCanvasAgg(drawing).print_png(buffer, pil_kwargs={"compress_level": 3})  # type: ignore[no-untyped-call]
+    finally:
+        drawing.set_canvas(canvas)
+        drawing.dpi = usual
     return buffer.getvalue()
 
 

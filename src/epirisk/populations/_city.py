@@ -178,11 +178,6 @@ class City(Individuals):
             own, others, weights = _graphs.weighted_contacts(homes[region], nodes)
             yield own + first, others + first, weights
 
-    def contacts(
-        self, compiled: _kernels.Population, layer: str, people: People, days: range
-    ) -> Iterator[tuple[People, People]]:
-        return ((own, others) for own, others, _ in self._edges(compiled, layer, people))
-
     def meetings(self) -> Meetings:
         compiled = self.compiled(1)
         people = sample_of(self.size, sum(graph.contacts for graph in self.built(1)))
@@ -205,7 +200,9 @@ class City(Individuals):
 
     def degrees(self, threads: int) -> Floats:
         *homes, work = self.built(threads)
-        degrees = np.concatenate([home.strengths() for home in homes])
+        degrees = np.empty(self.size)
+        for home, own in zip(homes, np.split(degrees, self.region_starts[1:-1]), strict=True):
+            home.strengths(own)
         if not self.redrawn:
             commuters = self.compiled(threads).people_at(np.arange(work.size, dtype=np.uint32))
             degrees[commuters] = (degrees[commuters] + work.strengths()) / 2

@@ -1,7 +1,6 @@
 """A network that never changes, on which the timed and the layered ones build."""
 
 import math
-from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 from epirisk import _checks, _kernels
 from epirisk._checks import Floats
 from epirisk.populations import _graphs
-from epirisk.populations._labels import Labels, People
+from epirisk.populations._labels import Labels
 from epirisk.populations._meetings import Meetings, Occasion, check_slots, sample_of
 from epirisk.populations._structure import MAX_PEOPLE, Individuals
 
@@ -95,15 +94,6 @@ class FixedNetwork(Individuals):
             self.memberships,
             len(self.groups),
         )
-
-    def contacts(
-        self, compiled: _kernels.Population, layer: str, people: People, days: range
-    ) -> Iterator[tuple[People, People]]:
-        graphs, per_day = self.layers[layer]
-        if len(graphs) > 1:
-            past = range(days.start * per_day, days.stop * per_day)[-len(graphs) :]
-            graphs = [graphs[frame % len(graphs)] for frame in past]
-        return (_graphs.contacts(graph, people) for graph in graphs if graph.contacts)
 
     def ordinary_week(self, layer: str) -> Floats:
         """Return a layer's weight on each day of a week, or on one day if all are alike."""

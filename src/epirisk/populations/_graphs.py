@@ -63,15 +63,10 @@ def edges(graph: _kernels.Graph, numbers: People) -> tuple[People, People, Float
     return np.repeat(numbers, np.diff(offsets)), numbers[targets], values
 
 
-def contacts(graph: _kernels.Graph, nodes: People) -> tuple[People, People]:
-    """Return the two ends of every edge that leaves the given nodes."""
-    counts, others = graph.neighbours(nodes)
-    return np.repeat(nodes, counts), others
-
-
 def weighted_contacts(graph: _kernels.Graph, nodes: People) -> tuple[People, People, Floats]:
-    """Return the same, and each edge's weight."""
-    return *contacts(graph, nodes), graph.weights(nodes)
+    """Return the two ends and the weight of every edge that leaves the given nodes."""
+    counts, others = graph.neighbours(nodes)
+    return np.repeat(nodes, counts), others, graph.weights(nodes)
 
 
 def _check_edges(count: float) -> None:

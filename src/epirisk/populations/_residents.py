@@ -3,7 +3,6 @@
 import hashlib
 import pickle
 import threading
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -140,17 +139,6 @@ class Residents(Scheduled):
     @property
     def traceable_layers(self) -> tuple[str, ...]:
         return LAYERS[:_COMMUNITY]
-
-    def contacts(
-        self, compiled: _kernels.Population, layer: str, people: People, days: range
-    ) -> Iterator[tuple[People, People]]:
-        """Those of the household, the class or the team."""
-        venue = LAYERS.index(layer)
-        first, size, weight = (one[0] for one in self.places.circles(venue, people))
-        counts = np.where(weight > 0, size, 0).astype(np.int64)
-        seats = np.repeat(first - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
-        own, others = np.repeat(people, counts), self.places.seated(venue, seats.astype(np.uint32))
-        yield own[own != others], others[own != others]
 
     def _weights_between(self, own: People, others: People) -> Floats:
         """Return the [layer, inner or outer circle, pair] weights."""

@@ -1,15 +1,14 @@
 """The interface of populations: all that the rest of the package may know of one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from epirisk import _kernels, _keys
+from epirisk import _kernels
 from epirisk._checks import Counts, Floats
 from epirisk._errors import InputError
 from epirisk._interrupts import interruptible
@@ -153,12 +152,6 @@ class Individuals(Structure):
         """Return the form that the kernel takes, building it if need be."""
 
     @abstractmethod
-    def contacts(
-        self, compiled: _kernels.Population, layer: str, people: People, days: range
-    ) -> Iterator[tuple[People, People]]:
-        """Yield pairs of people and those whom they could infect on some days, counted from 0."""
-
-    @abstractmethod
     def meetings(self) -> Meetings:
         """Return the contacts of everyone, or of a large sample, over an ordinary period."""
 
@@ -169,7 +162,9 @@ class Individuals(Structure):
     def by_degree(self, threads: int) -> People:
         """Return everyone, the best connected first."""
         if self._ranking is None:
-            self._ranking = interruptible(self.size, lambda: _ranked(self.degrees(threads)))
+            self._ranking = _kernels.rank_by_degree(
+                interruptible(self.size, lambda: self.degrees(threads)), threads
+            )
         return self._ranking
 
 
@@ -186,14 +181,6 @@ class Scheduled(Individuals):
     def largest_layer_weights(self) -> Floats:
         weights = np.array([one.weight for one in self.schedules.values()])
         return np.asarray(weights * super().layer_weights(Calendar(1)))
-
-
-def _ranked(degrees: Floats) -> People:
-    # Ties go by lot: by number, they would single out one stretch of a ring.
-    by_lot = np.argsort(_keys.draw(0, np.arange(len(degrees)))).astype(np.uint32)
-    ranks, levels = pd.factorize(-degrees, sort=True)
-    ranks = ranks.astype(np.min_scalar_type(len(levels)))  # Small integers sort in linear time.
-    return by_lot[np.argsort(ranks[by_lot], kind="stable")]
 
 
 def individuals(structure: Structure, what: str) -> Individuals:

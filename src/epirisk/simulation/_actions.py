@@ -1,20 +1,20 @@
-"""Carries out the interventions that act on people: vaccination, imports and tracing."""
+"""The interventions that act on people: vaccination, imports and tracing.
 
+Among separate people the kernel carries them out, from their ``fields``.
+"""
+
+import math
 import zlib
-from dataclasses import dataclass, field
-from enum import IntEnum
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epirisk import _checks, _keys
-from epirisk._checks import Counts, Floats, Mask
+from epirisk._checks import Counts, Mask
 from epirisk._errors import InputError
 from epirisk._keys import Keys
 from epirisk.engines import (
-    AT_HOME,
-    NO_PEOPLE,
     AgentEngine,
     Campaign,
     Engine,
@@ -25,22 +25,10 @@ from epirisk.engines import (
     other_susceptibles,
 )
 from epirisk.interventions import Importation, Tracing, Vaccination, amount_of, largest
-from epirisk.populations import Calendar, People, Residents, distinct, individuals
+from epirisk.populations import Calendar, People, Residents, individuals
 
 _UNLIMITED = 2**62
-
-
-class _Draw(IntEnum):
-    """What a day's key is drawn for. None depends on an intervention's place in the list."""
-
-    ORDER = 0
-    ROUNDING = 1
-    TEST = 2
-    REACH = 3
-
-
-def _uniform(bits: Keys) -> Floats:
-    return (bits >> np.uint64(11)).astype(np.float64) * 2.0**-53
+_ORDER, _ROUNDING = range(2)  # What a day's key is drawn for, as in policy.cpp.
 
 
 def _rounded(people: float, keys: Keys) -> NDArray[np.int64]:
@@ -48,7 +36,7 @@ def _rounded(people: float, keys: Keys) -> NDArray[np.int64]:
     whole = int(min(people, _UNLIMITED))
     if people % 1 == 0:
         return np.full(len(keys), whole)
-    return whole + (_uniform(_keys.draw(keys, _Draw.ROUNDING)) < people % 1)
+    return whole + ((_keys.draw(keys, _ROUNDING) >> 11) * 2.0**-53 < people % 1)
 
 
 class Mover:
@@ -101,16 +89,14 @@ class Mover:
         left: Counts,
         by_group: Counts | None,
     ) -> Transferred | None:
-        """Move today's people, and take them off what is ``left``."""
+        """Move today's people in a Mixing, and take them off what is ``left``."""
         campaign = self._campaign
-        # Asking for more people than there are would search the whole population.
-        free = runs.counts[:, campaign.regions][..., campaign.sources].sum(axis=(1, 2))
-        most = np.minimum(asked, free)
         if campaign.at_once:
             left[asked > 0] = 0
-        if not most.any():
+        free = runs.counts[:, campaign.regions][..., campaign.sources].sum(axis=(1, 2))
+        if not (most := np.minimum(asked, free)).any():
             return None
-        order = _keys.draw(_keys.draw(today, self._stream), _Draw.ORDER)
+        order = _keys.draw(_keys.draw(today, self._stream), _ORDER)
         done = engine.transfer(
             runs.batch,
             order,
@@ -125,95 +111,56 @@ class Mover:
             left -= done.change[:, :, self.target].sum(axis=1)
         return done
 
+    def fields(self, engine: AgentEngine) -> dict[str, Any]:
+        first, end, _ = self._campaign.regions.indices(len(engine.structure.regions))
+        return {
+            "stream": self._stream,
+            "daily": self._daily.tolist(),
+            "at_once": self._campaign.at_once,
+            "covers_nobody": self.covers_nobody,
+            "first_region": first,
+            "end_region": end,
+        }
 
-@dataclass
-class Casebook:
-    """What the tracers of one run know."""
-
-    known: People = field(default_factory=lambda: NO_PEOPLE)
-    orders: list[tuple[int, People]] = field(default_factory=list)  # Who isolates from which day.
-
-    def copy(self) -> "Casebook":
-        return Casebook(self.known, list(self.orders))
+    def tiers(self, engine: AgentEngine) -> list[tuple[Any, ...]]:
+        return list(
+            engine.tiers(self._campaign.sources, self.target, self._among, self._campaign.tiers)
+        )
 
 
 class Tracer:
     def __init__(self, tracing: Tracing, engine: Engine, calendar: Calendar, scale: float) -> None:
         model, people = engine.model, individuals(engine.structure, "Tracing")
-        self._tracing, self._people, self._compiled = (
-            tracing,
-            people,
-            people.compiled(engine.threads),
-        )
-        self._capacity = _UNLIMITED if tracing.capacity is None else tracing.capacity * scale
         left = {flow.source for flow in model.transitions} - {model.states[0]}
         usual = [s for s in model.states if any(flow.by.get(s) for flow in model.infections)]
         known = [state for state in model.states if state in usual or state in left]
-        self._states = [
+        states = [
             model.states.index(_checks.choice("each state that Tracing tests for", name, known))
             for name in tracing.states or usual
         ]
-        layers = people.traceable_layers
-        self._layers = [
-            _checks.choice("each layer that Tracing searches", name, layers)
-            for name in tracing.layers or layers
+        layers = [
+            _checks.choice("each layer that Tracing searches", name, people.traceable_layers)
+            for name in tracing.layers or people.traceable_layers
         ]
         if tracing.at_home and not isinstance(people, Residents):
             raise InputError("Tracing with at_home needs households, as in a Society")
         self.detection = daily_amounts(tracing, calendar)
-        self._tested = group_mask(tracing.groups, people.groups)
-        self._spared_groups = group_mask(tracing.spare_groups or (), people.groups)
-        self._spared_states = [
+        tested = group_mask(tracing.groups, people.groups)
+        spared_groups = group_mask(tracing.spare_groups or (), people.groups)
+        spared_states = [
             model.states.index(_checks.choice("each of spare_states", name, model.states))
             for name in tracing.spare_states or ()
         ]
-        _checks.instance("the engine", engine, AgentEngine).require_marks(self._spared_states)
+        _checks.instance("the engine", engine, AgentEngine).require_marks(spared_states)
         self.idle = not largest(amount_of(tracing) or 0) or tracing.isolation == 0
-
-    def isolated(self, batch: Any, position: int, today: Keys, on: bool, book: Casebook) -> People:
-        """Test and trace in a batch of one run, and return who is isolated today, sorted.
-
-        ``position`` is that of the day in the calendar.
-        """
-        tracing, day = self._tracing, batch.day(0)
-        if on or len(book.known):
-            cases = np.concatenate([NO_PEOPLE, *(batch.members(0, s) for s in self._states)])
-            cases.sort(kind="stable")  # Each state's members are sorted already.
-            below, up_to = (cases.searchsorted(book.known, side) for side in ("left", "right"))
-            book.known = book.known[below < up_to]
-            if on:
-                new = np.delete(cases, below[below < up_to])
-                new = new[self._tested[self._people.group_of(new)]]
-                self._find(batch, new, self.detection[position], today, book)
-        book.orders = [order for order in book.orders if day < order[0] + tracing.isolation]
-        due = (people for first, people in book.orders if first <= day)
-        return distinct(np.concatenate([NO_PEOPLE, *due])) + AT_HOME * tracing.at_home
-
-    def _find(
-        self, batch: Any, cases: People, detection: float, today: Keys, book: Casebook
-    ) -> None:
-        if not len(cases):
-            return
-        tracing, day = self._tracing, batch.day(0)
-        luck = _uniform(_keys.draw(_keys.draw(today, _Draw.TEST), cases))
-        positive = luck < detection
-        found = cases[positive][np.argsort(luck[positive])]
-        if not len(found):
-            return
-        book.known = np.concatenate([book.known, found])
-        book.orders.append((day, found))
-        traced = found[: _rounded(self._capacity, today)[0]]
-        past = range(max(0, day - tracing.lookback), day)
-        pairs = [
-            case.astype(np.uint64) << np.uint64(32) | contact
-            for layer in self._layers
-            for case, contact in self._people.contacts(self._compiled, layer, traced, past)
-        ]
-        # One draw a pair, however many times and in however many layers the two have met.
-        met = np.concatenate([np.empty(0, np.uint64), *pairs])
-        reached = _uniform(_keys.draw(_keys.draw(today, _Draw.REACH), met)) < tracing.reach
-        contacts = met[reached].astype(np.uint32)
-        spared = self._spared_groups[self._people.group_of(contacts)]
-        if self._spared_states:
-            spared |= np.isin(batch.marks_of(0, contacts), self._spared_states)
-        book.orders.append((day + tracing.delay, contacts[~spared]))
+        capacity = math.inf if tracing.capacity is None else tracing.capacity * scale
+        shared = "reach", "delay", "isolation", "lookback", "at_home"
+        self.fields = {name: getattr(tracing, name) for name in shared} | {
+            "detection": self.detection.tolist(),
+            "capacity": min(capacity, _UNLIMITED),
+            "states": states,
+            "layers": [list(people.layer_peaks).index(name) for name in layers],
+            "tested": tested.tolist(),
+            "spared_groups": spared_groups.tolist(),
+            "spared_states": spared_states,
+        }

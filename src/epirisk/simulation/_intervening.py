@@ -2,15 +2,15 @@
 
 import copy
 import threading
-import time
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
-from functools import cached_property, reduce
-from typing import Any, NamedTuple
+from contextlib import nullcontext
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from epirisk import _keys, _workers
 from epirisk._checks import Counts, Indices, Mask
@@ -18,23 +18,22 @@ from epirisk._errors import warn
 from epirisk._keys import Keys
 from epirisk.engines import (
     NO_CHANGES,
-    NO_PEOPLE,
+    AgentEngine,
     Batch,
     Changes,
     Engine,
     Plan,
     Runs,
     changes_by_flow,
-    changes_by_transfer,
     join_changes,
+    joined_batches,
 )
 from epirisk.interventions import Intervention, Vaccination, listed
 from epirisk.models import Model, tables
-from epirisk.populations import Calendar, Individuals, People, Residents, distinct
-from epirisk.simulation._actions import Casebook
-from epirisk.simulation._memory import Memory, anchored, memory_key, take_memory
+from epirisk.populations import Calendar, Individuals, Residents
+from epirisk.simulation._conductors import AgentConductor, Conductor, Ledger
+from epirisk.simulation._memory import Memory, anchored
 from epirisk.simulation._policy import Policy
-from epirisk.simulation._triggers import Switch
 
 BeforeDay = Callable[[int, Indices, Batch, Counts], tuple[Batch, Counts]]
 # The flows and the people by region, and then by group if those are followed: [run, day, ...].
@@ -44,7 +43,7 @@ Tallies = tuple[Counts, Counts, Counts | None, Counts | None]
 # Python that runs in step with each other can share.
 _SMALL = 50_000
 _MOST_IN_STEP = 256
-_MOST_DEAF_DAYS, _DEAF_SECONDS = 16, 0.1
+_MOST_DEAF_DAYS = 16
 
 
 class ByGroup(NamedTuple):
@@ -103,153 +102,52 @@ def _warn_of_passed_over(policy: Policy, start: Counts) -> None:
                 )
 
 
-def _joined(batches: Iterable[Batch]) -> Batch:
-    return reduce(lambda one, other: one.join(other), batches)
+def _in_groups(engine: Engine, runs: int, hooked: bool) -> list[slice]:
+    """Split runs into those that go through the days together."""
+    size, people = min(_MOST_IN_STEP, -(-runs // engine.threads)), engine.structure
+    if isinstance(people, Individuals):
+        size = runs if not hooked else 1 if people.size > _SMALL else size
+    return [slice(first, min(first + size, runs)) for first in range(0, runs, size)]
 
 
-@dataclass
-class _Runner:
-    """Takes groups of runs through all their days, and writes what happens into its arrays."""
+def _conduct(
+    engine: Engine,
+    start: Runs,
+    keys: Keys,
+    policy: Policy,
+    ledger: Ledger,
+    memory: Memory,
+    before_day: BeforeDay | None,
+    keep: bool,
+    record: bool,
+) -> tuple[Batch | None, Changes]:
+    """Fill in the ledger, and update the memory."""
+    groups, days = _in_groups(engine, len(keys), before_day is not None), len(policy.dated)
+    workers, own, stopped = min(engine.threads, len(groups)), copy.copy(engine), threading.Event()
+    own.threads = engine.threads // workers
+    kind = AgentConductor if isinstance(engine, AgentEngine) else Conductor
 
-    engine: Engine
-    policy: Policy
-    keys: Keys
-    flows: Counts
-    moved: Counts
-    acted: Counts
-    earlier_flows: Counts
-    before_day: BeforeDay | None
-    keep: bool
-    record: bool
-    stopped: threading.Event
-    tried: Mask
-    by_group: ByGroup | None
-    by_layer: Counts | None
-
-    def run(
-        self, runs: Indices, batch: Batch, counts: Counts, memory: Memory
-    ) -> tuple[Batch, Changes, Memory]:
-        policy, days, change = self.policy, self.flows.shape[1], tables(self.engine.model).change
-        numbers = (policy.calendar.first_day + np.arange(days)).astype(np.uint64)
-        day_keys = _keys.derive(self.keys[runs], _keys.Use.INTERVENTION, numbers[:, None])
-        size, earlier = len(runs), self.earlier_flows.shape[1]
-
-        def key(what: str, i: int) -> Hashable:
-            return memory_key(what, policy.interventions, i)
-
-        def recall(what: str, i: int, blank: Any) -> NDArray[Any]:
-            return memory.get(key(what, i), np.array([blank] * size))
-
-        switches = {i: Switch.unpacked(recall("switch", i, [0])) for i in policy.watchers}
-        left = {i: recall("left", i, mover.total) for i, mover in policy.movers.items()}
-        books = {i: recall("book", i, Casebook())[0].copy() for i in policy.tracers}
-        looked = dict.fromkeys(books, 0.0)
-        past = np.concatenate([self.earlier_flows[runs], self.flows[runs].sum(axis=2)], axis=1)
-        log: list[Changes] = []
+    def run(some: slice) -> tuple[Batch, Changes, Memory]:
+        conductor, numbers = kind(policy, some, keys, ledger, memory), np.arange(len(keys))[some]
+        runs, log = start.take(numbers), []
         # The kernel hears Ctrl-C only on the main thread. On others, each call must be short.
-        deaf = threading.current_thread() is not threading.main_thread()
-        day, reach = 0, _MOST_DEAF_DAYS if deaf else days
-        while day < days and not self.stopped.is_set():
-            before = counts
-            if self.before_day:
-                batch, counts = self.before_day(day, runs, batch, counts.copy())
-            on = np.tile(policy.dated[day], (size, 1))
-            for i, watcher in policy.watchers.items():
-                on[:, i] &= watcher.is_on(switches[i], counts, past[:, : earlier + day])
-            for i in policy.switched:
-                self.acted[runs, day, i] = on[:, i]
-            for i, mover in policy.movers.items():
-                asked = mover.asked(day, day_keys[day], on[:, i], left[i])
-                if asked.any():
-                    self.tried[i] = True
-                groups = self.by_group.moved[runs, day] if self.by_group else None
-                now = Runs(batch, counts)
-                if done := mover.move(self.engine, now, day_keys[day], asked, left[i], groups):
-                    if self.by_group and groups is not None:
-                        self.by_group.moved[runs, day] = groups
-                    batch, counts = done.batch, counts + done.change
-                    self.acted[runs, day, i] = done.change[:, :, mover.target].sum(axis=1)
-                    if self.record:
-                        shown = batch.day(0) + 1
-                        log.append(
-                            changes_by_transfer(done.events, mover.target, mover.cause, shown)
-                        )
-            self.moved[runs, day] = counts - before
-            isolated = NO_PEOPLE
-            for i, tracer in policy.tracers.items():
-                # Finding nobody is no surprise until there has been time to find a typical case.
-                looked[i] += tracer.detection[day] * on[0, i]
-                if looked[i] >= 1:
-                    self.tried[i] = True
-                some = tracer.isolated(batch, day, day_keys[day], on[0, i], books[i])
-                self.acted[runs, day, i] = len(some)
-                isolated = distinct(np.r_[isolated, some]) if len(isolated) else some
+        reach = 1 if before_day else _MOST_DEAF_DAYS if workers > 1 else days
+        for day in takewhile(lambda _: not stopped.is_set(), range(0, days, reach)):
+            if before_day:
+                later = Runs(*before_day(day, numbers, runs.batch, runs.counts.copy()))
+                ledger.moved[some, day], runs = later.counts - runs.counts, later
+            span = range(day, min(day + reach, days))
+            runs, changes = conductor.advance(own, runs, span, keep or span.stop < days, record)
+            log.append(changes)
+        return runs.batch, join_changes(log), conductor.memory
 
-            span, began = slice(day, min(self._next_stop(day, left), day + reach)), time.monotonic()
-            batch = self._advance(runs, batch, span, on[:, policy.switched], isolated, log)
-            if deaf:
-                slow = time.monotonic() - began > _DEAF_SECONDS
-                reach = max(reach // 4, 1) if slow else min(2 * reach, _MOST_DEAF_DAYS)
-            flows = self.flows[runs, span]
-            past[:, earlier + day : earlier + span.stop] = flows.sum(axis=2)
-            counts, day = counts + flows.sum(axis=1) @ change, span.stop
-        changes = join_changes(log)
-        changes["run"] = runs[changes["run"]]
-        later: Memory = {key("switch", i): switch.packed() for i, switch in switches.items()}
-        later |= {key("left", i): people for i, people in left.items()}
-        later |= {key("book", i): np.array([book]) for i, book in books.items()}
-        return batch, changes, later
-
-    def _next_stop(self, day: int, left: dict[int, Counts]) -> int:
-        """Return the next day that needs Python. The days up to it take one call of the kernel."""
-        if self.before_day or self.policy.watchers or self.policy.tracers:
-            return day + 1
-        dated = self.policy.dated[day + 1 :, [i for i in left if left[i].any()]]
-        busy = np.flatnonzero(dated.any(axis=1))
-        return day + 1 + int(busy[0] if len(busy) else len(dated))
-
-    def _advance(
-        self,
-        runs: Indices,
-        batch: Batch,
-        span: slice,
-        patterns: Mask,
-        isolated: People,
-        log: list[Changes],
-    ) -> Batch:
-        """Advance together the runs in which the same settings are on."""
-        keep = self.keep or span.stop < self.flows.shape[1]
-        groups: dict[tuple[bool, ...], list[int]] = {}
-        for position, pattern in enumerate(patterns.tolist()):
-            groups.setdefault(tuple(pattern), []).append(position)
-        batches = []
-        for switched, positions in groups.items():
-            some, plan = runs[positions], self.policy.plan(switched)[span]
-            if len(plan.beta) > 1:
-                plan = replace(plan, beta=plan.beta[some])
-            by_group = self.by_group.flows[some, span] if self.by_group else None
-            by_layer = None if self.by_layer is None else self.by_layer[some, span]
-            later, self.flows[some, span], events = self.engine.advance(
-                batch.take(positions),
-                self.keys[some],
-                plan,
-                keep=keep,
-                record=self.record,
-                isolated=isolated,
-                by_group=by_group,
-                by_layer=by_layer,
-            )
-            if self.by_layer is not None and by_layer is not None:
-                self.by_layer[some, span] = by_layer
-            if self.by_group and by_group is not None:
-                self.by_group.flows[some, span] = by_group
-            batches.append(later)
-            if events is not None:
-                log.append(changes := changes_by_flow(self.engine, events))
-                changes["run"] = np.array(positions)[changes["run"]]
-        if len(batches) == 1 or not keep:
-            return batches[0]
-        return _joined(batches).take(np.argsort(np.concatenate(list(groups.values()))))
+    with ThreadPoolExecutor(workers) if workers > 1 else nullcontext() as pool:
+        try:
+            batches, logs, memories = zip(*_workers.run_all(run, groups, pool), strict=True)
+        finally:
+            stopped.set()  # After an interrupt, the other threads stop at their next check.
+    memory |= {key: np.concatenate([one[key] for one in memories]) for key in memories[0]}
+    return joined_batches(batches) if keep else None, join_changes(list(logs))
 
 
 def intervene(
@@ -309,7 +207,7 @@ def intervene(
     acted = np.zeros((size, *policy.dated.shape), np.int64)
     for i in policy.effects:
         acted[:, :, i] = policy.dated[:, i]
-    if not (policy.movers or policy.tracers or policy.watchers or before_day) or not plan.days:
+    if not (policy.daily or before_day) or not plan.days:
         whole = policy.plan((False,) * len(policy.switched))
         batch, flows, events = engine.advance(
             batch,
@@ -326,46 +224,21 @@ def intervene(
 
     shape = size, plan.days, counts.shape[1]
     flows, moved = (np.zeros((*shape, len(n)), np.int64) for n in (model.flows, model.states))
-    earlier = np.zeros((1, 0, len(model.flows)), int) if earlier_flows is None else earlier_flows
-    in_step = min(_MOST_IN_STEP, -(-size // engine.threads))
-    if policy.tracers or (
-        isinstance(engine.structure, Individuals) and engine.structure.size > _SMALL
-    ):
-        in_step = 1
-    groups = np.split(np.arange(size), range(in_step, size, in_step))
-    workers = min(engine.threads, len(groups))
-    own = copy.copy(engine)
-    own.threads = engine.threads // workers
-    earlier, stopped = np.broadcast_to(earlier, (size, *earlier.shape[1:])), threading.Event()
-    runner = _Runner(
-        own,
-        policy,
-        keys,
-        flows,
-        moved,
-        acted,
-        earlier,
-        before_day,
-        keep,
-        record,
-        stopped,
-        tried,
-        grouped,
-        layered,
+    earlier = 0 if earlier_flows is None else earlier_flows.shape[1]
+    past = np.zeros((size, earlier + plan.days, len(model.flows)), np.int64)
+    if earlier_flows is not None:
+        past[:, :earlier] = earlier_flows
+    day_keys = _keys.derive(
+        keys[:, None], _keys.Use.INTERVENTION, calendar.first_day + np.arange(plan.days)
     )
-
-    def run(runs: Indices) -> tuple[Batch, Changes, Memory]:
-        return runner.run(runs, batch.take(runs), counts[runs], take_memory(remembered, runs))
-
-    with ThreadPoolExecutor(workers) as pool:
-        try:
-            batches, logs, memories = zip(
-                *_workers.run_all(run, groups, pool if workers > 1 else None), strict=True
-            )
-        finally:
-            stopped.set()  # After an interrupt, the other threads stop at their next check.
-    remembered |= {key: np.concatenate([one[key] for one in memories]) for key in memories[0]}
-    final = _joined(batches) if keep else None
-    return Intervened(
-        model, counts, flows, moved, acted, join_changes(list(logs)), final, tried, grouped, layered
+    on, (group_flows, group_moved) = np.zeros(acted.shape, bool), grouped or (None, None)
+    ledger = Ledger(day_keys, flows, moved, past, acted, on, group_flows, group_moved, layered)
+    final, changes = _conduct(
+        engine, start, keys, policy, ledger, remembered, before_day, keep, record
     )
+    for i in policy.movers:
+        tried[i] = on[..., i].any()
+    for i, tracer in policy.tracers.items():
+        # Finding nobody is no surprise until there has been time to find a typical case.
+        tried[i] = (np.cumsum(on[..., i] * tracer.detection, axis=1) >= 1).any()
+    return Intervened(model, counts, flows, moved, acted, changes, final, tried, grouped, layered)

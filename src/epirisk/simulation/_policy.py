@@ -1,9 +1,12 @@
 """Interventions, checked against a model and a population and laid out by day."""
 
+from functools import cached_property
+
 import numpy as np
 
+from epirisk import _kernels
 from epirisk._errors import InputError
-from epirisk.engines import Effect, Engine, Plan, Setting, dated_days
+from epirisk.engines import AgentEngine, Effect, Engine, Plan, Setting, dated_days
 from epirisk.interventions import Importation, Intervention, Tracing, Vaccination
 from epirisk.populations import Calendar
 from epirisk.simulation._actions import Mover, Tracer
@@ -49,6 +52,22 @@ class Policy:
         for i, effect in self.effects.items():
             plan = effect.applied(plan, only_upwards=i in self.watchers)
         plan.check(model, structure, engine.steps_per_day)
+        self.daily = bool(self.movers or self.tracers or self.watchers)  # It must see each day.
+        self._engine = engine
+
+    @cached_property
+    def compiled(self) -> _kernels.Policy:
+        engine = self._engine
+        assert isinstance(engine, AgentEngine)
+        return _kernels.Policy(
+            engine.kernel,
+            self.dated,
+            self.switched,
+            [{"column": i} | one.fields for i, one in self.watchers.items()],
+            [{"column": i} | one.fields(engine) for i, one in self.movers.items()],
+            [one.tiers(engine) for one in self.movers.values()],
+            [{"column": i} | one.fields for i, one in self.tracers.items()],
+        )
 
     def plan(self, pattern: tuple[bool, ...]) -> Plan:
         """Return the whole plan, as it is with each of the ``switched`` settings on or off."""

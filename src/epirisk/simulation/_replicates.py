@@ -105,7 +105,7 @@ class Job:
         names, first = self.structure.groups, None
         if len(names) > 1:
             first = np.zeros((len(keys), len(names), len(self.model.states)), np.int64)
-        start, placed = place(engine, self.initial, keys, first)
+        start, placed = place(engine, self.initial, keys, first, bool(self.record))
         done = intervene(
             engine,
             start,
@@ -138,7 +138,8 @@ class Job:
             history = History(self.model, people, self.steps_per_day, everything)
         infected = [share.infected for share in shares if share.infected is not None]
         regions, actions = _joined_tallies(by_region), joined(acted)
-        warn_of_unreached(self.interventions, np.any(tried, axis=0), actions)
+        if self.interventions:
+            warn_of_unreached(self.interventions, np.any(tried, axis=0), actions)
         return Run(
             self.model,
             self.seed,

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, cast
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,24 @@ if TYPE_CHECKING:
 
 
 _DRAWN_CASES, _DRAWN_PEOPLE, _DRAWN_EDGES = 5000, 1000, 50_000
+_CACHED_CELLS = 100_000
+
+
+# Making the labels of a small table would take longer than simulating it.
+@lru_cache(maxsize=16)
+def _rows(
+    replicates: int, days: int, first: int, part: str, names: tuple[str, ...] | None
+) -> pd.MultiIndex:
+    levels: Any = [range(replicates), range(first, first + days), *[names] * bool(names)]
+    codes = np.indices([len(level) for level in levels]).reshape(len(levels), -1)
+    return pd.MultiIndex(
+        levels, list(codes), names=["replicate", "day", part][: len(levels)], verify_integrity=False
+    )
+
+
+@lru_cache(maxsize=16)
+def _headings(columns: tuple[str, ...]) -> "pd.Index[str]":
+    return pd.Index(list(columns))
 
 
 class Proportion(NamedTuple):
@@ -122,17 +140,10 @@ class Run:
         self, values: NDArray[np.int64], columns: tuple[str, ...], first: int, part: str = "region"
     ) -> pd.DataFrame:
         names = self._regions if part == "region" else self._by_group.names
-        levels = [range(len(values)), range(first, first + values.shape[1]), names]
-        depth = values.ndim - 1
-        index = pd.MultiIndex(
-            levels=cast(Any, levels[:depth]),
-            codes=list(np.indices(values.shape[:-1]).reshape(depth, -1)),
-            names=["replicate", "day", part][:depth],
-            verify_integrity=False,
-        )
-        return pd.DataFrame(
-            values.reshape(len(index), len(columns)), index=index, columns=list(columns)
-        )
+        make = _rows if values.size < _CACHED_CELLS else _rows.__wrapped__
+        index = make(*values.shape[:2], first, part, names if values.ndim > 3 else None).view()
+        rows = values.reshape(len(index), len(columns))
+        return pd.DataFrame(rows, index, _headings(columns).view(), copy=False)
 
     @cached_property
     def counts(self) -> pd.DataFrame:

@@ -97,7 +97,7 @@ class Simulation:
         self._engine = engine_for(model, structure, steps, threads, None)
         self._keys = _keys.derive(self.seed, _keys.Use.RUN, 0)
         by_group = self._no_group_change()
-        start, placed = place(self._engine, wanted, self._keys, by_group)
+        start, placed = place(self._engine, wanted, self._keys, by_group, True)
         self._batch: Any = start.batch
         self._counts = start.counts
         self._memory: Memory = {}
@@ -213,7 +213,14 @@ class Simulation:
         numbers = self._people.labels.numbers("people", many)
         sources, by_group = range(len(self.model.states)), self._no_group_change()
         done = self._engine.transfer(
-            self._batch, self._keys, len(numbers), target, numbers, sources, by_group=by_group
+            self._batch,
+            self._keys,
+            len(numbers),
+            target,
+            numbers,
+            sources,
+            by_group=by_group,
+            record=True,
         )
         self._batch, self._counts = done.batch, self._counts + done.change
         change = np.concatenate([done.change, by_group], axis=1)[0]

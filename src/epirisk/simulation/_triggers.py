@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,6 +48,13 @@ class Watcher:
                 self._flows = np.maximum(self._flows, tables(model).observed * reporting)
         if trigger.window > 1 and not self._flows.any():
             raise InputError("a trigger's window applies to flows, but this one counts only states")
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        """For the kernel, which does as ``is_on`` does."""
+        spans = {name: getattr(self.trigger, name) for name in ("window", "hold", "delay")}
+        weights = {"states": self._states.tolist(), "flows": self._flows.tolist()}
+        return {"on": self._on, "off": self._off, **spans, **weights}
 
     def is_on(self, switch: Switch, counts: Counts, past_flows: Counts) -> Mask:
         """Read [run, region, state] counts and [run, day, flow] flows, and decide for today."""
