@@ -1,4 +1,4 @@
-"""Runs the Python blocks of each page, top to bottom, and each script in examples/.
+"""Runs the Python blocks of each page, top to bottom, and each script and notebook in examples/.
 
 Each gets a process and an empty folder of its own. Name files to run only those.
 """
@@ -14,6 +14,15 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(r"^( *)```python\n(.*?)^\1```$", re.DOTALL | re.MULTILINE)
+# A cell that ends in a value must show it as a table or a picture, and not as plain text.
+NOTEBOOK = """
+import sys, nbclient, nbformat
+notebook = nbclient.execute(nbformat.read(sys.argv[1], 4))
+for cell in notebook.cells:
+    for output in cell.get("outputs", []):
+        if output.output_type == "execute_result":
+            assert {"text/html", "image/png"} & output.data.keys(), cell.source
+"""
 
 
 def code_of(page: Path) -> str:
@@ -34,6 +43,8 @@ def passes(path: Path) -> bool:
             script = Path(scratch, path.name)
             script.write_text(code_of(path), "utf-8")
             arguments = [script]
+        elif path.suffix == ".ipynb":
+            arguments = ["-c", NOTEBOOK, path]
         else:
             arguments = [path, folder]
         done = subprocess.run(
@@ -45,7 +56,7 @@ def passes(path: Path) -> bool:
             text=True,
             timeout=600,
         )
-        drew = path.suffix == ".md" or any(folder.iterdir())
+        drew = path.suffix != ".py" or any(folder.iterdir())
     passed = done.returncode == 0 and drew
     print(f"{'ok' if passed else 'FAILED':<7}{time.monotonic() - began:5.1f} s  {path}", flush=True)
     if not passed:
@@ -55,7 +66,9 @@ def passes(path: Path) -> bool:
 
 def main() -> int:
     pages = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")]
-    everything = [*ROOT.glob("examples/[!_]*.py"), *filter(code_of, pages)]
+    imported = re.findall(r"^import (\w+)", (ROOT / "examples/papers.py").read_text("utf-8"), re.M)
+    scripts = [one for one in ROOT.glob("examples/[!_]*.*py*") if one.stem not in imported]
+    everything = [*scripts, *filter(code_of, pages)]
     paths = [Path(name).resolve() for name in sys.argv[1:]] or sorted(everything)
     with ThreadPoolExecutor(2) as pool:
         results = list(pool.map(passes, paths))

@@ -4,31 +4,53 @@ import queue
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, Executor, Future
 from contextlib import suppress
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 from epirisk._errors import InputError, warn
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-Progress = Callable[[int, int], object] | None
+Progress = Callable[[int, int], object] | bool | None
 # Each task for an executor carries the population, so there are not many.
 _MOST_TASKS = 64
 _PATIENCE = 20  # Tenths of a second.
 
 
+class _Bar:
+    """A line of text, which terminals, logs and notebooks can all show."""
+
+    def __init__(self) -> None:
+        from tqdm import tqdm
+
+        self._make = partial(tqdm, bar_format="{percentage:3.0f}%|{bar:30}| {elapsed}<{remaining}")
+        self._bar: Any = None
+
+    def __call__(self, done: int, total: int) -> None:
+        if self._bar is None:
+            self._bar = self._make(total=total)
+        self._bar.total = total
+        self._bar.update(done - self._bar.n)
+        if done >= total:
+            self._bar.close()
+
+
 def reporter(progress: Progress) -> Callable[[int, int], object]:
     """Check ``progress=``, and return something that can always be called."""
-    if progress is not None and not callable(progress):
+    if progress is True:
+        return _Bar()
+    if progress is not None and progress is not False and not callable(progress):
         raise InputError(
-            f"progress must be a function of the number done and the total, not {progress!r}"
+            "progress must be True, or a function of the number done and the total, not "
+            f"{progress!r}"
         )
     return progress or (lambda done, total: None)
 
 
-def shares(replicates: int, executor: Executor | None) -> list[range]:
-    """Split replicates into consecutive tasks; into one if there is no executor."""
-    share = replicates if executor is None else -(-replicates // _MOST_TASKS)
+def shares(replicates: int, executor: Executor | None, least: int | None = None) -> list[range]:
+    """Split replicates into consecutive tasks; into one without an executor or a least size."""
+    share = max(-(-replicates // _MOST_TASKS), (least or replicates) if executor is None else 1)
     return [range(first, min(first + share, replicates)) for first in range(0, replicates, share)]
 
 

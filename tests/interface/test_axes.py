@@ -40,6 +40,7 @@ PICTURES = {
     "Forecast.plot": (1, lambda: town_fit("search").forecast(3, samples=5), {}),
     "Scenario.plot": (2, lambda: town_fit("search").scenario([], days=3, samples=5), {}),
     "TopologySearch.plot": (1, topology, {}),
+    "Model.plot": (1, lambda: SIR, {}),
     "Run.plot": (1, run, {}),
     "Run.plot_risk": (1, run, {}),
     "Run.plot_tree": (1, run, {}),

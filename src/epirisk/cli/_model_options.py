@@ -1,6 +1,6 @@
 """The options that choose a disease."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from inspect import signature
 from typing import Annotated
 
@@ -54,7 +54,8 @@ class ModelOptions(_CatalogueOptions):
         if name.lower() not in MODELS and (not name.isalnum() or Path(name).is_file()):
             if chosen:
                 raise InputError(f"a model file has no use for {flag_of(min(chosen))}; use --rate")
-            return er.Model.from_toml(name).with_rates(numbers("--rate", self.rate))
+            own = er.Model.from_toml(name).with_rates(numbers("--rate", self.rate))
+            return replace(own, name=Path(name).stem) if own.name == "model" else own
         make = getattr(models, _checks.choice("the model", name.lower(), MODELS))
         known = signature(make).parameters
         if unused := sorted(chosen.keys() - known.keys()):

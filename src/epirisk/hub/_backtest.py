@@ -41,7 +41,7 @@ def backtest(
         weeks: Likewise.
         samples: Likewise.
         rng: Likewise.
-        progress: Called with the origins done and the origins in all.
+        progress: True for a bar, or a function called with the origins done and the origins in all.
     """
     settings, rows = Settings.checked(model, weeks, samples, rng), read_releases(releases)
     people, final = read_populations(populations, sorted(rows["location"].unique())), latest(rows)

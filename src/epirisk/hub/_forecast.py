@@ -11,6 +11,7 @@ import pandas as pd
 
 from epirisk import _checks, _resources, plots
 from epirisk._checks import Floats
+from epirisk._display import Shown, as_dataset
 from epirisk._errors import InputError, warn
 from epirisk._files import StrPath, write_files
 from epirisk.forecasting import (
@@ -72,7 +73,7 @@ class Settings(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Outlook:
+class Outlook(Shown):
     """What :func:`forecast` returns. Horizon 1 is the week after the last date given.
 
     Attributes:
@@ -209,6 +210,15 @@ class Outlook:
         ]
         _checks.integer("the number of locations to draw", len(names), 1, _MOST_DRAWN)
         return plots.plot_outlook(known[names], self._quantiles(), self._ends[1:], ax)
+
+    def to_xarray(self) -> Any:
+        """Return a Dataset of the ``quantiles`` and the ``samples``; it is the ``xarray`` extra."""
+        found = {"quantiles": (self.table, "level"), "samples": (self.samples, "sample")}
+        return as_dataset(found, {"seed": self.seed}).assign_coords(date=("horizon", self.dates))
+
+    def _glance(self) -> tuple[str, pd.DataFrame]:
+        medians = self.table[0.5].unstack("horizon").set_axis(self.dates, axis=1)
+        return f"{repr(self)[1:-1]}. These are medians.", medians
 
     def __repr__(self) -> str:
         ends, count = self._ends, self._counts.shape[2]

@@ -12,7 +12,7 @@ from epirisk.models._group_rates import (
     with_plain_rates,
     without_groups,
 )
-from epirisk.models._model import MAX_STATES, Model, adjustable, all_flows, by_group
+from epirisk.models._model import MAX_STATES, Model, adjustable, all_flows, by_group, chosen_flows
 from epirisk.models._model_file import STUDY_KEYS
 from epirisk.models._model_tables import (
     check_probabilities,

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-from epirisk import _checks
+from epirisk import _checks, plots
 from epirisk._checks import label, labels
 from epirisk._errors import InputError
 from epirisk._files import StrPath
@@ -119,6 +119,34 @@ class Model:
         """Return a copy with superspreading of this dispersion k, or with None without any."""
         return replace(self, dispersion=dispersion)
 
+    def plot(self, *, ax: "plots.Ax" = None) -> "plots.Figure":
+        """Draw the states, up to 40, and the flows between them. Infectious states are shaded."""
+        _checks.integer("the number of states to draw", len(self.states), 1, 40)
+
+        def label(flow: Infection | Transition) -> str:
+            if isinstance(flow, Infection):
+                infectors = [state for state, weight in flow.by.items() if weight]
+                return "by " + (
+                    ", ".join(infectors) if len(infectors) < 4 else f"{len(infectors)} states"
+                )
+            if isinstance(flow.rate, Mapping):
+                return "by group"
+            if flow.source not in self.stays:
+                return f"{flow.rate:.3g}"
+            # With a stay, the rates only share out those who leave.
+            rates = [one.rate for one in self.transitions if one.source == flow.source]
+            total = sum(rate for rate in rates if not isinstance(rate, Mapping))
+            return "stay" + (f", {flow.rate / total:.0%}" if len(rates) > 1 and total else "")
+
+        arrows = [
+            (flow.source, flow.target, label(flow), isinstance(flow, Infection))
+            for flow in all_flows(self)
+        ]
+        infectious = {
+            state for flow in self.infections for state, weight in flow.by.items() if weight
+        }
+        return plots.plot_diagram(self.states, infectious, arrows, self.name, ax)
+
     def __hash__(self) -> int:
         """It is the key of many caches, so this leaves the slow parts to ``==``."""
         return hash((self.name, self.states, *(flow.rate for flow in self.transitions)))
@@ -150,3 +178,13 @@ def adjustable(model: Model, what: str, name: object) -> int:
     if source in model.stays and sum(flow.source == source for flow in model.transitions) == 1:
         raise InputError(f"the rate of {name} has no effect, as {source!r} has a stay")
     return number
+
+
+def chosen_flows(model: Model, flows: object, states: object = None) -> list[str]:
+    """Check a picture's ``flows=``, which excludes ``states=``."""
+    if flows is False or flows is None:
+        return []
+    if states is not None:
+        raise InputError("give either states or flows, but not both")
+    names = model.flows if flows is True else _checks.several(flows)
+    return [_checks.choice("flows", name, model.flows) for name in names]

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from epirisk import _checks, _kernels, _resources
 from epirisk._checks import Floats, labels
+from epirisk._display import Shown, as_dataset
 from epirisk._errors import InputError
 from epirisk.models import Model, without_groups
 from epirisk.ode._integration import (
@@ -25,7 +27,7 @@ from epirisk.ode._trajectory import incidence_flows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Batch:
+class Batch(Shown):
     """What :func:`solve_batch` returns. ``batch["S"]`` is one output, as a [set, time] array.
 
     Attributes:
@@ -46,6 +48,14 @@ class Batch:
         sets = np.arange(len(next(iter(self._outputs.values()))))
         index = pd.MultiIndex.from_product([sets, self.times], names=["set", "time"])
         return pd.DataFrame({name: values.ravel() for name, values in self._outputs.items()}, index)
+
+    def to_xarray(self) -> Any:
+        """Return ``table`` as a Dataset; it is the ``xarray`` extra."""
+        return as_dataset({"": (self.table, None)}, {"model": self.model.name})
+
+    def _glance(self) -> tuple[str, pd.DataFrame]:
+        last = pd.DataFrame({name: values[:, -1] for name, values in self._outputs.items()})
+        return f"{repr(self)[1:-1]}. These are at time {self.times[-1]:g}.", last.rename_axis("set")
 
     def __repr__(self) -> str:
         sets, times = next(iter(self._outputs.values())).shape

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,10 @@ def solve(
     name, value = beta_or_r0(beta, r0)
     if population is not None or policies or commuting is not None:
         inputs = Inputs(name, value, rates, commuting, policies, calendar)
-        return solve_mixing(model, population, initial, inputs, dt, method)
+        return replace(
+            solve_mixing(model, population, initial, inputs, dt, method),
+            _first_date=calendar.first_date,
+        )
     program = full_program(model := without_groups(model))
     if r0 is not None or calendar.first_date:
         whole = Mixture(np.ones((1, 1), int))
@@ -84,4 +88,10 @@ def solve(
     outputs = np.empty(shape)
     if _kernels.integrate(problem, outputs, 1) >= 0:
         raise problem.step_error()
-    return Solution(model, problem.times, outputs[:, 0], [values.copy() for values in parameters])
+    return Solution(
+        model,
+        problem.times,
+        outputs[:, 0],
+        [values.copy() for values in parameters],
+        _first_date=calendar.first_date,
+    )

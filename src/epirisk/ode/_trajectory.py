@@ -3,14 +3,17 @@
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from epirisk import plots
 from epirisk._checks import Floats
-from epirisk.models import Model, tables
+from epirisk._display import Shown, as_dataset
+from epirisk.models import Model, chosen_flows, tables
 from epirisk.ode._program import Program, compile_model
+from epirisk.populations import dates_of
 
 
 def full_program(model: Model, *, spatial: bool = False) -> Program:
@@ -29,11 +32,12 @@ def incidence_flows(model: Model) -> dict[str, tuple[int, ...]]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trajectory:
+class Trajectory(Shown):
     model: Model
     _times: Floats
     _outputs: Floats  # [output of full_program, time]
     _: KW_ONLY
+    _first_date: pd.Timestamp | None = None
     # [flow]: where states are shares of groups, the size of the flow's group as a share of all.
     _group_shares: Floats | None = None
 
@@ -65,12 +69,49 @@ class Trajectory:
         flows = self.flows if self._group_shares is None else self.flows * self._group_shares
         return pd.DataFrame({name: flows.iloc[:, list(f)].sum(axis=1) for name, f in sums})
 
+    @property
+    def dates(self) -> "pd.Series[pd.Timestamp]":
+        """The date of each day from 0, if there was a ``start_date``."""
+        return dates_of(self._first_date, round(self._times[-1]))
+
+    def _dated(self, table: pd.DataFrame) -> pd.DataFrame:
+        if self._first_date is None:
+            return table
+        return table.set_axis((self.dates[0] + pd.to_timedelta(table.index, "D")).rename("date"))
+
     def plot(
-        self, *, states: str | Iterable[str] | None = None, ax: "plots.Ax" = None
+        self,
+        *,
+        states: str | Iterable[str] | None = None,
+        flows: bool | str | Iterable[str] = False,
+        ax: "plots.Ax" = None,
     ) -> "plots.Figure":
-        """Draw all states, or those named, above the daily incidence; ``ax`` is two axes."""
-        incidence = self.incidence if self.model.observed else self.incidence[["infections"]]
-        return plots.plot_trajectory(self.table, incidence, self.model.name, states, ax)
+        """Draw the states above the daily incidence.
+
+        Args:
+            states: Those to draw; by default all.
+            flows: Those to draw in place of the incidence, or True for all.
+            ax: Two axes to draw on.
+        """
+        daily = self.incidence if self.model.observed else self.incidence[["infections"]]
+        chosen = chosen_flows(self.model, flows)
+        daily = self.flows[chosen] if chosen else daily.rename(columns=str.capitalize)
+        return plots.plot_trajectory(
+            self._dated(self.table), self._dated(daily), self.model.name, states, ax
+        )
+
+    def to_xarray(self) -> Any:
+        """Return ``table`` as the ``counts`` of a Dataset, with ``flows``; the ``xarray`` extra."""
+        found = {"counts": (self.table, "state"), "flows": (self.flows, "flow")}
+        whole = as_dataset(found, {"model": self.model.name})
+        return (
+            whole if self._first_date is None else whole.assign_coords(date=("day", self.dates[1:]))
+        )
+
+    def _glance(self) -> tuple[str, pd.DataFrame]:
+        days = np.linspace(0, self._times[-1], 6).round()
+        steps = np.searchsorted(self._times, days - 1e-9).clip(max=len(self._times) - 1)
+        return repr(self), self._dated(self.table.iloc[np.unique(steps)])
 
     def __repr__(self) -> str:
         return (

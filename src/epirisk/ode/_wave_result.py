@@ -7,6 +7,7 @@ import pandas as pd
 
 from epirisk import _checks, plots
 from epirisk._checks import Floats
+from epirisk._display import Shown
 from epirisk._errors import warn
 from epirisk.models import Model
 from epirisk.ode._wave_curves import LOG_EXCESS, LOG_POPULATION, Waves
@@ -15,7 +16,7 @@ MEASURES = ["peak", "total", "length"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class WaveFit:
+class WaveFit(Shown):
     """What :func:`fit_wave` and :func:`match_wave` return.
 
     Attributes:
@@ -49,6 +50,9 @@ class WaveFit:
         """Draw the daily cases with the fitted wave, and the best wave of the census population."""
         population, length = self.estimates.T["population"], self.summary["length"]
         return plots.plot_wave(self.table, population, length, self.model.name, ax)
+
+    def _glance(self) -> tuple[str, pd.DataFrame]:
+        return repr(self), self.estimates
 
     def __repr__(self) -> str:
         return (

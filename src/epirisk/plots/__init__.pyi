@@ -4,6 +4,7 @@ from ._community import (
     plot_critical_values as plot_critical_values,
     plot_types as plot_types,
 )
+from ._diagram import plot_diagram as plot_diagram
 from ._fit import plot_fit as plot_fit
 from ._forecast import plot_forecast as plot_forecast, plot_scenario as plot_scenario
 from ._grids import (

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from epirisk.plots import _style, _time_axes
 from epirisk.plots._style import Ax
 
-_MOST_REGIONS = 6
+_MOST_REGIONS, _FIRST_DAYS = 6, 14
+_LINE = 90  # The characters of a legend that fit beside a title.
 # Looking for a free place for each title is a quarter of the drawing time. With no "1e-5" above an
 # axis, nothing can be in their way.
 _FIXED_TITLES: dict[Any, Any] = {
@@ -22,10 +23,30 @@ _FIXED_TITLES: dict[Any, Any] = {
 
 
 def _clip_spikes(axes: Axes, table: pd.DataFrame, column: str) -> None:
-    """Keep a few wild early days from flattening the rest."""
-    values = table.get(column + "_q95", table[column])
-    top = min(1.15 * float(values.max()), 1.7 * float(values.quantile(0.93)))
+    """Keep wild first days and wide bands from flattening the rest, and mark what is cut off."""
+    central = table[column].groupby(level=0).max()
+    upper = table.get(column + "_q95", table[column]).groupby(level=0).max()
+    settled = float(central.iloc[min(_FIRST_DAYS, len(central) // 4) :].max())
+    top = max(min(1.15 * float(upper.max()), 1.7 * float(upper.quantile(0.93))), 1.15 * settled)
     axes.set_ylim(0, top if top > 0 else None)
+    if not (over := upper > top).any():
+        return
+    peaks = upper[over].groupby((~over).cumsum()).idxmax()
+    axes.plot(
+        peaks.to_numpy(), [top] * len(peaks), "^", color=_style.INK, markersize=4, clip_on=False
+    )
+    day = upper.idxmax()
+    text = f"{central[day]:.3g}" + f", band to {upper[day]:.3g}" * bool(upper[day] > central[day])
+    side = 1 if upper.argmax() < 0.7 * len(upper) else -1
+    axes.annotate(
+        text,
+        (day, top),
+        (7 * side, -2),
+        textcoords="offset points",
+        ha="left" if side > 0 else "right",
+        va="top",
+        fontsize=8,
+    )  # type: ignore[arg-type]
 
 
 def _beta(axes: Axes, table: pd.DataFrame, by_region: pd.DataFrame | None) -> None:
@@ -84,7 +105,8 @@ def plot_fit(
                     provisional[0], provisional[-1], color="#EDEDED", zorder=0, label=label
                 )
             if axes is not rt:
-                _time_axes.legend_above(axes)
+                crowded = sum(len(one) + 6 for one in axes.get_legend_handles_labels()[1]) > _LINE
+                page.legend_beside(axes, 10) if crowded else _time_axes.legend_above(axes)
         _style.people_axis(cases)
         _style.people_axis(unseen)
         _time_axes.finish(page.axes, table.index)

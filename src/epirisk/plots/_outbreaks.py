@@ -16,7 +16,7 @@ from epirisk.plots._style import Ax
 _NAMED = 40  # Up to this many, people are labelled.
 
 
-def plot_tree(tree: "nx.DiGraph[Any]", layers: Sequence[str], ax: Ax) -> Figure:
+def plot_tree(tree: "nx.DiGraph[Any]", layers: Sequence[str], name: str, ax: Ax) -> Figure:
     """Draw each case as a dot at its time of infection, on a branch from its infector."""
     cases = len(tree)
     # A row a case, with later infections nearer their infector, so that no branches cross.
@@ -43,7 +43,7 @@ def plot_tree(tree: "nx.DiGraph[Any]", layers: Sequence[str], ax: Ax) -> Figure:
         axes.scatter([time[node] for node in rows], list(rows.values()), size, _style.INK, zorder=3)
         names = [str(tree.nodes[node]["person"]) for node in rows] if cases <= _NAMED else []
         axes.set_yticks(range(len(names)), names, fontsize=8)
-        axes.set(title=f"Transmission tree: {cases:,} cases", xlabel="Day of infection")
+        axes.set(title=f"{name}: transmission tree of {cases:,} cases", xlabel="Day of infection")
         axes.invert_yaxis()
         axes.grid(False, axis="y")
         axes.spines["left"].set_visible(False)
@@ -52,7 +52,7 @@ def plot_tree(tree: "nx.DiGraph[Any]", layers: Sequence[str], ax: Ax) -> Figure:
     return page.figure
 
 
-def plot_risk(risk: "pd.Series[float]", matrix: Any, replicates: int, ax: Ax) -> Figure:
+def plot_risk(risk: "pd.Series[float]", matrix: Any, replicates: int, name: str, ax: Ax) -> Figure:
     """Draw a sparse matrix's network, with people coloured by their probability of infection."""
     graph = nx.from_scipy_sparse_array(matrix)
     # Weights often span orders of magnitude; their roots let the weak ones still hold people.
@@ -83,11 +83,11 @@ def plot_risk(risk: "pd.Series[float]", matrix: Any, replicates: int, ax: Ax) ->
             linewidths=0.4,
             zorder=2,
         )
-        for name, point, value in zip(risk.index, points, risk, strict=True):
+        for person, point, value in zip(risk.index, points, risk, strict=True):
             if len(risk) <= _NAMED:
                 ink = "white" if value > 0.6 * risk.max() else _style.INK
-                axes.annotate(str(name), point, ha="center", va="center", fontsize=7, color=ink)
-        axes.set_title(f"Probability of infection in {replicates:,} replicates")
+                axes.annotate(str(person), point, ha="center", va="center", fontsize=7, color=ink)
+        axes.set_title(f"{name}: probability of infection in {replicates:,} replicates")
         axes.set_axis_off()
         page.figure.colorbar(
             dots, ax=axes, shrink=0.7, format=FuncFormatter(lambda x, _: f"{100 * x:.3g}%")

@@ -23,12 +23,14 @@ def _edges(low: float, high: float, bins: int = _BINS) -> Floats:
     return np.linspace(low, max(high, low + 1e-9 * abs(low) + 1e-300), bins + 1)
 
 
-def plot_priors(draws: pd.DataFrame, priors: Mapping[str, tuple[Floats, Floats]], ax: Ax) -> Figure:
+def plot_priors(
+    draws: pd.DataFrame, priors: Mapping[str, tuple[Floats, Floats]], model: str, ax: Ax
+) -> Figure:
     """Each prior is some values, and the probability up to each."""
     columns = min(len(priors), 3 if len(priors) < 10 else 5)
     rows = -(-len(priors) // columns)
     with _style.page(ax, max(2.6 * columns + 1, 5), 1.1 + 2 * rows, len(priors), columns) as page:
-        page.title("Prior and posterior, each scaled to its own peak", 12)
+        page.title(f"{model}: prior and posterior\nEach is scaled to its own peak", 12)
         for axes, (name, (values, reached)) in zip(page.axes, priors.items(), strict=True):
             low, high = draws[name].quantile([0.001, 0.999])
             ends = np.interp([0.005, 0.995], reached, values)
@@ -62,12 +64,12 @@ def plot_priors(draws: pd.DataFrame, priors: Mapping[str, tuple[Floats, Floats]]
     return page.figure
 
 
-def plot_pairs(draws: pd.DataFrame, ax: Ax) -> Figure:
+def plot_pairs(draws: pd.DataFrame, model: str, ax: Ax) -> Figure:
     """The axes run along the rows of a square, of which the upper triangle is left empty."""
     size = draws.shape[1]
     some, side = draws.iloc[:: -(-len(draws) // _MOST_POINTS)], max(1.5 * size + 1, 4.5)
     with _style.page(ax, side, side, size**2, size, sharex="col") as page:
-        page.title("Pairs of parameters", 12)
+        page.title(f"{model}: pairs of parameters", 12)
         for place, axes in enumerate(page.axes):
             row, column = divmod(place, size)
             across, up = some.iloc[:, column], some.iloc[:, row]

@@ -1,29 +1,24 @@
 """Epidemic curves of a simulation."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 from matplotlib.figure import Figure
 
-from epirisk.plots import _style
+from epirisk.plots import _style, _time_axes
 from epirisk.plots._style import Ax
 
 
-def plot_run(counts: pd.DataFrame, name: str, states: object, ax: Ax) -> Figure:
-    """Draw the median count of each state, with a 90% band when there are replicates."""
-    shown = _style.chosen_states(list(counts.columns), states)
-    replicates = len(counts.index.unique("replicate"))
+def plot_run(
+    table: pd.DataFrame, names: Sequence[str], shown: Sequence[str], title: str, unit: str, ax: Ax
+) -> Figure:
+    """Draw some columns by day, with any bands. Colours are shared out among all the ``names``."""
     with _style.page(ax) as page:
         (axes,) = page.axes
-        for state, colour in shown.items():
-            by_day = counts[state].unstack("day")
-            axes.plot(by_day.columns, by_day.median(), color=colour, label=state)
-            if replicates > 1:
-                lower, upper = by_day.quantile([0.05, 0.95]).to_numpy()
-                axes.fill_between(
-                    by_day.columns, lower, upper, color=colour, alpha=0.2, linewidth=0
-                )
-        spread = f": median and 90% band of {replicates:,} replicates" if replicates > 1 else ""
-        axes.set(title=name + spread, xlabel="Day", ylabel="People")
-        axes.margins(x=0)
+        for name, colour in _style.chosen_states(names, shown).items():
+            _time_axes.estimate(axes, table, name, colour, " " * name.startswith("_") + name)
+        axes.set(title=title, ylabel=unit)
+        _time_axes.finish([axes], table.index, 9)
         _style.people_axis(axes)
-        page.legend(loc="right upper")
+        page.legend_beside(axes)
     return page.figure

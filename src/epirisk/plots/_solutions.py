@@ -3,28 +3,33 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from epirisk.plots import _style
+from epirisk.plots import _style, _time_axes
 from epirisk.plots._style import Ax
 
 
 def plot_trajectory(
-    table: pd.DataFrame, incidence: pd.DataFrame, name: str, states: object, ax: Ax
+    table: pd.DataFrame, daily: pd.DataFrame, name: str, states: object, ax: Ax
 ) -> Figure:
-    """Draw the states above the daily incidence."""
+    """Draw the states above some daily flows."""
     shown = _style.chosen_states(list(table.columns), states)
     shares = table.iloc[0].max() <= 1
     with _style.page(ax, 8, 6, 2, sharex=True, height_ratios=[3, 2]) as page:
         above, below = page.axes
         for state, colour in shown.items():
             above.plot(table[state], color=colour, label=state)
-        below.plot(incidence["infections"], color=_style.INK, label="Infections")
-        if "cases" in incidence:
-            below.plot(incidence["cases"], "--", color=_style.PINK, label="Cases")
+        colours = _style.state_colours(list(daily)) | {
+            "Infections": _style.INK,
+            "Cases": _style.PINK,
+        }
+        for flow, values in daily.items():
+            below.plot(
+                values, "--" if flow == "Cases" else "-", color=colours[str(flow)], label=flow
+            )
         above.set(title=name, ylabel="Share of people" if shares else "People")
-        below.set(xlabel="Day", ylabel="New each day")
-        for axes in (above, below):
-            axes.margins(x=0)
-            axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+        below.set(ylabel="New each day")
+        _time_axes.finish(page.axes, table.index, 9)
+        for axes, rows in ((above, 14), (below, 9)):
+            page.legend_beside(axes, rows)
             _style.people_axis(axes)
     return page.figure
 

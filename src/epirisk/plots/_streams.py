@@ -63,7 +63,7 @@ def plot_streams(table: pd.DataFrame, units: Mapping[str, str], title: str, ax: 
 
 
 def plot_stream_forecasts(
-    past: pd.DataFrame, future: pd.DataFrame, units: Mapping[str, str], ax: Ax
+    past: pd.DataFrame, future: pd.DataFrame, units: Mapping[str, str], model: str, ax: Ax
 ) -> Figure:
     ahead = future.index.unique(0)
     recent = past.index.unique(0)[-max(56, len(ahead)) :]
@@ -74,7 +74,7 @@ def plot_stream_forecasts(
         axes.plot(own["fitted"], color=_style.BLUE, linewidth=1.5, label="Fitted")
         _time_axes.fan(axes, _of(future, name))
 
-    return _panels("Forecast of each stream", units, recent.append(ahead), draw, ax)
+    return _panels(f"{model}: forecast of each stream", units, recent.append(ahead), draw, ax)
 
 
 def plot_stream_scenarios(

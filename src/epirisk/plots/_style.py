@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import Formatter, FuncFormatter
 
 from epirisk import _checks
-from epirisk._errors import InputError
+from epirisk._errors import InputError, warn
 from epirisk._files import StrPath, replacing
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -28,6 +29,7 @@ PALETTE = (BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY, INK)
 
 Ax = Axes | Iterable[Axes] | None  # As users give ``ax=``.
 DPI = 150
+_MOST_LEGEND_COLUMNS, _LABEL = 8, 32  # The second is in characters.
 _STATE_COLOURS = {"S": GREY, "E": ORANGE, "A": GREEN, "I": RED, "H": PINK, "Q": PINK, "R": BLUE}
 # Matplotlib's own font has no Chinese, Japanese or Korean. Each system has some of these.
 _FALLBACK_FONTS = (
@@ -52,6 +54,28 @@ _SETTINGS: dict[Any, Any] = {
 
 class _Figure(Figure):
     """A figure that shows itself in a notebook, and joins pyplot only when asked to show."""
+
+    _lacks_font = False
+
+    def draw(self, renderer: Any) -> None:
+        """Matplotlib warns of each letter that its fonts lack, at each of several passes."""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.filterwarnings("always", "Glyph ")
+            warnings.filterwarnings("ignore", "Matplotlib currently does not support")
+            super().draw(renderer)
+        lacking = False
+        for one in caught:
+            if str(one.message).startswith("Glyph "):
+                lacking = True
+            else:
+                warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+        if lacking and not self._lacks_font:
+            self._lacks_font = True
+            warn(
+                "no installed font has some letters of the names in this picture, so they show as "
+                "boxes; install one, such as Noto Sans CJK, and delete the font list in "
+                f"{mpl.get_cachedir()}"
+            )
 
     def _repr_png_(self) -> bytes:
         return png(self, 100)
@@ -118,6 +142,24 @@ class Page:
             self.figure.legend(*entries, loc=cast(Any, f"outside {loc}"), ncols=ncols, **style)
         else:
             self.axes[-1].legend(*entries, **style)
+
+    def legend_beside(self, axes: Axes, rows: int = 18) -> None:
+        """Put the legend to the right of an axes, in as many columns as it needs, and make room."""
+        handles, labels = axes.get_legend_handles_labels()
+        if not labels:
+            return
+        rows = max(rows, -(-len(labels) // _MOST_LEGEND_COLUMNS))
+        columns, small = -(-len(labels) // rows), len(labels) > rows * 2 // 3
+        labels = [one if len(one) <= _LABEL else one[: _LABEL - 1] + "…" for one in labels]
+        beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if self.own else {}
+        legend = axes.legend(
+            handles, labels, ncols=columns, fontsize=8 if small else 10, columnspacing=1, **beside
+        )
+        if self.own:
+            with warnings.catch_warnings(action="ignore"):  # Drawing tells of missing letters.
+                width, height = legend.get_window_extent().size / self.figure.dpi
+            self.figure.set_figwidth(self.figure.get_figwidth() + max(width - 1, 0))
+            self.figure.set_figheight(max(self.figure.get_figheight(), height + 1))
 
     def title(self, text: str, size: float) -> None:
         if self.own:

@@ -44,7 +44,7 @@ def fan(axes: Axes, future: pd.DataFrame) -> None:
 
 def scenario_heading(title: str) -> str:
     note = "Means and 90% bands, under the model's assumptions"
-    return f"Scenario: {textwrap.shorten(title, 105, placeholder=' …')}\n{note}"
+    return f"{textwrap.shorten(title, 115, placeholder=' …')}\n{note}"
 
 
 def dots(axes: Axes, cases: "pd.Series[float]", label: str = "Reported") -> None:

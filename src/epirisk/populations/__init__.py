@@ -1,6 +1,6 @@
 """Who meets whom. Other packages know a population only by its ``Structure``."""
 
-from epirisk.populations._calendar import Calendar, Day, optional_date, period
+from epirisk.populations._calendar import Calendar, Day, dates_of, optional_date, period
 from epirisk.populations._city import City, Region
 from epirisk.populations._fixed import FixedNetwork
 from epirisk.populations._geography import geography

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from epirisk import _checks, data
 from epirisk._checks import Mask
-from epirisk._errors import InputError
+from epirisk._errors import AbsentError, InputError
 
 Day = int | str | dt.date | np.datetime64  # As users give it.
 Moment = int | dt.date  # As it is kept.
@@ -91,3 +91,11 @@ class Calendar:
         if series.hasnans:
             raise InputError(f"{name} has no value on {series.index[series.isna()][0]:%Y-%m-%d}")
         return series.to_numpy()
+
+
+def dates_of(first: pd.Timestamp | None, days: int) -> "pd.Series[pd.Timestamp]":
+    """Return the date of each day from 0, given that of day 1."""
+    if first is None:
+        raise AbsentError("this result has no dates; give a start_date")
+    dates = pd.date_range(first - pd.Timedelta(days=1), periods=days + 1)
+    return pd.Series(dates, pd.RangeIndex(days + 1, name="day"), name="date")

@@ -72,14 +72,19 @@ def streams_figure(source: Fitted | Calibrated, ax: "plots.Ax" = None) -> "plots
 def forecast_figure(futures: Futures, ax: "plots.Ax" = None) -> "plots.Figure":
     source = futures.fitted
     if futures.streams is None:
-        return plots.plot_forecast(source.table(), futures.table(), ax)
+        return plots.plot_forecast(source.table(), futures.table(), source.problem.model.name, ax)
     return plots.plot_stream_forecasts(
-        source.expected.table(), futures.table_by_stream(), _units(source), ax
+        source.expected.table(),
+        futures.table_by_stream(),
+        _units(source),
+        source.problem.model.name,
+        ax,
     )
 
 
 def scenario_figure(comparison: Comparison, ax: "plots.Ax" = None) -> "plots.Figure":
-    source, first, title = comparison.fitted, comparison.first, scenario_title(comparison)
+    source, first = comparison.fitted, comparison.first
+    title = f"{source.problem.model.name} scenario: {scenario_title(comparison)}"
     shown = range(max(0, first - 28), min(first + len(comparison.days), source.problem.days))
     if comparison.streams is None:
         return plots.plot_scenario(
@@ -138,7 +143,7 @@ def priors_figure(posterior: Calibrated, ax: "plots.Ax" = None) -> "plots.Figure
     from scipy.special import ndtr
 
     priors = {name: (one.values, ndtr(KNOTS)) for name, one in posterior.problem.priors.items()}
-    return plots.plot_priors(posterior.draws(), priors, ax)
+    return plots.plot_priors(posterior.draws(), priors, posterior.problem.model.name, ax)
 
 
 def pairs_figure(
@@ -152,4 +157,4 @@ def pairs_figure(
         for one in _checks.labels("parameters", names)
     ]
     _checks.integer("the number of parameters to pair", len(chosen), 1, 2 * _PAIRED)
-    return plots.plot_pairs(draws[chosen], ax)
+    return plots.plot_pairs(draws[chosen], posterior.problem.model.name, ax)

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from epirisk import _checks
+from epirisk._display import Shown, as_dataset
 from epirisk._errors import warn
 from epirisk._workers import Progress
 from epirisk.forecasting import Sampling, roll_forecasts
@@ -19,7 +20,7 @@ from epirisk.results._fitting import fit_options
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest:
+class Backtest(Shown):
     """What :func:`backtest` returns. Lower scores are better.
 
     Attributes:
@@ -43,6 +44,14 @@ class Backtest:
             coverage=("covered", "mean"),
         )
         return means.assign(relative_score=means["score"] / means["baseline_score"])
+
+    def to_xarray(self) -> Any:
+        """Return ``table`` as a Dataset by origin, horizon and any region; the ``xarray`` extra."""
+        keys = [name for name in ("origin", "horizon", "region") if name in self.table]
+        return as_dataset({"": (self.table.set_index(keys), None)}, {"seed": self.seed})
+
+    def _glance(self) -> tuple[str, pd.DataFrame]:
+        return repr(self).splitlines()[0], self.summary
 
     def __repr__(self) -> str:
         table = self.summary.to_string(float_format="{:,.2f}".format)
@@ -76,7 +85,7 @@ def backtest(
         damping: As in :meth:`Fit.forecast`.
         executor: Any ``concurrent.futures`` executor. Results equal the local ones exactly.
         threads: For each fit; by default every core.
-        progress: Called with the tasks done and the tasks in all.
+        progress: True for a bar, or a function called with the tasks done and the tasks in all.
         **options: Those of :func:`fit`, such as ``method`` and ``rng``.
 
     Warns:

@@ -81,7 +81,7 @@ def calibrate(
         threads: By default every core, or one for each task of an executor.
         executor: Any ``concurrent.futures`` executor, over which the chains are spread. Results
             depend on neither it nor the threads.
-        progress: Called with a percentage done, and 100.
+        progress: True for a bar, or a function called with a percentage done, and 100.
 
     Warns:
         EpiriskWarning: For each entry of the result's ``warnings``.

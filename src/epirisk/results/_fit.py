@@ -3,10 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
 from epirisk import _checks, _resources, _workers, plots
+from epirisk._display import as_dataset
 from epirisk._errors import AbsentError
 from epirisk._files import StrPath, check_folder, write_files
 from epirisk._workers import Progress
@@ -134,7 +136,8 @@ class Fit(Inferred[Fitted]):
                 volatility of 0 too, beta stays as it is.
             rng: The seed, or a NumPy generator; by default the fit's seed.
             threads: By default every core.
-            progress: Called with the groups of futures done and the groups in all.
+            progress: True for a bar, or a function called with the groups of futures done and the
+                groups in all.
         """
         sampling = Sampling.checked(
             self._record.problem, commuting, samples, volatility, damping, rng, threads
@@ -200,6 +203,31 @@ class Fit(Inferred[Fitted]):
         Nothing in the folder is replaced until every file is safely on disk.
         """
         write_files(check_folder(folder), fit_files(self._record))
+
+    def to_xarray(self) -> Any:
+        """Return a Dataset of the columns of ``table``; it is the ``xarray`` extra.
+
+        Those of the tables by region and by stream have names such as ``rt_by_region``.
+        """
+        problem, found = self._record.problem, {"": (self.table, None)}
+        if len(problem.structure.regions) > 1:
+            found["_by_region"] = self.table_by_region, None
+        if problem.streams:
+            found["_by_stream"] = self.table_by_stream, None
+        return as_dataset(found, {"model": self.model.name, "seed": self.seed})
+
+    def _glance(self) -> tuple[str, pd.DataFrame]:
+        columns = [
+            "observed",
+            "fitted",
+            "beta",
+            "rt_q05",
+            "rt",
+            "rt_q95",
+            "infections",
+            "provisional",
+        ]
+        return repr(self), self.table.filter(columns).iloc[::-7][:5][::-1]
 
     def __repr__(self) -> str:
         problem = self._record.problem

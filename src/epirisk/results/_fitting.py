@@ -95,7 +95,8 @@ def fit(
             is removed when the fit is complete.
         rng: The seed, or a NumPy generator.
         threads: By default every core. Results do not depend on it.
-        progress: Called after each day with the days done and the days in all.
+        progress: True for a bar, or a function called after each day with the days done and the
+            days in all.
 
     Warns:
         EpiriskWarning: For each entry of the result's ``warnings``.

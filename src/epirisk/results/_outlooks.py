@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epirisk import _checks, plots
+from epirisk._display import Shown, as_dataset
 from epirisk._errors import InputError, warn
 from epirisk._files import StrPath, replacing
 from epirisk.calibration import Calibrated
@@ -31,7 +32,7 @@ Record = TypeVar("Record", bound=Fitted | Calibrated, covariant=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Inferred(Generic[Record]):
+class Inferred(Shown, Generic[Record]):
     """A fit or a posterior."""
 
     _record: Record
@@ -100,7 +101,7 @@ class Inferred(Generic[Record]):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast:
+class Forecast(Shown):
     """What :meth:`Fit.forecast` and :meth:`Posterior.forecast` return.
 
     With streams, the cases are the first stream.
@@ -180,6 +181,18 @@ class Forecast:
         """Draw the recent counts, then the median and 50% and 95% bands; an axis a stream."""
         return forecast_figure(self._record, ax)
 
+    def to_xarray(self) -> Any:
+        """Return a Dataset of the ``samples`` and the tables' columns; the ``xarray`` extra."""
+        found: dict[str, Any] = {"samples": (self.samples, "sample"), "": (self.table, None)}
+        if self._record.streams is not None:
+            found["_by_stream"] = self.table_by_stream, None
+        elif self._record.cases.shape[2] > 1:
+            found["_by_region"] = self.table_by_region, None
+        return as_dataset(found, {"model": self.fit.model.name, "seed": self.seed})
+
+    def _glance(self) -> tuple[str, pd.DataFrame]:
+        return repr(self), self.table.iloc[::-7][::-1]
+
     def __repr__(self) -> str:
         samples, days, _ = self._record.cases.shape
         last = np.median(self._record.cases[:, -1].sum(axis=1))
@@ -191,7 +204,7 @@ class Forecast:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Scenario:
+class Scenario(Shown):
     """What :meth:`Fit.scenario` and :meth:`Posterior.scenario` return, in real people.
 
     They hold under the model's assumptions. With streams, the cases are the first stream.
@@ -268,6 +281,24 @@ class Scenario:
     def plot_map(self, places: Any = None, *, ax: "plots.Ax" = None) -> "plots.Figure":
         """Map the mean infections averted for each 100,000 people. See :meth:`Run.plot_map`."""
         return scenario_map(self._record, places, ax)
+
+    def to_xarray(self) -> Any:
+        """Return a Dataset of the columns of ``table``; it is the ``xarray`` extra.
+
+        Those of the other tables have names such as ``baseline_infections_by_group``.
+        """
+        record, found = self._record, {"": (self.table, None)}
+        if record.streams is not None:
+            found["_by_stream"] = self.table_by_stream, None
+        for by in record.parts:
+            if len(record.names(by)) > 1:
+                found[f"_infections_by_{by}"] = record.infections_by(by), None
+        return as_dataset(found, {"model": self.fit.model.name, "seed": self.seed})
+
+    def _glance(self) -> tuple[str, pd.DataFrame]:
+        return repr(self), self.table[["baseline", "scenario", "cumulative_averted"]].iloc[::-7][
+            ::-1
+        ]
 
     def __repr__(self) -> str:
         return "\n".join(scenario_lines(self._record))

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from epirisk import _checks, plots
+from epirisk._display import as_dataset
 from epirisk._errors import InputError
 from epirisk._files import StrPath, check_folder, write_files
 from epirisk._workers import Progress
@@ -62,7 +63,8 @@ class Posterior(Inferred[Calibrated]):
             samples: The number of futures. They take turns among 400 draws.
             rng: The seed, or a NumPy generator; by default the posterior's seed.
             threads: By default every core.
-            progress: Called with the groups of futures done and the groups in all.
+            progress: True for a bar, or a function called with the groups of futures done and the
+                groups in all.
         """
         futures = posterior_futures(self._record, days, samples, rng, threads, progress)
         return Forecast(self, futures.seed, futures)
@@ -134,6 +136,13 @@ class Posterior(Inferred[Calibrated]):
         Nothing in the folder is replaced until every file is safely on disk.
         """
         write_files(check_folder(folder), posterior_files(self._record))
+
+    def to_xarray(self) -> Any:
+        """Return ``draws`` as a Dataset; it is the ``xarray`` extra."""
+        return as_dataset({"": (self.draws, None)}, {"model": self.model.name, "seed": self.seed})
+
+    def _glance(self) -> tuple[str, pd.DataFrame]:
+        return repr(self).splitlines()[0], self.table
 
     def __repr__(self) -> str:
         formats: dict[Any, Any] = {"ess": "{:,.0f}".format, "r_hat": "{:.2f}".format}

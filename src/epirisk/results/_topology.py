@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from epirisk import _checks, plots
+from epirisk._display import Shown
 from epirisk._errors import InputError, warn
 from epirisk._workers import Progress
 from epirisk.inference import POOR_ERROR, about_error, pose, rank_topologies
@@ -16,7 +17,7 @@ from epirisk.results._fitting import fit_options
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TopologySearch:
+class TopologySearch(Shown):
     """What :func:`search_topology` returns.
 
     Attributes:
@@ -50,6 +51,9 @@ class TopologySearch:
         """Draw the errors as a heat map."""
         return plots.plot_topology(self.table, ax)
 
+    def _glance(self) -> tuple[str, pd.DataFrame]:
+        return self.conclusion, self.table
+
     def __repr__(self) -> str:
         return f"<TopologySearch of {len(self.table):,} pairs. {self.conclusion}>"
 
@@ -76,7 +80,7 @@ def search_topology(
         replicates: Fits of each pair, with different networks and random numbers; at least 2.
         executor: Any ``concurrent.futures`` executor. Results equal the local ones exactly.
         threads: For each fit; by default every core.
-        progress: Called with the fits done and the fits in all.
+        progress: True for a bar, or a function called with the fits done and the fits in all.
         **options: Those of :func:`fit`, such as ``commuting`` and ``rng``.
     """
     if any(structure_of(_checks.instance("city", city, Metropolis)).own):

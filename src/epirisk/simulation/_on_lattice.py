@@ -72,6 +72,7 @@ def simulate_lattice(
     seed: int,
     threads: int,
     executor: Executor | None,
+    progress: _workers.Progress,
 ) -> LatticeRun:
     refuse_stays(model, "a Lattice")
     if model.dispersion is not None:
@@ -92,13 +93,13 @@ def simulate_lattice(
         plan = Effect(one, calendar, model, whole).applied(plan)
     check_probabilities(model, plan.rates, plan.beta.max(initial=0), steps_per_day)
     seeds = lattice_seeds(model, lattice, check_states(model, initial))
-    tasks = _workers.shares(replicates, executor)
+    tasks = _workers.shares(replicates, executor, threads if progress else None)
     copies = min(len(tasks), 2)  # Joining the frames of several tasks copies them.
     _require_room(model, lattice, frames * copies * replicates * (days + 1.0))
 
     betas, daily = (np.ascontiguousarray(one) for one in (plan.beta[0, :, 0], plan.rates))
     job = _Job(model, lattice, betas, daily, steps_per_day, seeds, frames, seed, threads)
-    flows, pictures = zip(*_workers.run_all(job.perform, tasks, executor), strict=True)
+    flows, pictures = zip(*_workers.run_all(job.perform, tasks, executor, progress), strict=True)
     return LatticeRun(
         model,
         seed,

@@ -10,13 +10,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from epirisk import _checks, plots
+from epirisk._display import Shown, as_dataset
 from epirisk._errors import AbsentError, InputError
 from epirisk._interrupts import interruptible
 from epirisk.interventions import Intervention
-from epirisk.models import Model, tables
-from epirisk.populations import FixedNetwork, Individuals, Residents, Structure, geography
+from epirisk.models import Model, chosen_flows, tables
+from epirisk.populations import FixedNetwork, Individuals, Residents, Structure, dates_of, geography
 from epirisk.simulation._event_history import History, times_infected
-from epirisk.simulation._run_figures import spread_table
+from epirisk.simulation._run_figures import curves
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -88,7 +89,7 @@ def by_layer_of(structure: Structure, infections: NDArray[np.int64] | None) -> B
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Run:
+class Run(Shown):
     """What :func:`simulate` returns. Day 0 is the initial state; day d is the end of day d.
 
     Attributes:
@@ -144,6 +145,11 @@ class Run:
         index = make(*values.shape[:2], first, part, names if values.ndim > 3 else None).view()
         rows = values.reshape(len(index), len(columns))
         return pd.DataFrame(rows, index, _headings(columns).view(), copy=False)
+
+    @property
+    def dates(self) -> "pd.Series[pd.Timestamp]":
+        """The date of each day from 0, in a run that was given a ``start_date``."""
+        return dates_of(self.start_date, self._flows.shape[1])
 
     @cached_property
     def counts(self) -> pd.DataFrame:
@@ -294,7 +300,7 @@ class Run:
                 f"a tree of {cases:,} cases is too large to draw; the limit is {_DRAWN_CASES:,}"
             )
         layers = list(self._recorded.people.layer_peaks)
-        return plots.plot_tree(self.tree(replicate=replicate), layers, ax)
+        return plots.plot_tree(self.tree(replicate=replicate), layers, self.model.name, ax)
 
     def plot_risk(self, *, ax: "plots.Ax" = None) -> "plots.Figure":
         """Draw a network of up to 1,000 people, coloured by their probability of infection."""
@@ -308,12 +314,13 @@ class Run:
                 f"only a Network of up to {_DRAWN_PEOPLE:,} people and {_DRAWN_EDGES:,} edges can "
                 "be drawn"
             )
-        return plots.plot_risk(risk, people.matrix(), len(self._initial), ax)
+        return plots.plot_risk(risk, people.matrix(), len(self._initial), self.model.name, ax)
 
     def plot(
         self,
         *,
         states: str | Iterable[str] | None = None,
+        flows: bool | str | Iterable[str] = False,
         by: Literal["region", "group", "layer"] | None = None,
         ax: "plots.Ax" = None,
     ) -> "plots.Figure":
@@ -321,37 +328,67 @@ class Run:
 
         Args:
             states: Those to draw; by default all.
-            by: Draws a panel for each, or for the 60 highest: of ``states`` if they are given, and
-                otherwise of the daily infections.
+            flows: In place of states, the flows whose daily numbers to draw, or True for all.
+            by: Draws a panel for each, or for the 60 highest: of ``states`` or ``flows`` if they
+                are given, and otherwise of the daily infections.
             ax: Axes to draw on, one for each panel.
         """
-        if by is None:
-            return plots.plot_run(self.counts, self.model.name, states, ax)
-        by, model = _checks.choice("by", by, ("region", "group", "layer")), self.model
-        _checks.integer("the days to draw", self._flows.shape[1], 1)
-        tally = self._by_group if by == "group" else self._by_region
-        names, what = tally.names, "infections a day" if states is None else "people"
-        if states is not None:
-            if by == "layer":
-                raise InputError("a layer has infections, but no states; leave states out")
-            counts, chosen = tally.counts(model), _checks.several(states) or model.states
+        by = None if by is None else _checks.choice("by", by, ("region", "group", "layer"))
+        model, chosen = self.model, chosen_flows(self.model, flows, states)
+        tally = {"group": self._by_group, "region": self._by_region}.get(
+            by or ""
+        ) or self._by_region.added_up()
+        if by == "layer" and (chosen or states is not None):
+            raise InputError("a layer has infections, but no states or flows; leave those out")
+        names, what = tally.names, "infections a day"
+        if chosen:
+            values = {name: tally.flows[..., model.flows.index(name)] for name in chosen}
+            what = "people a day"
+        elif states is not None or by is None:
+            counts, what = tally.counts(model), "people"
+            listed = model.states if states is None else _checks.several(states) or model.states
             values = {
-                state: counts[
-                    ..., model.states.index(_checks.choice("states", state, model.states))
-                ]
-                for state in chosen
+                one: counts[..., model.states.index(_checks.choice("states", one, model.states))]
+                for one in listed
             }
         elif by == "layer":
-            layers = self.infections_by_layer
-            names = tuple(layers.columns)
-            values = {"infections": layers.to_numpy().reshape(*self._flows.shape[:2], -1)}
+            names = tuple((layers := self.infections_by_layer).columns)
+            values = {"infections": layers.to_numpy().reshape(*self._flows.shape[:2], len(names))}
         else:
             values = {"infections": tally.flows[..., : len(model.infections)].sum(axis=3)}
-        table = spread_table(values, int(states is None), names)
-        title = f"{model.name}: {what} by {by}" + f" in {next(iter(values))}" * (
-            len(values) == 1 and states is not None
+        days = np.arange(what != "people", self._flows.shape[1] + 1)
+        axis = pd.Index(days) if self.start_date is None else pd.Index(self.dates[days])
+        return curves(model, values, axis, names, what, by, ax)
+
+    def to_xarray(self) -> Any:
+        """Return ``counts`` and ``flows`` as a Dataset, with those by region and group if several.
+
+        Flows are 0 on day 0. Days have a ``date`` if the run has. It is the ``xarray`` extra.
+        """
+        several = {
+            "": True,
+            "_by_region": len(self._regions) > 1,
+            "_by_group": isinstance(self._groups, Tally),
+        }
+        found = {
+            kind + by: (getattr(self, kind + by), across)
+            for kind, across in (("counts", "state"), ("flows", "flow"))
+            for by, wanted in several.items()
+            if wanted and (kind == "counts" or self._flows.size)
+        }
+        whole = as_dataset(found, {"model": self.model.name, "seed": self.seed}, fill_value=0)
+        return whole if self.start_date is None else whole.assign_coords(date=("day", self.dates))
+
+    def _glance(self) -> tuple[str, pd.DataFrame]:
+        counts = self._counts()
+        days = np.unique(np.linspace(0, counts.shape[1] - 1, 6).round().astype(int))
+        table = pd.DataFrame(
+            np.median(counts[:, days], axis=0).round(),
+            pd.Index(days, name="day"),
+            list(self.model.states),
         )
-        return plots.plot_panels(table, {name: name for name in values}, title, ax)
+        dated = table if self.start_date is None else table.set_index(self.dates[days], append=True)
+        return repr(self)[1:-1] + ". These are medians." * (len(counts) > 1), dated
 
     def plot_map(self, places: Any = None, *, ax: "plots.Ax" = None) -> "plots.Figure":
         """Map each region's infections by contact for each 100 people, as a mean of the replicates.
@@ -369,8 +406,9 @@ class Run:
 
     def __repr__(self) -> str:
         replicates, days = self._flows.shape[:2]
+        dated = "" if self.start_date is None else f" from {self.start_date:%Y-%m-%d}"
         runs = f", {replicates:,} replicates" * (replicates > 1)
         return (
             f"<{type(self).__name__} of {self.model.name} on {self._initial[0].sum():,} people: "
-            f"{days:,} days{runs}, seed {self.seed}>"
+            f"{days:,} days{dated}{runs}, seed {self.seed}>"
         )

@@ -1,19 +1,48 @@
-"""The tables that a run's small multiples show."""
+"""A run's curves, in one panel or in small multiples."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from epirisk import _checks, plots
 from epirisk._checks import Counts
+from epirisk.models import Model
+
+_LEVELS = {"": 0.5, "_q05": 0.05, "_q95": 0.95}
 
 
-def spread_table(values: dict[str, Counts], first_day: int, parts: tuple[str, ...]) -> pd.DataFrame:
-    """Summarise [replicate, day, part] counts by (day, part): each one's median and 90% band."""
-    days = next(iter(values.values())).shape[1]
-    levels = {"": 0.5, "_q05": 0.05, "_q95": 0.95}
+def curves(
+    model: Model,
+    values: dict[str, Counts],
+    days: "pd.Index[Any]",
+    parts: tuple[str, ...],
+    what: str,
+    by: str | None,
+    ax: "plots.Ax",
+) -> "plots.Figure":
+    """Draw the median and 90% band of each [replicate, day, part] array, in units of ``what``."""
+    _checks.integer("the days to draw", len(days) - (by is not None and what == "people"), 1)
+    replicates = len(next(iter(values.values())))
     columns = {
         name + suffix: np.quantile(counts, level, axis=0).ravel()
         for name, counts in values.items()
-        for suffix, level in levels.items()
+        for suffix, level in _LEVELS.items()
+        if replicates > 1 or not suffix
     }
-    index = pd.MultiIndex.from_product([range(first_day, first_day + days), parts])
-    return pd.DataFrame(columns, index)
+    if by is None:
+        spread = f": median and 90% band of {replicates:,} replicates" * (replicates > 1)
+        names = model.states if what == "people" else model.flows
+        return plots.plot_run(
+            pd.DataFrame(columns, days),
+            names,
+            list(values),
+            model.name + spread,
+            what.capitalize(),
+            ax,
+        )
+    title = f"{model.name}: {what} by {by}" + f" in {next(iter(values))}" * (
+        len(values) == 1 and what != "infections a day"
+    )
+    table = pd.DataFrame(columns, pd.MultiIndex.from_product([days, parts]))
+    return plots.plot_panels(table, {name: name for name in values}, title, ax)

@@ -54,6 +54,7 @@ def simulate(
     rng: _checks.Rng = None,
     threads: int | None = None,
     executor: Executor | None = None,
+    progress: _workers.Progress = None,
 ) -> Run:
     """Simulate an outbreak in a population. Counts are of simulated people.
 
@@ -85,6 +86,8 @@ def simulate(
         threads: By default every core, or one for each task of an executor. Results do not depend
             on it.
         executor: Any ``concurrent.futures`` executor, over which the replicates are spread.
+        progress: True for a bar, or a function called with the groups of replicates done and the
+            groups in all.
     """
     _checks.instance("model", model, Model)
     days = _checks.integer("days", days, 0, MAX_DAYS)
@@ -119,6 +122,7 @@ def simulate(
             seed=seed,
             threads=cores,
             executor=executor,
+            progress=progress,
         )
     structure = structure_of(
         checked_population(population, "a Mixing, a Society, a Network, a Metropolis or a Lattice")
@@ -134,5 +138,5 @@ def simulate(
     wanted = placements(model, structure, initial)
     plan, steps = settled(model, structure, plan, r0 is not None, steps_per_day, policies)
     job = Job(model, structure, steps, plan, wanted, policies, first_date, kept, seed, cores)
-    tasks = _workers.shares(replicates, executor)
-    return job.result(_workers.run_all(job.perform, tasks, executor))
+    tasks = _workers.shares(replicates, executor, cores if progress else None)
+    return job.result(_workers.run_all(job.perform, tasks, executor, progress))

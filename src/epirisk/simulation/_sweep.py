@@ -79,6 +79,7 @@ def sweep(
     measure: Measure | None = None,
     rng: _checks.Rng = None,
     executor: Executor | None = None,
+    progress: _workers.Progress = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Simulate every combination of models, policies, betas and rates, on the same random numbers.
@@ -96,6 +97,7 @@ def sweep(
             its ``peak_day``, and the final count of each state.
         rng: The seed, or a NumPy generator. The result's ``attrs["seed"]`` repeats the sweep.
         executor: Any ``concurrent.futures`` executor, which gets a task for each combination.
+        progress: True for a bar, or a function called with the combinations done and their total.
         **options: ``days``, ``initial`` and any other arguments of :func:`simulate`.
 
     Returns:
@@ -121,7 +123,7 @@ def sweep(
     if executor is not None and options.get("threads") is None:
         options["threads"] = 1
     work = partial(_measure_at, population, options, measure or _summary, swept)
-    parts = _workers.run_all(work, points, executor)
+    parts = _workers.run_all(work, points, executor, progress)
     table = pd.concat(parts, keys=grid, names=["model", "policy", swept, *varied])
     if table.index.names[-1] == "":
         table = table.droplevel(-1)
