@@ -31,7 +31,9 @@ def code_of(page: Path) -> str:
     for block in BLOCK.finditer(text):
         code += "\n" * (text.count("\n", 0, block.start(2)) - code.count("\n"))
         code += re.sub(f"(?m)^{block[1]}", "", block[2])
-    return code
+    # The manual's topics take these imports as read. They go on the title's line.
+    topic = page.parent.name in ("docs", "theory") and page.name != "tutorial.md"
+    return "import numpy as np, pandas as pd, epirisk as er" * bool(code and topic) + code
 
 
 def passes(path: Path) -> bool:

@@ -1,4 +1,4 @@
-"""Compare final sizes with percolation theory, EoN and epiworldpy, and time each feature.
+"""Compare final sizes with percolation theory, EoN and epiworldpy.
 
 Run: python bench/own_networks.py. Everything uses one thread. Exits 1 if an answer that should
 agree is more than four standard errors away.
@@ -9,11 +9,9 @@ import sys
 
 import networkx as nx
 import numpy as np
-from _interleave import best_times
 from scipy import optimize, stats
 
 import epirisk as er
-from epirisk.interventions import Tracing, Transmission, Trigger, Vaccination
 
 PEOPLE, SEEDS, RUNS = 20_000, 100, 30
 DEGREES, SHARES = np.array([2, 4, 20]), np.array([0.45, 0.5, 0.05])
@@ -110,34 +108,6 @@ def against_epiworld(network):
     yield compare("epiworldpy ModelSIR, beta 0.05, gamma 0.1", own, sizes(0.05, 0.1, 300))
 
 
-def time_features():
-    size, sir = 1_000_000, er.models.sir(gamma=0.1)
-    network = er.Network.newman_watts(size, 8, 0.1, rng=0)
-    halves = er.Network.from_layers({"a": network, "b": network}, weights={"a": 0.5, "b": 0.5})
-    cases = {
-        "plain": {},
-        "dated change": {"interventions": Transmission(0.99, start=30)},
-        "trigger": {"interventions": Transmission(0.99, when=Trigger("I", on=10_000))},
-        "vaccination": {"interventions": Vaccination(100)},
-        "tracing": {"interventions": Tracing(0.001)},
-        "gamma stay": {"model": sir.with_stays({"I": stats.gamma(4, scale=2.5)})},
-        "two layers": {"population": halves},
-        "traits": {
-            "population": network.with_traits(susceptibility=CHANCE.uniform(0.9, 1.1, size))
-        },
-        "record": {"record": True},
-    }
-    usual = {"model": sir, "population": network, "beta": 0.05, "days": 100, "initial": {"I": 1000}}
-    calls = {
-        name: lambda case=case: er.simulate(**usual | case, rng=0, threads=1)
-        for name, case in cases.items()
-    }
-    times = best_times(calls, 5)
-    print("A large outbreak among a million people")
-    for name, seconds in times.items():
-        print(f"  {name:<14}{seconds:7.3f} s{seconds / times['plain']:7.2f}x")
-
-
 def main():
     print(f"{'Share infected':<46}{'epirisk':>8}{'other':>8}{'SEs':>7}")
     agreed, network = list(against_theory()), configuration_model()
@@ -146,7 +116,6 @@ def main():
             agreed += check(network)
         else:
             print(f"  {peer} is not installed")
-    time_features()
     return not all(agreed)
 
 

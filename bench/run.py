@@ -58,7 +58,7 @@ def main():
     if options.tokyo:
         tokyo.main(options.tokyo, results["large"])
     scale.main()
-    for script in ("ode_batch.py", "automaton.py"):
+    for script in ("features.py", "ode_batch.py", "automaton.py"):
         sys.stdout.flush()
         subprocess.run([sys.executable, Path(__file__).with_name(script)], check=True)
     if not all(one["agrees"] for measured in results.values() for one in measured.values()):

@@ -111,7 +111,7 @@ def test_more_commuting_than_there_can_be_is_pointed_out():
         ({"interventions": Transmission(0, start=1, end=14)}, "must use dates too"),
         ({"interventions": Transmission(0, end="2031-04-01")}, "applies on no day"),
         ({"interventions": [Commuting(0), Commuting(0, start="2031-04-01")]}, "an earlier start"),
-        ({"progress": True}, "progress must be a function"),
+        ({"progress": "yes"}, "progress must be True, or a function"),
         ({"interventions": "lockdown"}, "must come from er.interventions"),
         ({"interventions": Rate("A->H", rate=5)}, "more steps a day"),
     ],

@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
+from numpy.typing import NDArray
 
 from epirisk.plots import _style
 from epirisk.plots._style import Ax
@@ -41,7 +42,8 @@ def plot_diagram(
 ) -> Figure:
     places = {state: np.array(place) for state, place in _places(states, arrows).items()}
     names = {state: textwrap.fill(state, 12) for state in states}
-    pairs, bends, middles = {arrow[:2] for arrow in arrows}, [], []
+    pairs, bends = {arrow[:2] for arrow in arrows}, []
+    middles: list[NDArray[np.float64]] = []
     for source, target, _, _ in arrows:
         start, end = places[source], places[target]
         others = np.array(
@@ -92,7 +94,8 @@ def plot_diagram(
             )
             backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
             axes.text(
-                *middle,
+                middle[0],
+                middle[1],
                 label,
                 ha="center",
                 va="center",

@@ -35,7 +35,7 @@ def _clip_spikes(axes: Axes, table: pd.DataFrame, column: str) -> None:
     axes.plot(
         peaks.to_numpy(), [top] * len(peaks), "^", color=_style.INK, markersize=4, clip_on=False
     )
-    day = upper.idxmax()
+    day: Any = upper.idxmax()
     text = f"{central[day]:.3g}" + f", band to {upper[day]:.3g}" * bool(upper[day] > central[day])
     side = 1 if upper.argmax() < 0.7 * len(upper) else -1
     axes.annotate(
@@ -46,7 +46,7 @@ def _clip_spikes(axes: Axes, table: pd.DataFrame, column: str) -> None:
         ha="left" if side > 0 else "right",
         va="top",
         fontsize=8,
-    )  # type: ignore[arg-type]
+    )
 
 
 def _beta(axes: Axes, table: pd.DataFrame, by_region: pd.DataFrame | None) -> None:

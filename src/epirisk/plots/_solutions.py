@@ -17,7 +17,7 @@ def plot_trajectory(
         above, below = page.axes
         for state, colour in shown.items():
             above.plot(table[state], color=colour, label=state)
-        colours = _style.state_colours(list(daily)) | {
+        colours = _style.state_colours(list(daily.columns)) | {
             "Infections": _style.INK,
             "Cases": _style.PINK,
         }

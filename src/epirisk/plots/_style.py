@@ -157,7 +157,7 @@ class Page:
         )
         if self.own:
             with warnings.catch_warnings(action="ignore"):  # Drawing tells of missing letters.
-                width, height = legend.get_window_extent().size / self.figure.dpi
+                width, height = np.divide(legend.get_window_extent().size, self.figure.dpi)
             self.figure.set_figwidth(self.figure.get_figwidth() + max(width - 1, 0))
             self.figure.set_figheight(max(self.figure.get_figheight(), height + 1))
 

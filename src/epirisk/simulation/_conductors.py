@@ -97,7 +97,7 @@ class Conductor:
                 on[:, i] = asked > 0
                 groups = None if ledger.group_moved is None else ledger.group_moved[:, day].copy()
                 if done := mover.move(engine, Runs(batch, counts), today, asked, left, groups):
-                    if ledger.group_moved is not None:
+                    if ledger.group_moved is not None and groups is not None:
                         ledger.group_moved[:, day] = groups
                     batch, counts = done.batch, counts + done.change
                     ledger.moved[:, day] += done.change
@@ -128,7 +128,7 @@ class Conductor:
             later, ledger.flows[some, span], _ = engine.advance(
                 batch.take(some), self._keys[some], plan, by_group=by_group
             )
-            if ledger.group_flows is not None:
+            if ledger.group_flows is not None and by_group is not None:
                 ledger.group_flows[some, span] = by_group
             batches.append(later)
         if len(batches) == 1:
