@@ -19,6 +19,7 @@ if sys.platform == "win32" and "WINEPREFIX" in os.environ:
         for name, fault in {
             "concurrent.futures.ProcessPoolExecutor.submit": "Wine stalls process pools",
             "scipy.stats._continuous_distns._log_diff": "Wine lacks complex exponentials",
+            "scipy.special._lambertw._lambertw": "Wine lacks complex magnitudes",
         }.items():
             monkeypatch.setattr(name, lambda *_, fault=fault, **__: pytest.skip(fault))
 

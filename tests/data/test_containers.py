@@ -83,6 +83,9 @@ def test_tables_of_other_libraries(make):
 def test_a_timestamp_keeps_its_own_date(write):
     table = pd.DataFrame({"date": pd.date_range("2024-05-01", periods=2, tz="Asia/Tokyo"), "n": 1})
     assert read_series(pa.table(table)).index[0].day == 1
+    assert read_series(pl.from_pandas(table)).index[0].day == 1
+    late = pa.array([1714618800, 1714705200], pa.timestamp("s", "-05:00"))  # 3 a.m. in Greenwich
+    assert read_series(pa.table({"date": late, "n": [1, 1]})).index[0].day == 1
     epoch = json.dumps([{"date": 1714521600000, "n": 1}])
     assert read_series(write(epoch)).index[0] == pd.Timestamp("2024-05-01")
 

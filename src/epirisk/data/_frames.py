@@ -42,7 +42,12 @@ def as_frame(value: object) -> object:
     columns = {}
     for column in table.iter_columns():
         if column.dtype == nw.Datetime:  # A timestamp counts for the date on its own clock.
-            columns[column.name] = pd.Series(column.dt.replace_time_zone(None).to_numpy())
+            # pandas converts it, since pyarrow on Windows knows no time zones.
+            unit, zone = column.dtype.time_unit, column.dtype.time_zone
+            moments = pd.Series(column.cast(nw.Int64).cast(nw.Datetime(unit)).to_numpy())
+            if zone:
+                moments = moments.dt.tz_localize("UTC").dt.tz_convert(zone).dt.tz_localize(None)
+            columns[column.name] = moments
         elif column.dtype.is_float() or (column.dtype.is_integer() and not column.null_count()):
             columns[column.name] = pd.Series(column.to_numpy())
         else:  # NumPy would put whole numbers beside nulls through floats.
