@@ -8,6 +8,7 @@ import pytest
 
 import epirisk as er
 from epirisk.forecasting._tasks import check_submission, read_tasks
+from epirisk.populations import read_locations
 from support.hubs import PEOPLE, SATURDAYS, long, seasons, write_hub
 
 COUNTS = seasons()[:70]
@@ -113,6 +114,15 @@ def test_the_check_finds_each_kind_of_fault(tmp_path, spoil, message):
     tasks = write_hub(tmp_path)
     with pytest.raises(er.InputError, match=message):
         check_submission(spoil(OUTLOOK.submission(tasks, paths=True)), read_tasks(tasks, None)[0])
+
+
+def test_a_file_of_locations_may_have_empty_cells(tmp_path):
+    path = tmp_path / "locations.csv"
+    path.write_text("location,name,population,note\n01,North,500,\n02,Sea,,\n03,South,70,new\n")
+    assert read_locations(path).to_dict() == {"01": 500, "03": 70}
+    path.write_text("location,name,population\n01,North,500\n02,40\n03,South,70\n")
+    with pytest.raises(er.InputError, match="ragged: line 3"):
+        read_locations(path)
 
 
 def test_the_command_takes_daily_counts_to_the_hubs_weeks(cli, tmp_path):

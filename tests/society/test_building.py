@@ -257,5 +257,15 @@ def test_a_file_of_people_is_read_as_its_table(tmp_path):
     assert read.to_table().equals(er.Society.from_table(village()).to_table())
 
 
+def test_names_that_rest_on_a_guess_of_the_code_page_are_doubted(tmp_path):
+    path = tmp_path / "places.csv"
+    path.write_text("region,household,age\nPlzeň,1,40\nBrno,2,50\n", "cp1250")
+    with pytest.warns(er.EpiriskWarning, match="save it as UTF-8 .* cp1250 gives 'Plzeň'"):
+        er.Society.from_table(path, contacts={"community": 0})
+    path.write_text("region,people\nPlzeň,4000\nBrno,5000\n", "cp1250")
+    with pytest.warns(er.EpiriskWarning, match="save it as UTF-8"):
+        assert er.Society(path, rng=0).sizes.sum(axis=1).tolist() == [4000, 5000]
+
+
 def test_ctrl_c_stops_the_building_of_a_society():
     assert_ctrl_c_stops(lambda: er.Society(10**8))

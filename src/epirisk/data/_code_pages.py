@@ -45,7 +45,7 @@ def code_page(sample: bytes, expected: Sequence[str]) -> tuple[str, bool]:
     return best.encoding if best else next(iter(readings)), True
 
 
-def doubt(name: object, page: str, texts: Iterable[str]) -> str | None:
+def doubt(name: object, page: str, texts: Iterable[str], settable: bool = True) -> str | None:
     """Say so if any of these texts would be another, had the code page been guessed otherwise."""
     latin = {"cp1252": ["cp1250"], "cp1250": ["cp1252"]}
     for text in texts:
@@ -55,9 +55,13 @@ def doubt(name: object, page: str, texts: Iterable[str]) -> str | None:
         for rival in latin.get(page, ["euc_jp", "cp932", "gb18030", "cp1251", "cp1250"]):
             other = raw.decode(rival, "replace")
             if other != text and (page in latin or "\ufffd" not in other):
+                advice = (
+                    f"name the encoding to confirm that, with {option('encoding', page)}, or"
+                    if settable
+                    else "save it as UTF-8 to confirm that, or"
+                )
                 return (
-                    f"{name} was read as {page}, which gives text such as {shown(text)}; name the "
-                    f"encoding to confirm that, with {option('encoding', page)}, or to correct it: "
-                    f"{rival} gives {shown(other)}"
+                    f"{name} was read as {page}, which gives text such as {shown(text)}; {advice} "
+                    f"to correct it: {rival} gives {shown(other)}"
                 )
     return None

@@ -115,9 +115,9 @@ class Text:
                 with io.TextIOWrapper(raw, self.encoding, self.errors) as stream:
                     yield from map(_utf8, self._pieces(stream, sizes))
 
-    def warn_of_guess(self, texts: Iterable[str]) -> None:
-        """Say so if any of these texts depends on a guess of the encoding."""
-        if self.guessed and (message := doubt(self.path, self.encoding, texts)):
+    def warn_of_guess(self, texts: Iterable[str], *, settable: bool = True) -> None:
+        """Say so if any of these texts depends on a guess of the encoding, settable or not."""
+        if self.guessed and (message := doubt(self.path, self.encoding, texts, settable)):
             warn(message)
 
 

@@ -10,7 +10,7 @@ from epirisk.populations._mixing_files import _Sheet
 
 def read_locations(path: StrPath) -> "pd.Series[float]":
     """Return the people of each location that has a number. Codes stay text."""
-    sheet = _Sheet.read(path)
+    sheet = _Sheet.read(path, gaps=True)
     headings = [data.key(cell) for cell in sheet.rows[0]]
     if not {"location", "population"} <= set(headings):
         raise InputError(

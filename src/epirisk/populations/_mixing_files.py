@@ -66,7 +66,8 @@ class _Sheet(NamedTuple):
     separator: str
 
     @classmethod
-    def read(cls, path: StrPath) -> "_Sheet":
+    def read(cls, path: StrPath, *, gaps: bool = False) -> "_Sheet":
+        """With ``gaps``, a row's last cells may be empty."""
         text = data.open_text(path)
         lines = [re.sub(r'^(#|"?sep=).*', "", line) for line in islice(text.lines(), _MAX_CELLS)]
         sample = [line for line in lines if line.strip()][-_SAMPLE_LINES:]
@@ -94,7 +95,11 @@ class _Sheet(NamedTuple):
         if kept[1:] and widths[kept[0]] == usual - 1 and not data.is_number(rows[kept[1]][indent]):
             rows[kept[0]].insert(indent, "")  # R writes no heading over the rows' names.
             widths[kept[0]] += 1
+        usual = widths[kept[0]] if gaps else usual
+        text.warn_of_guess((cell for number in kept for cell in rows[number]), settable=False)
         for number in kept:
+            if gaps and widths[number] < usual <= len(rows[number]):
+                continue
             if widths[number] != usual:
                 raise InputError(
                     f"{path} is ragged: line {number + 1} has {widths[number] - indent} cells, but "
@@ -244,7 +249,8 @@ def read_shares(path: StrPath) -> "pd.Series[float] | Floats":
 
 def read_people(path: StrPath) -> pd.DataFrame:
     """Read a line of headings and a line a person, whose last cells may be empty."""
-    lines = (line for line in data.open_text(path).lines() if not re.match(r'#|"?sep=', line))
+    text = data.open_text(path)
+    lines = (line for line in text.lines() if not re.match(r'#|"?sep=', line))
     heading = next((line for line in lines if re.search(r"\bhousehold\b", line, re.IGNORECASE)), "")
     if not heading:
         raise InputError(f"{path} needs a line of headings, one of which is household")
@@ -253,6 +259,7 @@ def read_people(path: StrPath) -> pd.DataFrame:
         names, *rows = (row for row in _split([heading, *lines], separator) if any(row))
     except csv.Error as error:
         raise InputError(f"{path}: {error}; is a quote left open?") from None
+    text.warn_of_guess((cell for row in rows for cell in row), settable=False)
     names = [name.lower() for name in names[: _width(names)]]
     if long := next((row for row in rows if any(row[len(names) :])), None):
         raise InputError(f"{path} has {len(names)} headings, but a line of {_width(long)} cells")
@@ -330,7 +337,7 @@ def read_sizes(path: StrPath, regions: Collection[str]) -> "pd.DataFrame | pd.Se
     else:
         table.index = pd.Index((names[0] == "0" and as_bands(names)) or names)
     if one_count:
-        return table.iloc[:, 0]
+        return table.iloc[:, 0].rename_axis(headings[label])
     if by_age:
         return _without_totals(path, table.T)
     table = _without_totals(path, table.T).T

@@ -24,6 +24,17 @@ MAX_AGE_GROUPS, _MAX_HOUSEHOLD, _MAX_WORKPLACE = 101, 100, 50_000
 _MAX_CLASS, _MAX_CLASSES = 1000, 1000
 _MOST_AT_WORK = 0.95  # Of any age.
 _BYTES_A_PERSON = 11
+_PLACES = (
+    "region",
+    "place",
+    "area",
+    "location",
+    "state",
+    "province",
+    "prefecture",
+    "county",
+    "city",
+)
 
 
 class Recipe(NamedTuple):
@@ -68,8 +79,9 @@ def _pyramids(
         sizes = _mixing_files.read_sizes(sizes, places)
     if isinstance(sizes, Mapping):
         sizes = pd.Series(dict(sizes), dtype=object)
-    if isinstance(sizes, pd.Series) and places and not age_bands(texts(sizes.index)):
-        sizes = sizes.to_frame()
+    if isinstance(sizes, pd.Series) and not age_bands(texts(sizes.index)):
+        by_region = places or str(sizes.index.name).lower() in _PLACES
+        sizes = sizes.to_frame("people") if by_region else sizes
     met = next((one.columns for one in matrices.values() if one.labelled), None)
     one_column = isinstance(sizes, pd.DataFrame) and sizes.shape[1] == 1
     if isinstance(sizes, int | float | np.number) or (
@@ -91,7 +103,7 @@ def _bands(groups: tuple[str, ...]) -> list[tuple[float, float]]:
         raise InputError(
             "a society's groups must be bands of age that do not overlap, such as '0-4' and '75+', "
             f"not {_checks.brief(list(groups))}; name them with groups=. For the people of each "
-            "region without their ages, give sizes as a DataFrame of one column"
+            "region without their ages, head their names 'region'"
         )
     _checks.integer("the number of bands of age", len(bands), 1, MAX_AGE_GROUPS)
     return bands
