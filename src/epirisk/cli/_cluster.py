@@ -21,7 +21,6 @@ def executor_at(address: str | None) -> Iterator[Executor | None]:
         return
     try:
         from distributed import Client, KilledWorker
-        from distributed.client import ClosedClientError
     except ImportError:
         raise InputError(
             "--scheduler needs Dask: install epirisk with its 'cluster' extra"
@@ -33,7 +32,10 @@ def executor_at(address: str | None) -> Iterator[Executor | None]:
     with client:
         try:
             yield client.get_executor(pure=False)  # type: ignore[no-untyped-call]
-        except (ClosedClientError, KilledWorker) as error:
+        except Exception as error:  # Before 2025, Dask has no narrower class for a closed client.
+            lost = isinstance(error, KilledWorker) or client.status != "running"
+            if not lost or isinstance(error, ConnectionError):
+                raise
             raise ConnectionError(
                 f"the Dask cluster at {address} stopped before the work was done: {error}"
             ) from None
