@@ -41,10 +41,11 @@ def as_frame(value: object) -> object:
         return value
     columns = {}
     for column in table.iter_columns():
-        if column.dtype == nw.Datetime:  # A timestamp counts for the date on its own clock.
-            # pandas converts it, since pyarrow on Windows knows no time zones.
+        if isinstance(column.dtype, nw.Datetime):
+            # A timestamp counts for the date on its own clock. pandas converts it, since pyarrow on
+            # Windows knows no time zones.
             unit, zone = column.dtype.time_unit, column.dtype.time_zone
-            moments = pd.Series(column.cast(nw.Int64).cast(nw.Datetime(unit)).to_numpy())
+            moments: Any = pd.Series(column.cast(nw.Int64).cast(nw.Datetime(unit)).to_numpy())
             if zone:
                 moments = moments.dt.tz_localize("UTC").dt.tz_convert(zone).dt.tz_localize(None)
             columns[column.name] = moments
