@@ -27,14 +27,13 @@ POSTERIOR_FILES = (
     *("priors.png", "pairs.png", "streams.png", "report.html"),
 )
 FORECAST_FILES = (
-    *(
-        "forecast.csv",
-        "forecast_by_week.csv",
-        "forecast_by_region.csv",
-        "forecast_by_stream.csv",
-        "forecast_hub.csv",
-    ),
-    *("forecast.png", "forecast.html"),
+    "forecast.csv",
+    "forecast_by_week.csv",
+    "forecast_by_region.csv",
+    "forecast_by_stream.csv",
+    "forecast_hub.csv",
+    "forecast.png",
+    "forecast.html",
 )
 SCENARIO_FILES = (
     *("scenario.csv", "scenario_by_stream.csv", "scenario.png", "scenario.html"),

@@ -335,9 +335,10 @@ class Run(Shown):
         """
         by = None if by is None else _checks.choice("by", by, ("region", "group", "layer"))
         model, chosen = self.model, chosen_flows(self.model, flows, states)
-        tally = {"group": self._by_group, "region": self._by_region}.get(
-            by or ""
-        ) or self._by_region.added_up()
+        if by == "group":
+            tally = self._by_group
+        else:
+            tally = self._by_region if by == "region" else self._by_region.added_up()
         if by == "layer" and (chosen or states is not None):
             raise InputError("a layer has infections, but no states or flows; leave those out")
         names, what = tally.names, "infections a day"
